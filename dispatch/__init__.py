@@ -1,0 +1,1 @@
+"""The day-ahead planner and the affine policy that it yields."""

@@ -1,0 +1,1 @@
+"""What watches a run: frames, limit checks, records, live feeds and reports."""

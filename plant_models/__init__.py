@@ -1,0 +1,1 @@
+"""The physical plant: gas network, AC grid and devices."""

@@ -1,0 +1,1 @@
+"""Transient flow of gas blends in a pipe network."""

@@ -1,0 +1,6 @@
+"""The `hcng-sim` command, for use from a checkout."""
+
+from sim.cli import main
+
+if __name__ == "__main__":
+    main()

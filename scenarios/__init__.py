@@ -1,0 +1,1 @@
+"""Cases, their files, and the forecast errors that disturb them."""

@@ -1,0 +1,25 @@
+"""How bad input is reported."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The message names the file, the place and the remedy."""
+
+    @classmethod
+    def listing(cls, origin: object, faults: list[str]) -> "InputError":
+        """One error for all the faults found in a file."""
+        if len(faults) == 1:
+            return cls(f"{origin}: {faults[0]}")
+        return cls("\n  - ".join([f"{origin} has {len(faults)} faults:", *faults]))
+
+
+def suggest(wrong: str, known: Iterable[str]) -> str:
+    """The remedy for an unknown name: its nearest match, or else the choices."""
+    names = list(known)
+    if close := get_close_matches(wrong, names, n=1):
+        return f"did you mean {close[0]!r}?"
+    if not names:
+        return "none is defined"
+    return "choose from " + ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")
