@@ -1,0 +1,141 @@
+"""Real days: an error model fitted from the days before, and the output that really came."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from scenarios.arrays import Floats, field
+from scenarios.faults import InputError
+from scenarios.outlook import Outlook, floored, interpolate
+from scenarios.schema.case import Case
+
+if TYPE_CHECKING:
+    from scenarios.series import Series
+
+FIT_DAYS = 30
+_FEWEST_DAYS = 7
+DAYLIGHT_SIGMA = 0.02  # periods count as daylight when their sigma is above this share of the day's largest
+
+
+@dataclass(frozen=True)
+class RealDay:
+    """One day of a forecast series and of the matching actual series.
+
+    Every site of the chosen `kind` gets the series times its rating over `capacity_mw`, so these sites move as one.
+    Other sites keep the case's forecast and follow it exactly. `capacity_mw` defaults to the largest earlier value.
+    """
+
+    forecast: "Series"
+    actual: "Series"
+    day: dt.date
+    capacity_mw: float | None = None
+    kind: str = "pv"
+
+    def outlook(self, case: Case) -> Outlook:
+        """The day's forecast with errors fitted from the 30 days before. The day's actual values are not read."""
+        start_s, end_s = self.actual.day_bounds_s(self.day)
+        self.forecast.require(start_s, end_s)
+        base, scale = Outlook.of_case(case, end_s - start_s), self._site_scale(case)
+        forecast_mw = self._bounded(self.forecast, start_s + base.knots_s)
+        time_s, errors_mw = self._past_errors_mw(base.knots_s)
+        sigma_mw = _rms_at_knots(time_s, errors_mw, base.knots_s)
+        sigma_mw = floored(sigma_mw[None], (forecast_mw + (sigma_mw > DAYLIGHT_SIGMA * sigma_mw.max()))[None])[0]
+        standard = _standardised(errors_mw, np.interp(time_s, base.knots_s, sigma_mw))
+        return Outlook(
+            knots_s=base.knots_s,
+            rating_mw=base.rating_mw,
+            forecast_mw=np.where(scale > 0, scale * forecast_mw, base.forecast_mw),
+            sigma_mw=scale * sigma_mw,
+            site_correlation=np.ones_like(base.site_correlation),
+            hourly_correlation=_hourly_correlation(standard, self.actual.interval_s),
+            tail_dof=_tail_dof(standard),
+        )
+
+    def errors_mw(self, case: Case, outlook: Outlook, time_s: Floats) -> Floats:
+        """Each site's real output less the outlook's forecast."""
+        start_s, end_s = self.actual.day_bounds_s(self.day)
+        if end_s - start_s != outlook.horizon_s:
+            raise InputError(
+                f"{self.day} has {(end_s - start_s) / 3600:g} hours, but the plan covers "
+                f"{outlook.horizon_s / 3600:g}; plan with the same --day"
+            )
+        self.actual.require(start_s, end_s)
+        scale = self._site_scale(case)
+        return (scale > 0) * (scale * self._bounded(self.actual, start_s + time_s) - outlook.forecast_at(time_s))
+
+    def past_total_errors_mw(self, case: Case, knots_s: Floats) -> tuple[Floats, Floats]:
+        """Times of day, and a row of the sites' total error for each of the days that the model is fitted from."""
+        time_s, errors_mw = self._past_errors_mw(knots_s)
+        return time_s, errors_mw * self._site_scale(case).sum()
+
+    def _site_scale(self, case: Case) -> Floats:
+        chosen = np.array([site.kind == self.kind for site in case.renewables], bool)
+        if not chosen.any():
+            raise InputError(f"case {case.name!r} has no {self.kind} site for {self.actual.origin} to drive; add one")
+        return (chosen * field(case.renewables, "rating_mw") / self._capacity_mw())[:, None]
+
+    def _capacity_mw(self) -> float:
+        if self.capacity_mw is not None:
+            if not 0 < self.capacity_mw < np.inf:
+                raise InputError(f"--capacity-mw is {self.capacity_mw:g}; expected a number above 0")
+            return self.capacity_mw
+        start_s = self.actual.day_bounds_s(self.day)[0]
+        peak_mw = max(np.nanmax(s.value[s.start_s < start_s], initial=0) for s in (self.forecast, self.actual))
+        if peak_mw <= 0:
+            raise InputError(f"{self.actual.origin}: has no output before {self.day}; choose a later --day")
+        return float(peak_mw)
+
+    def _bounded(self, series: "Series", time_s: Floats) -> Floats:
+        return np.clip(series.at(time_s), 0, self._capacity_mw())
+
+    def _past_errors_mw(self, knots_s: Floats) -> tuple[Floats, Floats]:
+        """Errors at the middle of each actual interval, against the forecast as a plan would have interpolated it."""
+        interval_s = self.actual.interval_s
+        time_s = np.arange(interval_s / 2, knots_s[-1], interval_s)
+        today_s = self.actual.day_bounds_s(self.day)[0]
+        starts_s = today_s - 86400 * np.arange(FIT_DAYS, 0, -1)[:, None]  # whole solar days, whatever the clocks did
+        forecast_mw = interpolate(time_s, knots_s, self._bounded(self.forecast, starts_s + knots_s))
+        errors_mw = self._bounded(self.actual, starts_s + time_s) - forecast_mw
+        errors_mw[starts_s + time_s >= today_s] = np.nan  # a 25-hour window must not reach into the day itself
+        errors_mw = errors_mw[np.isfinite(errors_mw).mean(axis=1) > 0.5]
+        if len(errors_mw) < _FEWEST_DAYS:
+            raise InputError(
+                f"{self.actual.origin}: only {len(errors_mw)} of the {FIT_DAYS} days before {self.day} have both "
+                f"forecast and actual values, and fitting needs {_FEWEST_DAYS}; choose a later --day"
+            )
+        return time_s, errors_mw
+
+
+def knot_windows(time_s: Floats, knots_s: Floats) -> list[np.ndarray]:
+    """For each knot, which of the evenly spaced times lie within half a period of it (at least the nearest)."""
+    reach_s = max(knots_s[1], 2 * time_s[0]) / 2
+    return [np.abs(time_s - knot_s) <= reach_s for knot_s in knots_s]
+
+
+def _rms_at_knots(time_s: Floats, errors_mw: Floats, knots_s: Floats) -> Floats:
+    """Root mean square about zero, since the policy answers the whole error, bias included."""
+    windows = [errors_mw[:, window] for window in knot_windows(time_s, knots_s)]
+    return np.array([np.sqrt(np.nansum(w**2) / max(np.isfinite(w).sum(), 1)) for w in windows])
+
+
+def _standardised(errors_mw: Floats, sigma_mw: Floats) -> Floats:
+    """Errors in sigmas, and NaN in the dim hours, whose ratios are mostly noise."""
+    return errors_mw / np.where(sigma_mw > 0.25 * sigma_mw.max(), sigma_mw, np.nan)
+
+
+def _hourly_correlation(standard: Floats, interval_s: int) -> float:
+    lag = max(1, round(3600 / interval_s))
+    earlier, later = standard[:, :-lag], standard[:, lag:]
+    both = np.isfinite(earlier * later)
+    earlier, later = earlier[both], later[both]
+    correlation = earlier @ later / max(np.sqrt((earlier @ earlier) * (later @ later)), 1e-30)
+    return float(np.clip(correlation, 0.01, 0.99) ** (3600 / (lag * interval_s)))
+
+
+def _tail_dof(standard: Floats) -> float:
+    """By matching kurtosis, which for Student's t is 3 + 6 / (dof - 4)."""
+    values = standard[np.isfinite(standard)]
+    kurtosis = len(values) * (values**4).sum() / max((values**2).sum() ** 2, 1e-30)
+    return float(4 + 6 / max(kurtosis - 3, 0.1))

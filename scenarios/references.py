@@ -1,0 +1,120 @@
+"""Checks across a case's tables: unique names, references that resolve, and parts that can run.
+
+They read the raw tables, so that their faults are reported together with those of single values.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from scenarios.arrays import Ints
+from scenarios.faults import suggest
+from scenarios.grids import GridFile
+from scenarios.schema.base import name_as_text
+from scenarios.schema.gas import HYDROGEN, NATURAL_GAS
+
+Raw = dict[str, Any]
+_CONNECTIONS = ("gas.pipes", "gas.compressors", "gas.regulators", "gas.valves", "gas.resistors")
+_DEVICES = ("units", "renewables", "stations")
+_NAMED = ("gas.gases", "gas.nodes", *_CONNECTIONS, "gas.sources", "gas.loads", "grid.branches", *_DEVICES)
+
+
+def place(path: str, position: int, row: Any) -> str:
+    """How a message points at one entry of a list: by name if it has one."""
+    name = name_as_text(row.get("name")) if isinstance(row, dict) else None
+    return f"{path}[{name!r}]" if isinstance(name, str) else f"{path}[entry {position + 1}]"
+
+
+def parts(count: int, pairs: Iterable[tuple[int, int]]) -> Ints:
+    """A label for each of `count` vertices, shared by those that the pairs connect."""
+    start, end = np.array(list(pairs), int).reshape(-1, 2).T
+    return connected_components(coo_array((np.ones(len(start)), (start, end)), (count, count)), directed=False)[1]
+
+
+def _rows(raw: Raw, path: str) -> list[Raw]:
+    found: Any = raw
+    for key in path.split("."):
+        found = found.get(key) if isinstance(found, dict) else None
+    return [row for row in found if isinstance(row, dict)] if isinstance(found, list) else []
+
+
+def _text(row: Raw, key: str) -> str | None:
+    return value if isinstance(value := name_as_text(row.get(key)), str) else None
+
+
+def _names(raw: Raw, path: str) -> list[str]:
+    return [name for row in _rows(raw, path) if (name := _text(row, "name"))]
+
+
+def _unresolved(raw: Raw, paths: Iterable[str], keys: Iterable[str], noun: str, known: Iterable[str]) -> Iterator[str]:
+    names = dict.fromkeys(known)
+    for path in paths:
+        for position, row in enumerate(_rows(raw, path)):
+            for key in keys:
+                if (name := _text(row, key)) is not None and name not in names:
+                    yield f"{place(path, position, row)}.{key}: no {noun} is named {name!r}; {suggest(name, names)}"
+
+
+def reference_faults(raw: Raw, grid: GridFile | None) -> Iterator[str]:
+    for path in _NAMED:
+        for name, count in Counter(_names(raw, path)).items():
+            if count > 1:
+                yield f"{path}: {count} entries are named {name!r}; give each its own name"
+    if not _rows(raw, "gas.nodes") and "grid" not in raw:
+        yield "there is nothing to simulate; add gas.nodes or a [grid]"
+    yield from _gas_faults(raw)
+    if grid:
+        yield from _grid_faults(raw, grid)
+    elif "grid" not in raw:
+        yield from (f"{path}: these need a grid; add a [grid] table" for path in _DEVICES if _rows(raw, path))
+
+
+def _gas_faults(raw: Raw) -> Iterator[str]:
+    nodes, gases = _names(raw, "gas.nodes"), _names(raw, "gas.gases")
+    for reserved in {NATURAL_GAS, HYDROGEN}.intersection(gases):
+        yield f"gas.gases[{reserved!r}]: that name is taken by a gas that every case has; choose another"
+    yield from _unresolved(raw, ["gas.sources"], ["gas"], "gas", [NATURAL_GAS, *gases])
+    unknown = [
+        *_unresolved(raw, _CONNECTIONS, ["from", "to"], "node", nodes),
+        *_unresolved(raw, ["gas.sources", "gas.loads"], ["node"], "node", nodes),
+        *_unresolved(raw, ["units", "stations"], ["gas_node"], "node", nodes),
+    ]
+    yield from unknown or _unsupplied_parts(raw, list(dict.fromkeys(nodes)))
+
+
+def _unsupplied_parts(raw: Raw, nodes: list[str]) -> Iterator[str]:
+    index: dict[str | None, int] = {name: i for i, name in enumerate(nodes)}
+    ends = [(_text(row, "from"), _text(row, "to")) for path in _CONNECTIONS for row in _rows(raw, path)]
+    if not nodes or any(None in pair for pair in ends):
+        return
+    labels = parts(len(nodes), [(index[start], index[end]) for start, end in ends])
+    sources = _rows(raw, "gas.sources")
+    supplied = {_text(row, "node") for row in sources}
+    anchored = {_text(row, "node") for row in sources if "pressure_bar" in row or "flow_kg_s" not in row}
+    anchored |= {_text(row, "name") for row in _rows(raw, "gas.nodes") if "initial_bar" in row}
+    for label in np.unique(labels):
+        part = [nodes[i] for i in np.flatnonzero(labels == label)]
+        listed = ", ".join(map(repr, part[:10])) + (f" and {len(part) - 10} more" if len(part) > 10 else "")
+        if supplied.isdisjoint(part):
+            yield f"gas.nodes: no source reaches {listed}; add a source there, or a pipe to the rest"
+        elif anchored.isdisjoint(part):
+            yield f"gas.nodes: nothing sets the pressure of {listed}; give a source pressure_bar, or a node initial_bar"
+
+
+def _grid_faults(raw: Raw, grid: GridFile) -> Iterator[str]:
+    yield from _unresolved(raw, _DEVICES, ["bus"], "bus", grid.buses)
+    yield from _unresolved(raw, ["grid.branches"], ["name"], "branch", (branch.name for branch in grid.branches))
+    kept = [] if raw["grid"].get("generators") == "replace" else grid.units()
+    for name in {unit.name for unit in kept}.intersection(_names(raw, "units")):
+        yield f"units[{name!r}]: the network has a generator of that name; choose another"
+    buses = [unit.bus for unit in kept if unit.balancing]
+    buses += [_text(row, "bus") or "" for row in _rows(raw, "units") if row.get("balancing")]
+    if not buses:
+        yield "units: none makes up losses and shortfalls; set balancing = true on one"
+    for bus, count in Counter(buses).items():
+        if count > 1:
+            yield f"units: {count} balancing units are at bus {bus!r}; keep one"

@@ -1,0 +1,84 @@
+"""A whole case."""
+
+import hashlib
+import json
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PrivateAttr, model_validator
+
+from scenarios.arrays import Floats
+from scenarios.schema.base import Amount, Fraction, Name, Table, within
+from scenarios.schema.gas import Gas
+from scenarios.schema.power import Grid, Renewable, Station, Unit
+
+CASE_FORMAT = 1
+
+
+class Time(Table):
+    hours: Annotated[float, within(1 / 3600, 24 * 366)] = 24.0
+    step_s: Annotated[int, within(1, 3600)] = 60
+    period_s: Annotated[int, within(60, 86400)] = 3600
+
+    @model_validator(mode="after")
+    def _whole_steps(self) -> Self:
+        if self.horizon_s % self.step_s:
+            raise ValueError(f"{self.hours:g} hours is not a whole number of {self.step_s} s steps; change either")
+        return self
+
+    @property
+    def horizon_s(self) -> int:
+        return round(self.hours * 3600)
+
+    def knots_s(self, horizon_s: int | None = None) -> Floats:
+        """The period boundaries: equal periods, as near to `period_s` as the horizon allows."""
+        horizon_s = horizon_s or self.horizon_s
+        return np.linspace(0, horizon_s, max(1, round(horizon_s / self.period_s)) + 1)
+
+
+class Uncertainty(Table):
+    """How forecast errors behave where no history is given."""
+
+    hourly_correlation: Annotated[float, within(0, 0.999)] = 0.7
+    site_correlation: Fraction = 0.8
+    tail_dof: Annotated[float, within(2.5, 1000, "Student's degrees of freedom")] = 5.0
+
+
+class Tolerances(Table):
+    """How far a limit may be passed before a step counts as violating."""
+
+    pressure_bar: Amount = 0.05
+    hvf: Fraction = 0.0005
+    voltage_pu: Fraction = 0.001
+    rating_fraction: Fraction = 0.005
+
+
+class Case(Table):
+    """A coupled system and the day that it faces. Get one from `load_case`."""
+
+    format: Literal[1]
+    name: Name
+    description: str = ""
+    time: Time = Time()
+    gas: Gas = Gas()
+    grid: Grid | None = None
+    units: list[Unit] = Field(default=[])
+    renewables: list[Renewable] = Field(default=[])
+    stations: list[Station] = Field(default=[])
+    uncertainty: Uncertainty = Uncertainty()
+    tolerances: Tolerances = Tolerances()
+    _network: Any = PrivateAttr(default=None)
+
+    @property
+    def network(self) -> Any:
+        """The `scenarios.grids.GridFile` that `grid.network` names."""
+        return self._network
+
+    @property
+    def fingerprint(self) -> str:
+        """Identifies all that a plan depends on. Defaults are left out, so that new optional keys do not alter it."""
+        ignored: Any = {"name": True, "description": True, "tolerances": True, "time": {"step_s"}, "grid": {"network"}}
+        content = self.model_dump(exclude_defaults=True, exclude=ignored)
+        content["time"] = content.get("time", {})
+        content["network"] = self._network and self._network.digest
+        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

@@ -1,0 +1,105 @@
+"""The [grid] table and the devices connected to it."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from scenarios.schema.base import Amount, Efficiency, Element, Fraction, Name, Positive, Table, Voltage
+from scenarios.schema.profile import ONE, ZERO, VaryingAmount, VaryingFraction
+
+
+class Branch(Element):
+    """Changes to one of the network's lines or transformers."""
+
+    rating_mva: Positive | None = None
+    in_service: VaryingFraction = ONE
+
+
+class Grid(Table):
+    network: str
+    generators: Literal["keep", "replace"] = "keep"
+    load_scale: VaryingAmount = ONE
+    vm_min_pu: Voltage | None = None
+    vm_max_pu: Voltage | None = None
+    reactive_limits: bool = True
+    branches: list[Branch] = Field(default=[])
+
+    @model_validator(mode="after")
+    def _range(self) -> Self:
+        self._ordered("vm_min_pu", "vm_max_pu")
+        return self
+
+
+class Flexible(Element):
+    """A device that follows a power set-point and can hold reserve."""
+
+    bus: Name
+    p_min_mw: float = 0.0
+    p_max_mw: float
+    ramp_mw_min: Positive | None = None
+    reserve_up_per_mwh: Amount = 0.0
+    reserve_down_per_mwh: Amount = 0.0
+
+    @model_validator(mode="after")
+    def _range(self) -> Self:
+        self._ordered("p_min_mw", "p_max_mw")
+        return self
+
+
+class Unit(Flexible):
+    """A generating unit. With a `gas_node` it is gas-fired."""
+
+    power_mw: VaryingAmount | None = None
+    balancing: bool = False
+    vm_pu: Voltage = 1.0
+    q_min_mvar: float | None = None
+    q_max_mvar: float | None = None
+    cost_per_h: float = 0.0
+    cost_per_mwh: float = 0.0
+    cost_per_mw2h: Amount = 0.0
+    gas_node: Name | None = None
+    efficiency: Efficiency | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self._ordered("q_min_mvar", "q_max_mvar")
+        if (self.gas_node is None) != (self.efficiency is None):
+            raise ValueError("a gas-fired unit needs both gas_node and efficiency")
+        return self
+
+
+class Renewable(Element):
+    bus: Name
+    kind: Literal["pv", "wind"] = "pv"
+    rating_mw: Positive
+    forecast_mw: VaryingAmount = ZERO
+    sigma_fraction: Fraction = 0.2
+    curtailment_per_mwh: Amount = 0.0
+
+    @model_validator(mode="after")
+    def _within_rating(self) -> Self:
+        if (peak_mw := max(self.forecast_mw.value)) > self.rating_mw:
+            raise ValueError(f"forecast_mw reaches {peak_mw:g}, above rating_mw ({self.rating_mw:g}); correct either")
+        return self
+
+
+class Station(Flexible):
+    """An electrolyser that fills a store, from which hydrogen is injected at a gas node."""
+
+    gas_node: Name
+    p_min_mw: Amount = 0.0
+    efficiency: Efficiency
+    store_min_kg: Amount = 0.0
+    store_max_kg: Positive
+    store_initial_kg: Amount
+    charge_efficiency: Efficiency = 1.0
+    discharge_efficiency: Efficiency = 1.0
+    inject_max_kg_s: Positive
+    power_mw: VaryingAmount = ZERO
+    inject_kg_s: VaryingAmount = ZERO
+
+    @model_validator(mode="after")
+    def _store_range(self) -> Self:
+        self._ordered("store_min_kg", "store_initial_kg")
+        self._ordered("store_initial_kg", "store_max_kg")
+        return self
