@@ -35,7 +35,7 @@ def to_utc(
     """A zone that the file states, in its cells or its heading, wins over the user's `zone`."""
     lines = np.array(body.lines)
     wall_s = midnights_s(body.dates, lines, date_order, time.heading)
-    clock_s = np.array([clock.seconds for clock in body.clocks], np.int64)
+    clock_s: Ints = np.array([clock.seconds for clock in body.clocks], np.int64)
     stated = _stated_zones(body)
     if stated and all(isinstance(each, dt.timezone) for each in stated):
         offsets = {each: _offset_s(each, 0) for each in stated}
@@ -82,8 +82,8 @@ def _assumed_zone(wall_s: Ints, lines: Ints, time: TimeColumns, any_zone: bool) 
 
 def _lead_s(time_s: Ints, clock_s: Ints, time: TimeColumns, origin: str) -> int:
     """One interval if the stamps mark ends, as the heading may say, or as days that run up to 24:00 show."""
-    steps_s = np.diff(np.unique(time_s)) if time.marks_ends or (clock_s.max() == 86400 and clock_s.min() > 0) else []
-    if not len(steps_s):
+    ends = time.marks_ends or (clock_s.max() == 86400 and clock_s.min() > 0)
+    if not ends or not (steps_s := np.diff(np.unique(time_s))).size:
         return 0
     log.info("%s: times mark the ends of intervals", origin)
     return int(np.sort(steps_s)[(len(steps_s) - 1) // 2])

@@ -102,7 +102,7 @@ def _encoding(data: bytes) -> str:
     even, odd = data[0:400:2], data[1:400:2]
     if max(even.count(0), odd.count(0)) > len(even) / 2:
         return "utf-16-be" if even.count(0) > odd.count(0) else "utf-16-le"
-    if 0 in data[:400]:
+    if data[:400].count(0) > 4:
         raise InputError("is not text, xlsx or Parquet; export it as one of those")
     try:
         data.decode("utf-8")

@@ -16,6 +16,7 @@ _MONEY = r"(?:eur|euro|usd|gbp|chf|dkk|nok|sek|pln|cny|ct|cents?|[€$£]|per)"
 _OTHER_UNIT = (
     rf"{_MONEY}[_ /]+(?:per[_ ])?{_WATTS}|{_WATTS}[_ /]*(?:per[_ ])?(?:m\^?-?[23²³]|sqm|kwp|kg)|[km]?g[_/][sh]|m[_/]s"
 )
+_PRICE = re.compile(r"(?:price|preis|cost|tariff)s?[\W_]*$", re.IGNORECASE)  # price_mwh is not an energy
 _BARE_UNIT = re.compile(
     rf"(?<![^\W_])(?<!\d )(?:in[_ ])?({_OTHER_UNIT}|{_WATTS}(?:(?:/|[_ ]per[_ ])\w+)?)(?![^\W_])", re.IGNORECASE
 )
@@ -50,12 +51,14 @@ def split_heading(heading: str) -> tuple[str, Unit]:
         for match in _BARE_UNIT.finditer(outside)
         if match[1].lower() != "w" or not outside[match.end() :].strip()
     ]
+    if joined := re.search(r"(?<=[a-z])[kKMG]Wh?$", heading):
+        bare.append((joined.start(), Unit.parse(joined[0])))
     units = [(at, unit) for at, unit in brackets if unit.mw or heading[at] == "[" or "/" in unit.text]
     others = [(at, unit) for at, unit in brackets if heading[at - 1] == " "]
     for found in ([pair for pair in brackets if pair[1].mw], units, bare, others):
         if found:
             at, unit = found[-1]
-            return heading[:at].strip(" _,/-"), unit
+            return heading[:at].strip(" _,/-"), Unit(unit.text) if _PRICE.search(heading[:at]) else unit
     return heading, Unit("")
 
 

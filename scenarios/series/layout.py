@@ -62,7 +62,9 @@ def find_layouts(tables: list[Table]) -> list[Layout]:
             f"found no rows with a time and a value in the first {_HEAD_ROWS} lines; expected a column of times such "
             "as 2024-10-27 02:15, or Year, Month, Day and Period columns, with columns of values beside"
         )
-    return [max(layouts, key=lambda layout: len(layout.sample))] if layouts[0].table.separator else layouts
+    if layouts[0].table.sheet:
+        return layouts
+    return [max(layouts, key=lambda layout: (len(_filled(layout.headings)) > 1, len(layout.sample)))]
 
 
 def _layout(table: Table) -> Layout | None:
@@ -115,6 +117,11 @@ def _headings(above: list[Row], first: Row) -> tuple[list[Row], Row]:
         above.pop()
     if len(above) > 1 and _is_units(above[-1]) and len(_filled(above[-2])) >= max(2, len(_filled(above[-1]))):
         units = above.pop()
+    elif len(above) > 1 and len(above[-2]) == len(above[-1]) and not any(map(_is_datum, above[-2])):
+        if not above[-2][0] and all(map(is_unit, _filled(above[-2]))):
+            units = above.pop(-2)
+        elif names_time(above[-2][0]) and not above[-1][0]:  # headings that take two rows
+            above[-2:] = [[" ".join(cells).strip() for cells in zip(*above[-2:], strict=True)]]
     if not above or (len(above[-1]) == 1 and len(first) > 1):
         return above, [""] * len(first)
     headings = above.pop()
@@ -134,6 +141,10 @@ def _is_remark(row: Row, before: Row) -> bool:
 
 def _is_units(row: Row) -> bool:
     return any(map(is_unit, row[1:])) and not (names_time(row[0]) and not is_unit(row[0]))
+
+
+def _is_datum(cell: str) -> bool:
+    return is_number(cell) or parse_stamp(cell) is not None
 
 
 def _is_damaged_data(row: Row, time: TimeColumns) -> bool:

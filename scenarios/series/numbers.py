@@ -15,6 +15,7 @@ _MISSING = {"", "-", "--", "---", "?", ".", "..", "...", "n/e", "n/a", "n.a.", "
 _MISSING |= {"#n/a", "#na", "#nv", "<na>", "\\n", "missing", "no data", "k.a.", "n.v.", "nil"}
 _SENTINELS = (-999, -999.9, -7999, -9999, -9999.9, -99999)
 _TIDY = str.maketrans(dict.fromkeys("−–—", "-") | dict.fromkeys("\u00a0\u202f\u2009’'", " "))
+_TIDY |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
 _SPELLINGS = {
     mark: re.compile(
         rf"[+-]?(?:(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?"
@@ -96,7 +97,7 @@ def without_sentinels(values: Floats, origin: str) -> Floats:
 
 
 def _tidy(cell: str) -> str:
-    return cell.translate(_TIDY).strip()
+    return (cell.replace("'", " ") if cell.isascii() else cell.translate(_TIDY)).strip()
 
 
 def _split(cell: str) -> tuple[str, str]:

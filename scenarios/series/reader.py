@@ -83,6 +83,8 @@ def _read(
         _check_not_cumulative(layout.headings[column], value, origin)
     if unit.mw:
         value = value * (unit.mw * 3600 / interval_s if unit.energy else unit.mw)
+    elif "/" not in unit.text:
+        _warn_of_unread_unit(layout, column, origin)
     zone = zone or times.zone
     return Series(origin, start_s, interval_s, value, "MW" if unit.mw else unit.text, zone, _offsets(times))
 
@@ -144,6 +146,13 @@ def _unit(layout: Layout, column: int, footers: list[Row]) -> Unit:
         if match := re.search(rf"(?:^{_UNIT_WORD}:? |\b{_UNIT_WORD} ?[:=]|values in |werte in ) *(\S+)", note, re.I):
             return unit if unit.text else Unit.parse(match[1].strip("[]().,;"))
     return unit
+
+
+def _warn_of_unread_unit(layout: Layout, column: int, origin: str) -> None:
+    """In `Inverter 1 kW`, or in a title, kW may be the unit or part of a rating."""
+    text = " ".join([layout.headings[column], *(cell for row in layout.titles for cell in row)])
+    if match := re.search(r"(?<![a-z/])[kg]wh?(?![a-z/])", text, re.IGNORECASE):
+        log.warning("%s: values are not scaled; if they are in %s, end the heading with [%s]", origin, *[match[0]] * 2)
 
 
 def _check_not_cumulative(heading: str, value: Floats, origin: str) -> None:

@@ -89,7 +89,7 @@ class Series:
     @cached_property
     def _knots(self) -> tuple[Floats, Floats]:
         known = ~np.isnan(self.value)
-        return self.start_s[known] + self.interval_s / 2, self.value[known]
+        return self.start_s[known].astype(float) + self.interval_s / 2, self.value[known]
 
     @cached_property
     def _stretches_s(self) -> Floats:

@@ -74,7 +74,7 @@ def _with_colon(text: str) -> str:
 def parse_date(text: str) -> Date | None:
     if len(text) > 50:
         return None
-    text = " ".join(text.split()).strip("'Tt,_- ").removesuffix(" at")
+    text = " ".join(text.split()).removesuffix(" at").lstrip("'").rstrip("Tt,_- ")
     plain = _WEEKDAY.sub("", text.lower())
     if match := re.fullmatch(r"((?:19|20)\d\d)([01]\d)([0-3]\d)", plain):
         return Date(int(match[1]), int(match[2]), int(match[3]), "ymd", text)
@@ -149,6 +149,8 @@ def midnights_s(dates: Sequence[Date], lines: Ints, date_order: str | None, head
 def _date_order(dates: list[Date], heading: str) -> str:
     if hint := re.search(r"\b(?:(dd?|tt|jj)[-./]mm?|mm?[-./]dd?)[-./][yja]{2}", heading.lower()):
         return "dmy" if hint[1] else "mdy"
+    if len(dates) == 1 and re.fullmatch(r"\d\d-\d\d-\d\d", dates[0].text):
+        raise InputError(f"{dates[0].text!r} could have the year first; write it in full, or give --date-order")
     day_first, month_first = sum(date.first > 12 for date in dates), sum(date.second > 12 for date in dates)
     if day_first or month_first:
         return "dmy" if day_first >= month_first else "mdy"

@@ -34,8 +34,8 @@ def named_zone(label: str) -> dt.tzinfo | None:
 
 def zone_in_heading(heading: str) -> dt.tzinfo | None:
     """The zone that a time column's heading declares, as in `time_utc` or `MTU (CET/CEST)`."""
-    if match := _IN_HEADING.search(heading.upper()):
-        return named_zone(match[1])
+    if labels := set(_IN_HEADING.findall(heading.upper())):
+        return named_zone(labels.pop()) if len(labels) == 1 else None
     names = re.findall(r"[a-z]+/[a-z_]+(?:/[a-z_]+)?", heading.lower())
     return next((ZoneInfo(_iana_names()[name]) for name in names if name in _iana_names()), None)
 
