@@ -1,0 +1,186 @@
+"""A gas network as the kernels see it: flat tables in SI units, with amounts in moles."""
+
+from math import ceil, log2, log10, pi
+from typing import NamedTuple
+
+import numpy as np
+
+from plant_models import sparse_lu
+from plant_models.gas.compressibility import z_table
+from plant_models.gas.properties import H2, PA_PER_BAR, R_J_MOL_K, gas_names, supplied_gases
+from scenarios.arrays import Floats, Records, field, records
+from scenarios.schema.case import Case
+from scenarios.schema.gas import Compressor, Connection, Gas, Pipe, Regulator, Resistor
+
+# What a link's `setting` means.
+RATIO, OUTLET_BAR, OPENING = 0, 1, 2
+# A node's pressure zones. In the second, offtake is cut back as pressure falls; in the fourth, injection as it rises.
+EMPTY, CURTAILING, NORMAL, THROTTLING, FULL = range(5)
+HIGHEST_RATIO = 10.0
+SLUG_ROOM = 4  # a pipe's ring has room for this many times the slugs that it starts with
+
+_SOUND_M_S, _LONGEST_CELL_M = 400.0, 4000.0
+_SLUGS_PER_CELL, _FEWEST_SLUGS = 8, 32
+
+
+class Mesh(NamedTuple):
+    """Geometry, state and scratch space. Fields that end in `_old` hold the last accepted step."""
+
+    rt_j_mol: float
+    gases: Records
+    z_table: Floats
+    nodes: Records
+    pipes: Records
+    cells: Records  # a pipe's cells, each with the face before it, then one entry for its last face
+    links: Records  # compressors, regulators, valves and resistors
+    feeds: Records  # sources, then stations, then the anchors that hold `initial_bar` until the run starts
+    draws: Records  # loads, then units
+    node_mix: Floats  # mole fractions, a row per node
+    next_mix: Floats  # the same for the step being tried
+    cell_mix: Floats
+    slugs: Floats
+    leaving_mol: Floats  # of each gas: row 2k at pipe k's `from` end and row 2k + 1 at its `to` end
+    pattern: sparse_lu.Pattern
+    matrix: Floats
+    vector: Floats
+
+
+def darcy_friction(pipe: Pipe) -> float:
+    """As given, or from roughness by the law for fully rough flow: 1 / sqrt(f) = 2 log10(3.7 D / e)."""
+    return pipe.friction or (2 * log10(3.7 * pipe.diameter_mm / (pipe.roughness_mm or np.nan))) ** -2
+
+
+def area_m2(diameter_mm: Floats) -> Floats:
+    return pi / 4 * (diameter_mm / 1e3) ** 2
+
+
+def build_mesh(case: Case) -> Mesh:
+    gas = case.gas
+    ends = [tuple(gas.node_index([c.start, c.end])) for c in [*gas.pipes, *gas.links]]
+    pattern, slots = sparse_lu.analyse(len(gas.nodes), ends)  # type: ignore[arg-type]
+    pipes, links = _pipes(gas, case.time.step_s), _links(gas)
+    for record, (start, end) in zip([*pipes, *links], ends, strict=True):
+        record["start"], record["end"] = start, end
+        record["forward"], record["backward"] = slots[start, end], slots[end, start]
+    cells, count = _cells(gas, pipes), len(gas_names(gas))
+    return Mesh(
+        rt_j_mol=R_J_MOL_K * gas.temperature_k,
+        gases=supplied_gases(gas),
+        z_table=z_table(gas),
+        nodes=_nodes(gas),
+        pipes=pipes,
+        cells=cells,
+        links=links,
+        feeds=_feeds(case),
+        draws=_draws(case),
+        node_mix=np.zeros((len(gas.nodes), count)),
+        next_mix=np.zeros((len(gas.nodes), count)),
+        cell_mix=np.zeros((len(cells), count)),
+        slugs=np.zeros((pipes["room"].sum(), count)),
+        leaving_mol=np.zeros((2 * len(pipes), count)),
+        pattern=pattern,
+        matrix=np.zeros(len(slots)),
+        vector=np.zeros(len(gas.nodes)),
+    )
+
+
+def held_pressures_bar(gas: Gas) -> list[float]:
+    """Every pressure that the case holds somewhere at time 0."""
+    held = [s.pressure_bar for s in gas.sources] + [c.outlet_bar for c in [*gas.compressors, *gas.regulators]]
+    return [float(p.at(0)) for p in held if p] + [n.initial_bar for n in gas.nodes if n.initial_bar]
+
+
+def _nodes(gas: Gas) -> Records:
+    nodes = records(
+        len(gas.nodes), "p p_old curtail_pa feed_mol_s draw_mol_s fed drawn kg_mol j_mol z", "zone zone_old"
+    )
+    held_bar = held_pressures_bar(gas) or [1.0]
+    floor_bar = min(0.1 * max(held_bar), 0.5 * min(held_bar))
+    curtail_bar = [node.curtail_bar or (node.p_min_bar or 0) / 2 or floor_bar for node in gas.nodes]
+    nodes["curtail_pa"] = np.array(curtail_bar) * PA_PER_BAR
+    return nodes
+
+
+def _pipes(gas: Gas, step_s: int) -> Records:
+    pipes = records(
+        len(gas.pipes),
+        "cell_m3 laminar_mol_s slug_mol low high through_mol",
+        "start end forward backward first last ring room",
+    )
+    cell_m = 1e3 * gas.cell_km if gas.cell_km else min(_LONGEST_CELL_M, _SOUND_M_S * step_s)
+    length_m, area = 1e3 * field(gas.pipes, "length_km"), area_m2(field(gas.pipes, "diameter_mm"))
+    counts = np.ceil(length_m / cell_m - 1e-9).astype(int)
+    pipes["last"] = np.cumsum(counts + 1) - 1
+    pipes["first"] = pipes["last"] - counts
+    pipes["cell_m3"] = area * length_m / counts
+    pipes["laminar_mol_s"] = 0.01 * area  # a millionth of a usual flow: keeps the pipe law's slope finite at rest
+    pipes["room"] = [SLUG_ROOM * 2 ** ceil(log2(max(_FEWEST_SLUGS, _SLUGS_PER_CELL * n))) for n in counts]
+    pipes["ring"] = np.cumsum(pipes["room"]) - pipes["room"]
+    return pipes
+
+
+def _cells(gas: Gas, pipes: Records) -> Records:
+    cells = records(
+        int((pipes["last"] - pipes["first"] + 1).sum()),
+        "friction_m4 inertia_m rise_m "  # of the face: f L / (D A²), L / A, and the climb
+        "p p_old mol q q_old kg_mol z0 z1 "  # Z = z0 + z1 p
+        "drag lag lift flow by_left by_right base by_start by_next change",  # see hydraulics
+    )
+    elevation_m = field(gas.nodes, "elevation_m")
+    for pipe, record in zip(gas.pipes, pipes, strict=True):
+        faces = cells[record["first"] : record["last"] + 1]
+        share = np.full(len(faces), 1 / (len(faces) - 1))
+        share[[0, -1]] /= 2  # the end faces reach from a node to the middle of a cell
+        length_m, area = share * pipe.length_km * 1e3, area_m2(np.array(pipe.diameter_mm))
+        faces["friction_m4"] = darcy_friction(pipe) * length_m / (pipe.diameter_mm / 1e3 * area**2)
+        faces["inertia_m"] = gas.inertia * length_m / area
+        faces["rise_m"] = share * (elevation_m[record["end"]] - elevation_m[record["start"]])
+    return cells
+
+
+def _links(gas: Gas) -> Records:
+    links = records(
+        len(gas.links),
+        "setting ratio_min ratio_max drag_m4 loss_pa fuel_fraction efficiency "
+        "q q_old fuel target_pa low high drag flow by_left by_right",
+        "start end forward backward mode one_way shut direction direction_old",
+    )
+    for link, record in zip(gas.links, links, strict=True):
+        for key, value in link_constants(link).items():
+            record[key] = value
+    return links
+
+
+def link_constants(link: Connection) -> dict[str, float]:
+    """Every link aims at an outlet pressure between `ratio_min` and `ratio_max` times its inlet's, less its losses."""
+    law = {"mode": OPENING, "setting": 1.0, "ratio_min": 1.0, "ratio_max": 1.0, "efficiency": np.inf}
+    if isinstance(link, Compressor):
+        law |= {"mode": RATIO if link.ratio else OUTLET_BAR, "one_way": 1, "fuel_fraction": link.fuel_fraction}
+        law |= {"ratio_min": link.ratio_min, "ratio_max": link.ratio_max or HIGHEST_RATIO}
+        law |= {"efficiency": link.efficiency or np.inf}
+    elif isinstance(link, Regulator):
+        law |= {"mode": OUTLET_BAR, "one_way": 1, "ratio_min": 0.0}
+    elif isinstance(link, Resistor):
+        law |= {"loss_pa": (link.loss_bar or 0) * PA_PER_BAR}
+        law |= {"drag_m4": (link.drag or 0) / float(area_m2(np.array(link.diameter_mm or 1))) ** 2}
+    return law
+
+
+def _feeds(case: Case) -> Records:
+    gas = case.gas
+    anchors = [node for node in gas.nodes if node.initial_bar]
+    nodes = [s.node for s in gas.sources] + [s.gas_node for s in case.stations] + [node.name for node in anchors]
+    feeds = records(len(nodes), "setting hvf q", "node gas holds_pressure shut")  # the setting is in bar or kg/s
+    feeds["node"] = gas.node_index(nodes)
+    feeds["gas"] = [gas_names(gas).index(s.gas) for s in gas.sources] + [H2] * len(case.stations) + [1] * len(anchors)
+    feeds["holds_pressure"] = [s.holds_pressure for s in gas.sources] + [0] * len(case.stations) + [1] * len(anchors)
+    feeds["setting"][len(feeds) - len(anchors) :] = field(anchors, "initial_bar")
+    return feeds
+
+
+def _draws(case: Case) -> Records:
+    loads, fired = case.gas.loads, [unit.gas_node for unit in case.units if unit.gas_node]
+    draws = records(len(loads) + len(fired), "setting q", "node by_energy")  # the setting is in MW or kg/s
+    draws["node"] = case.gas.node_index([load.node for load in loads] + fired)
+    draws["by_energy"] = [load.power_mw is not None for load in loads] + [1] * len(fired)
+    return draws

@@ -1,0 +1,161 @@
+"""The transient gas network: starting it, and stepping it."""
+
+from collections import deque
+
+import numpy as np
+
+from plant_models.channels import Block, names
+from plant_models.compiled import bind
+from plant_models.gas import stepping
+from plant_models.gas.mesh import NORMAL, OUTLET_BAR, RATIO, SLUG_ROOM, build_mesh
+from plant_models.gas.properties import H2, PA_PER_BAR, gas_names
+from plant_models.gas.transport import refresh_cells, refresh_nodes
+from scenarios.arrays import Flags, Floats, records
+from scenarios.references import parts
+from scenarios.schema.case import Case
+
+_SETTLING_STEPS_S = [10.0 * 2**k for k in range(22)] + [1e8] * 40
+
+
+class GasNetwork:
+    """Write the `setting` of the mesh's feeds, draws and links, then call a `start_` method once and `step` after it."""
+
+    def __init__(self, case: Case) -> None:
+        gas = case.gas
+        self.mesh = mesh = build_mesh(case)
+        self.out = out = stepping.Readings(
+            nodes=records(len(mesh.nodes), "pressure_bar hvf gcv_mj_m3 relative_density wobbe_mj_m3"),
+            pipes=records(len(mesh.pipes), "inflow_kg_s outflow_kg_s linepack_kg hvf"),
+            links=records(len(mesh.links), "flow_kg_s"),
+            compressors=records(len(gas.compressors), "flow_kg_s ratio fuel_mw"),
+            feeds=records(len(mesh.feeds), "flow_kg_s power_mw"),
+            draws=records(len(mesh.draws), "flow_kg_s power_mw unserved_mw"),
+            gases=records(len(mesh.gases), "supplied_kg withdrawn_kg linepack_kg"),
+        )
+        first = np.cumsum([len(gas.compressors), len(gas.regulators), len(gas.valves)])
+        self.blocks = [
+            Block("node", names(gas.nodes), out.nodes),
+            Block("pipe", names(gas.pipes), out.pipes),
+            Block("compressor", names(gas.compressors), out.compressors),
+            Block("regulator", names(gas.regulators), out.links[first[0] :]),
+            Block("valve", names(gas.valves), out.links[first[1] :]),
+            Block("resistor", names(gas.resistors), out.links[first[2] :]),
+            Block("source", names(gas.sources), out.feeds),
+            Block("load", names(gas.loads), out.draws),
+            Block("gas", gas_names(gas) if gas.nodes else [], out.gases),
+        ]
+        self._valves = mesh.links[first[1] : first[2]]
+        self._ratios = [mesh.links[key][: first[0]].copy() for key in ("ratio_min", "ratio_max")]
+        self._anchors = mesh.feeds[len(gas.sources) + len(case.stations) :]
+        self._sources = mesh.feeds[: len(gas.sources)]
+        self._advance = bind(stepping.advance, mesh, out)
+        self._step_s = float(case.time.step_s)
+
+    @property
+    def state(self) -> list[np.ndarray]:
+        """Every array that a step changes and the next one reads."""
+        mesh = self.mesh
+        tables = [mesh.nodes, mesh.pipes, mesh.cells, mesh.links, mesh.feeds, mesh.draws]
+        return [*tables, mesh.node_mix, mesh.cell_mix, mesh.slugs, *self.out]
+
+    def step(self) -> bool:
+        """Returns whether the step converged."""
+        return self._advance(self._step_s, True)
+
+    def switch_links(self, valve_open: Flags, compressor_on: Flags) -> None:
+        """A tripped compressor lets gas pass unboosted. One whose ends are joined by open valves is bypassed, and idles."""
+        links = self.mesh.links
+        if len(links):
+            self._valves["shut"] = ~valve_open
+            links["ratio_min"][: len(compressor_on)] = np.where(compressor_on, self._ratios[0], 1)
+            links["ratio_max"][: len(compressor_on)] = np.where(compressor_on, self._ratios[1], 1)
+            joined = self._valves[valve_open]
+            part = parts(len(self.mesh.nodes), zip(joined["start"], joined["end"], strict=True))
+            links["shut"] = np.where(links["one_way"], part[links["start"]] == part[links["end"]], links["shut"])
+
+    def start_steady(self) -> bool:
+        """Settle at the present settings, by implicit steps of growing length. Returns whether it did."""
+        mesh = self.mesh
+        mix = self._supplied_mix()
+        self._anchors["hvf"] = mix[H2]
+        self._fill(self._guess_pressures_pa(), np.tile(mix, (len(mesh.nodes), 1)), np.tile(mix, (len(mesh.pipes), 1)))
+        settled = False
+        for dt_s in _SETTLING_STEPS_S:
+            before_pa, before_mix = mesh.nodes["p"].copy(), mesh.node_mix.copy()
+            converged = self._advance(dt_s, False)
+            moved = np.abs(np.append(mesh.nodes["p"] / before_pa - 1, mesh.node_mix - before_mix)).max(initial=0)
+            if settled := converged and dt_s > 1e6 and moved < 1e-9:
+                break
+        self._begin(np.array([self._pipe_mix(k) for k in range(len(mesh.pipes))]))
+        return bool(settled or (converged and moved < 1e-5))
+
+    def start_from(self, pressure_bar: Floats, node_mix: Floats, pipe_mix: Floats) -> bool:
+        """Start from nodal pressures and compositions. One step, not counted, finds the flows that go with them."""
+        self._anchors["shut"] = 1
+        self._fill(pressure_bar * PA_PER_BAR, node_mix, pipe_mix)
+        converged = self._advance(self._step_s, False)
+        self._begin(pipe_mix)
+        return converged
+
+    def _begin(self, pipe_mix: Floats) -> None:
+        self._anchors["shut"] = 1
+        self._lay_slugs(pipe_mix)
+        self.out.gases[:] = 0
+        stepping.read_state(self.mesh, self.out)
+
+    def _pipe_mix(self, k: int) -> Floats:
+        cells = slice(self.mesh.pipes[k]["first"], self.mesh.pipes[k]["last"])
+        return np.average(self.mesh.cell_mix[cells], axis=0, weights=self.mesh.cells["mol"][cells])
+
+    def _supplied_mix(self) -> Floats:
+        """The sources' mean gas: what is found at the start wherever nothing flows."""
+        mix = np.zeros(len(self.mesh.gases))
+        mix[H2] = self._sources["hvf"].sum()
+        np.add.at(mix, self._sources["gas"], 1 - self._sources["hvf"])
+        return mix / max(len(self._sources), 1)
+
+    def _guess_pressures_pa(self) -> Floats:
+        """Spread the held pressures through the network as if nothing flowed."""
+        mesh = self.mesh
+        onward: list[list[tuple[int, float, float]]] = [[] for _ in mesh.nodes]  # neighbour, ratio, pressure held
+        for pipe in mesh.pipes:
+            onward[pipe["start"]].append((pipe["end"], 1, 0))
+            onward[pipe["end"]].append((pipe["start"], 1, 0))
+        for link in mesh.links:
+            ratio = link["setting"] if link["mode"] == RATIO and not link["shut"] else 1
+            onward[link["start"]].append((link["end"], ratio, link["setting"] * (link["mode"] == OUTLET_BAR)))
+            onward[link["end"]].append((link["start"], 1 / ratio, 0))
+        bar = {feed["node"]: feed["setting"] for feed in mesh.feeds if feed["holds_pressure"]}
+        queue = deque(bar)
+        while queue:
+            node = queue.popleft()
+            for other, ratio, held_bar in onward[node]:
+                if other not in bar:
+                    bar[other] = held_bar or bar[node] * ratio
+                    queue.append(other)
+        return np.array([bar[n] for n in range(len(mesh.nodes))]) * PA_PER_BAR
+
+    def _fill(self, node_pa: Floats, node_mix: Floats, pipe_mix: Floats) -> None:
+        mesh, cells = self.mesh, self.mesh.cells
+        mesh.nodes["p"] = mesh.nodes["p_old"] = node_pa
+        mesh.nodes["zone_old"], mesh.links["direction_old"] = NORMAL, 1
+        mesh.node_mix[:] = node_mix
+        refresh_nodes(mesh, mesh.node_mix)
+        cell_m3 = np.zeros(len(cells))
+        for pipe in mesh.pipes:
+            inside, count = slice(pipe["first"], pipe["last"] + 1), pipe["last"] - pipe["first"]
+            squares = node_pa[[pipe["start"], pipe["end"]]] ** 2
+            cells["p"][inside] = np.sqrt(np.interp(np.arange(count + 1) + 0.5, [0, count], squares))
+            cell_m3[inside] = pipe["cell_m3"]
+        cells["p_old"], cells["z0"], cells["z1"] = cells["p"], 1, 0
+        for _ in range(2):  # the first pass finds Z
+            cells["mol"] = cell_m3 * cells["p"] / ((cells["z0"] + cells["z1"] * cells["p"]) * mesh.rt_j_mol)
+            self._lay_slugs(pipe_mix)
+
+    def _lay_slugs(self, pipe_mix: Floats) -> None:
+        mesh = self.mesh
+        for pipe, mix in zip(mesh.pipes, pipe_mix, strict=True):
+            pipe["low"], pipe["high"] = 0, pipe["room"] // SLUG_ROOM
+            pipe["slug_mol"] = mesh.cells["mol"][pipe["first"] : pipe["last"]].sum() / pipe["high"]
+            mesh.slugs[pipe["ring"] : pipe["ring"] + pipe["room"]] = mix
+        refresh_cells(mesh)

@@ -1,0 +1,89 @@
+"""Molar mass, heating value and quality indices of the supplied gases and their blends (ISO 6976:2016).
+
+Volumes and heating values are gross, at 15 °C and 1.01325 bar. A gas given without a composition is taken as ideal at
+those conditions.
+"""
+
+from math import sqrt
+
+import numpy as np
+from scipy.optimize import nnls
+
+from plant_models.compiled import inner
+from scenarios.arrays import Floats, Records, records
+from scenarios.components import COMPONENTS
+from scenarios.schema.gas import HYDROGEN, NATURAL_GAS, Gas, GasQuality
+
+R_J_MOL_K = 8.314462618
+PA_PER_BAR = 1e5
+H2 = 0  # hydrogen's place in every composition vector
+H2_KG_MOL = COMPONENTS[HYDROGEN].molar_mass_g_mol / 1e3
+H2_MJ_KG = COMPONENTS[HYDROGEN].hhv_15c_kj_mol / COMPONENTS[HYDROGEN].molar_mass_g_mol
+IDEAL_MOL_M3 = 101325 / (R_J_MOL_K * 288.15)
+_PLAIN_AIR_KG_MOL = 28.96e-3
+_REAL_AIR_KG_MOL = 28.96546e-3 / 0.999595  # molar mass over compression factor
+_HEAT_RATIO = 1.3
+
+
+def gas_names(gas: Gas) -> list[str]:
+    """The entries of a composition vector."""
+    return [HYDROGEN, NATURAL_GAS, *(other.name for other in gas.gases)]
+
+
+def supplied_gases(gas: Gas) -> Records:
+    """A record per entry of a composition vector. Every field mixes linearly by mole fraction."""
+    rows = [_constants({HYDROGEN: 1.0}), *map(_quality_constants, [gas, *gas.gases])]
+    real = any(quality.composition for quality in [gas, *gas.gases])
+    table = records(len(rows), "kg_mol j_mol summation density")
+    table["kg_mol"], table["j_mol"], table["summation"] = np.array(rows).T
+    table["summation"] *= real
+    table["density"] = table["kg_mol"] / (_REAL_AIR_KG_MOL if real else _PLAIN_AIR_KG_MOL)
+    return table
+
+
+def _quality_constants(quality: GasQuality) -> tuple[float, float, float]:
+    if quality.composition:
+        return _constants(composition_of(quality))
+    kg_mol = quality.relative_density * _PLAIN_AIR_KG_MOL
+    return kg_mol, quality.hhv_mj_kg * 1e6 * kg_mol, 0.0
+
+
+def _constants(fractions: dict[str, float]) -> tuple[float, float, float]:
+    parts = [(x, COMPONENTS[name]) for name, x in fractions.items()]
+    return (
+        sum(x * part.molar_mass_g_mol for x, part in parts) / 1e3,
+        sum(x * part.hhv_15c_kj_mol for x, part in parts) * 1e3,
+        sum(x * part.summation_15c for x, part in parts),
+    )
+
+
+def composition_of(quality: GasQuality) -> dict[str, float]:
+    """The gas's own composition, or the methane, ethane and nitrogen mixture nearest in density and heating value."""
+    if quality.composition:
+        parts, fractions = list(quality.composition), np.array(list(quality.composition.values()))
+    else:
+        parts = ["methane", "ethane", "nitrogen"]
+        pure = np.array([_constants({name: 1.0})[:2] for name in parts]) / _quality_constants(quality)[:2]
+        weights = np.array([10.0, 1.0, 100.0])  # Z follows density more closely than heating value
+        fractions = nnls(np.vstack([pure.T, np.ones(3)]) * weights[:, None], weights)[0]
+    return dict(zip(parts, (fractions / fractions.sum()).tolist(), strict=True))
+
+
+@inner
+def quality_indices(gases: Records, mix: Floats) -> tuple[float, float, float]:
+    """Gross calorific value in MJ/m³, relative density, and Wobbe index in MJ/m³, of a blend given in mole fractions."""
+    j_mol = summation = density = 0.0
+    for g in range(len(gases)):
+        j_mol += mix[g] * gases[g].j_mol
+        summation += mix[g] * gases[g].summation
+        density += mix[g] * gases[g].density
+    z = 1 - summation**2
+    gcv_mj_m3 = j_mol * IDEAL_MOL_M3 / z / 1e6
+    return gcv_mj_m3, density / z, gcv_mj_m3 / sqrt(density / z)
+
+
+@inner
+def compression_work(ratio: float) -> float:
+    """Isentropic work per mole over Z R T: (r^k - 1) / k, with k = (κ - 1) / κ and κ = 1.3."""
+    k = (_HEAT_RATIO - 1) / _HEAT_RATIO
+    return (ratio**k - 1) / k

@@ -1,0 +1,221 @@
+"""The AC grid: switching it, solving it, and reading it."""
+
+import logging
+from math import atan2, degrees, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from plant_models.channels import Block, names
+from plant_models.compiled import bind, kernel
+from plant_models.devices import Devices
+from plant_models.grid.newton import PQ, PV, SLACK, Solver, build_solver, find_mismatch, solve_power_flow
+from plant_models.grid.reference import GridModel, build_model
+from scenarios.arrays import Complexes, Flags, Floats, Ints, Records, field, records
+from scenarios.schema.case import Case
+from scenarios.schema.profile import sample
+
+log = logging.getLogger(__name__)
+_AGREEMENT_PU = 1e-6
+_KEPT_MODELS = 16
+_models: dict[tuple[str, bytes, bytes], GridModel] = {}
+_fast_path_agrees: dict[GridModel, bool] = {}
+
+
+def grid_model(case: Case, branch_on: Flags, unit_on: Flags) -> GridModel:
+    """The matrices for one switching state. Recent ones are kept, since building one takes as long as a whole day."""
+    key = (case.fingerprint, branch_on.tobytes(), unit_on.tobytes())
+    if key not in _models:
+        if len(_models) >= _KEPT_MODELS:
+            _fast_path_agrees.pop(_models.pop(next(iter(_models))), None)
+        _models[key] = build_model(case, branch_on, unit_on)
+    return _models[key]
+
+
+def branches_in_service(case: Case, time_s: Floats) -> Floats:
+    """By the case's own settings: a row per branch."""
+    assert case.grid
+    given = {branch.name: branch.in_service for branch in case.grid.branches}
+    return sample((given.get(branch.name) for branch in case.network.branches), time_s, default=1.0)
+
+
+def branch_ratings_mva(case: Case) -> Floats:
+    assert case.grid
+    given = {branch.name: branch.rating_mva for branch in case.grid.branches}
+    return np.array([given.get(branch.name) or branch.rating_mva for branch in case.network.branches])
+
+
+def voltage_limits_pu(case: Case) -> tuple[Floats, Floats]:
+    """The case's limits, or else the network's own. NaN where there is none, and for buses out of service."""
+    assert case.grid
+    bus = case.network.net.bus
+
+    def limit(given: float | None, column: str) -> Floats:
+        values = given or (bus[column].to_numpy(float) if column in bus else np.nan)
+        return np.where(bus.in_service, values, np.nan)
+
+    return limit(case.grid.vm_min_pu, "min_vm_pu"), limit(case.grid.vm_max_pu, "max_vm_pu")
+
+
+class _Tables(NamedTuple):
+    base_mva: float
+    load_mva: Complexes
+    fixed_mva: Complexes
+    lost_load_mw: float
+    bus_node: Ints
+    branch_nodes: Ints
+    y_ends: Complexes
+    load_scale: Floats
+    buses: Records
+    branches: Records
+    totals: Records
+
+
+class Grid:
+    """Call `switch` before the first `step`, and whenever a branch or a unit has tripped or returned."""
+
+    def __init__(self, case: Case, devices: Devices, load_scale: Floats) -> None:
+        assert case.grid
+        self._case, self._devices, self._load_scale = case, devices, load_scale
+        self._reactive_limits = case.grid.reactive_limits
+        self._buses = records(len(case.network.buses), "vm_pu va_deg")
+        self._branches = records(len(case.network.branches), "power_mw flow_mva")
+        self.totals = records(1, "load_mw losses_mw lost_load_mw")
+        self.blocks = [
+            Block("bus", list(case.network.buses), self._buses),
+            Block("branch", names(case.network.branches), self._branches),
+            Block("system", ["grid"], self.totals),
+        ]
+
+    @property
+    def state(self) -> list[np.ndarray]:
+        return [self._solver.v, self._solver.kinds, self._solver.jacobians]
+
+    def switch(self, branch_on: Flags, unit_on: Flags) -> None:
+        self._model = model = grid_model(self._case, branch_on, unit_on)
+        self._solver = solver = build_solver(model.y_bus)
+        units = self._devices.units
+        units["node"] = model.unit_node
+        self._devices.renewables["node"] = model.renewable_node
+        self._devices.stations["node"] = model.station_node
+        live = model.unit_node >= 0
+        solver.nodes["kind"] = PQ
+        solver.nodes["kind"][model.unit_node[live]] = PV
+        solver.nodes["kind"][model.slack_nodes] = SLACK
+        for key, unlimited in (("q_min", -1e9), ("q_max", 1e9)):
+            units[key] = field(self._case.units, f"{key}_mvar", unlimited)
+            np.add.at(solver.nodes[key], model.unit_node[live], units[key][live] / model.base_mva)
+        self._tables = tables = _Tables(
+            *(getattr(model, name) for name in _Tables._fields[:7]),
+            *(self._load_scale, self._buses, self._branches, self.totals),
+        )
+        self._solve = bind(_solve, solver, tables, self._devices, self._reactive_limits)
+        self._trusted = False
+
+    def step(self) -> bool:
+        """Solve for the devices' present output. Returns whether a solution was found; if not, readings are NaN."""
+        if self._trusted and self._solve() >= 0:
+            return True
+        self._start_cold()
+        found = self._solve()
+        if found >= 0 and self._model not in _fast_path_agrees:
+            self._compare_with_pandapower(self._solver.v[found])
+        self._trusted = found >= 0 and _fast_path_agrees[self._model]
+        if _fast_path_agrees.get(self._model):
+            return found >= 0
+        v = self._run_pandapower()
+        if v is not None:
+            find_mismatch(self._solver, v)
+            _read(self._solver, self._tables, self._devices, v)
+        return v is not None
+
+    def _start_cold(self) -> None:
+        solver = self._solver
+        _ask(solver, self._tables, self._devices)
+        angles = self._model.dc_angles_rad(solver.nodes["p"][:, None] * self._model.base_mva)
+        solver.v[:], solver.kinds[:] = np.exp(1j * angles[:, 0]), -1
+
+    def _run_pandapower(self) -> Complexes | None:
+        devices = self._devices
+        injection_mw = np.append(devices.renewable_out["power_mw"], -devices.station_out["power_mw"])
+        vm_pu = self._solver.nodes["vm"][self._model.unit_node]
+        return self._model.run_pandapower(
+            self._load_scale[0], devices.unit_out["power_mw"], vm_pu, injection_mw, self._reactive_limits
+        )
+
+    def _compare_with_pandapower(self, v: Complexes) -> None:
+        """If pandapower finds no solution, ours stands: it has met the equations on pandapower's own matrix."""
+        expected = self._run_pandapower()
+        gap_pu = 0.0 if expected is None else np.abs(v - expected).max()
+        _fast_path_agrees[self._model] = gap_pu <= _AGREEMENT_PU
+        if gap_pu > _AGREEMENT_PU:
+            log.warning(
+                "The fast power flow is %.2g pu from pandapower's on this grid (does it have voltage-dependent "
+                "loads?). Using pandapower for every step, which is much slower.",
+                gap_pu,
+            )
+
+
+@kernel
+def _solve(solver: Solver, tables: _Tables, devices: Devices, reactive_limits: bool) -> int:
+    _ask(solver, tables, devices)
+    found = solve_power_flow(solver, reactive_limits)
+    if found >= 0:
+        _read(solver, tables, devices, solver.v[found])
+    else:
+        for bus in tables.buses:
+            bus.vm_pu = bus.va_deg = np.nan
+        for branch in tables.branches:
+            branch.power_mw = branch.flow_mva = np.nan
+    return found
+
+
+@kernel
+def _ask(solver: Solver, tables: _Tables, devices: Devices) -> None:
+    """Sum the injections at each node. Of several units at a node, the last listed sets the voltage."""
+    nodes, per_mva, scale, totals = solver.nodes, 1 / tables.base_mva, tables.load_scale[0], tables.totals[0]
+    totals.load_mw, totals.lost_load_mw = 0.0, scale * tables.lost_load_mw
+    for i in range(len(nodes)):
+        demand_mva = scale * tables.load_mva[i] + tables.fixed_mva[i]
+        nodes[i].p, nodes[i].q = -demand_mva.real * per_mva, -demand_mva.imag * per_mva
+        totals.load_mw += demand_mva.real
+    for k in range(len(devices.units)):
+        unit = devices.units[k]
+        if unit.node >= 0:
+            nodes[unit.node].vm = unit.vm_pu
+            nodes[unit.node].p += (not unit.balancing) * devices.unit_out[k].power_mw * per_mva
+    for k in range(len(devices.renewables)):  # a de-energised device has no output, so node -1 gets none
+        nodes[devices.renewables[k].node].p += devices.renewable_out[k].power_mw * per_mva
+    for k in range(len(devices.stations)):
+        nodes[devices.stations[k].node].p -= devices.station_out[k].power_mw * per_mva
+
+
+@kernel
+def _read(solver: Solver, tables: _Tables, devices: Devices, v: Complexes) -> None:
+    base_mva, y = tables.base_mva, tables.y_ends
+    for b in range(len(tables.buses)):
+        bus, voltage = tables.buses[b], v[tables.bus_node[b]] if tables.bus_node[b] >= 0 else complex(np.nan)
+        bus.vm_pu, bus.va_deg = sqrt(voltage.real**2 + voltage.imag**2), degrees(atan2(voltage.imag, voltage.real))
+    for k in range(len(tables.branches)):
+        v_from, v_to = v[tables.branch_nodes[k, 0]], v[tables.branch_nodes[k, 1]]
+        s_from = v_from * (y[k, 0] * v_from + y[k, 1] * v_to).conjugate()
+        s_to = v_to * (y[k, 2] * v_from + y[k, 3] * v_to).conjugate()
+        tables.branches[k].power_mw = base_mva * s_from.real
+        tables.branches[k].flow_mva = base_mva * sqrt(
+            max(s_from.real**2 + s_from.imag**2, s_to.real**2 + s_to.imag**2)
+        )
+    tables.totals[0].losses_mw = 0.0
+    for power in solver.power:
+        tables.totals[0].losses_mw += base_mva * power.real
+    for k in range(len(devices.units)):
+        unit, reading = devices.units[k], devices.unit_out[k]
+        reading.reactive_mvar = 0.0
+        if unit.node >= 0:  # units at one node sit at the same share of their reactive ranges
+            node, power = solver.nodes[unit.node], solver.power[unit.node]
+            weight = (unit.q_max - unit.q_min + 1e-9) / (base_mva * (node.q_max - node.q_min) + 1e-9)
+            middle_mvar = (unit.q_max + unit.q_min) / 2
+            reading.reactive_mvar = middle_mvar + weight * base_mva * (
+                power.imag - node.q - (node.q_max + node.q_min) / 2
+            )
+            if unit.balancing:
+                reading.power_mw = base_mva * (power.real - node.p)

@@ -1,0 +1,173 @@
+"""pandapower builds the grid's matrices and is the reference for its power flow. Its internals are used only here."""
+
+import copy
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from scenarios.arrays import Complexes, Flags, Floats, Ints, field
+from scenarios.schema.case import Case
+
+
+@dataclass(frozen=True, eq=False)
+class GridModel:
+    """The energised grid in one switching state, per unit of `base_mva`.
+
+    A node is a bus, several buses joined by closed switches, or a point inside a branch. Node -1 means de-energised.
+    """
+
+    net: Any
+    base_mva: float
+    y_bus: Any  # sparse: current injected at each node per node voltage
+    y_ends: Complexes  # a row per branch of the case: y_ff, y_ft, y_tf, y_tt
+    branch_nodes: Ints  # a row per branch: from, to
+    bus_node: Ints
+    unit_node: Ints
+    renewable_node: Ints
+    station_node: Ints
+    load_mva: Complexes  # at each node, before `load_scale`
+    fixed_mva: Complexes  # other demand at each node, less the network's own static generators
+    lost_load_mw: float  # on de-energised buses, before `load_scale`
+    slack_nodes: Ints
+    slack_rad: Floats
+    b_bus: Any  # the DC approximation: power injected = b_bus @ angles + dc_offset
+    dc_offset: Floats
+    b_branch: Any  # and the flow into each branch = b_branch @ angles + dc_branch_offset
+    dc_branch_offset: Floats
+
+    @property
+    def size(self) -> int:
+        return len(self.load_mva)
+
+    @cached_property
+    def _free(self) -> tuple[Ints, Any]:
+        free = np.setdiff1d(np.arange(self.size), self.slack_nodes)
+        return free, splu(self.b_bus[free][:, free].tocsc()) if len(free) else None
+
+    def dc_angles_rad(self, injection_mw: Floats) -> Floats:
+        """Angles by the DC approximation, a column for each column of net injections. Slack nodes take up the rest."""
+        free, factors = self._free
+        angles = np.zeros(injection_mw.shape)
+        angles[self.slack_nodes] = self.slack_rad[:, None]
+        if len(free):
+            rest = injection_mw / self.base_mva - self.dc_offset[:, None] - self.b_bus @ angles
+            angles[free] = factors.solve(rest[free])
+        return angles
+
+    def run_pandapower(
+        self, load_scale: float, unit_mw: Floats, unit_vm_pu: Floats, injection_mw: Floats, reactive_limits: bool
+    ) -> Complexes | None:
+        """Node voltages by `runpp`, or None if it fails. `injection_mw` is that of renewables, then stations."""
+        import pandapower
+
+        net = self.net
+        net.load["scaling"] = net.load["own_scaling"] * load_scale
+        net.gen["p_mw"], net.gen["vm_pu"] = unit_mw[net.gen.index], unit_vm_pu[net.gen.index]
+        net.ext_grid["vm_pu"] = unit_vm_pu[net.ext_grid.index]
+        net.sgen.loc[net.sgen.index[len(net.sgen) - len(injection_mw) :], "p_mw"] = injection_mw
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # a diverging solve overflows on its way to the exception
+                pandapower.runpp(
+                    net, enforce_q_lims=reactive_limits, init="dc", max_iteration=30, numba=False, lightsim2grid=False
+                )
+        except pandapower.LoadflowNotConverged:
+            return None
+        return np.array(net._ppc["internal"]["V"])
+
+
+def build_model(case: Case, branch_on: Flags, unit_on: Flags) -> GridModel:
+    from pandapower.converter.pypower import to_ppc
+    from pandapower.pypower.idx_brch import F_BUS, T_BUS
+    from pandapower.pypower.idx_bus import BUS_TYPE, PD, QD, REF, VA
+    from pandapower.pypower.makeBdc import makeBdc
+    from pandapower.pypower.makeYbus import makeYbus
+
+    net = _study_net(case, branch_on, unit_on)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # about columns that older networks lack
+        ppc = to_ppc(net, calculate_voltage_angles=True, voltage_depend_loads=False, init="flat", mode="pf")
+    bus, branch = ppc["bus"], ppc["branch"]
+    y_bus, y_from, y_to = (sparse.csr_array(y) for y in makeYbus(ppc["baseMVA"], bus, branch))
+    b_bus, b_branch, dc_offset, dc_branch_offset, _ = makeBdc(bus, branch)
+
+    def nodes(labels: Any) -> Ints:
+        found = net._pd2ppc_lookups["bus"][np.array(labels, int)]
+        return np.where(found < len(bus), found, -1)
+
+    def device_nodes(devices: list[Any]) -> Ints:
+        return nodes([case.network.buses[device.bus] for device in devices])
+
+    rows = _branch_rows(case, net, ppc["internal"]["branch_is"])
+    live = np.flatnonzero(rows >= 0)
+    select = sparse.csr_array((np.ones(len(live)), (live, rows[live])), (len(rows), len(branch)))
+    ends = (select @ branch[:, [F_BUS, T_BUS]].real).astype(int)
+    y_ends = [(select @ y).tocsr()[np.arange(len(rows)), end] for y in (y_from, y_to) for end in ends.T if len(rows)]
+    loads = net.load[net.load.in_service & net.bus.in_service[net.load.bus].to_numpy()]
+    load_mva = np.zeros(len(bus) + 1, complex)  # the last entry collects node -1
+    np.add.at(load_mva, nodes(loads.bus), ((loads.p_mw + 1j * loads.q_mvar) * loads.scaling).to_numpy(complex))
+    slack_nodes = np.flatnonzero(bus[:, BUS_TYPE] == REF)
+    return GridModel(
+        net=net,
+        base_mva=float(ppc["baseMVA"]),
+        y_bus=y_bus,
+        y_ends=np.array(y_ends, complex).reshape(4, len(rows)).T.copy(),
+        branch_nodes=ends,
+        bus_node=nodes(list(case.network.buses.values())),
+        unit_node=np.where(unit_on | (field(case.units, "balancing") > 0), device_nodes(case.units), -1),
+        renewable_node=device_nodes(case.renewables),
+        station_node=device_nodes(case.stations),
+        load_mva=load_mva[:-1],
+        fixed_mva=bus[:, PD] + 1j * bus[:, QD] - load_mva[:-1],
+        lost_load_mw=float(load_mva[-1].real),
+        slack_nodes=slack_nodes,
+        slack_rad=np.radians(bus[slack_nodes, VA]),
+        b_bus=sparse.csr_array(b_bus.real),
+        dc_offset=np.real(dc_offset),
+        b_branch=select @ sparse.csr_array(b_branch.real),
+        dc_branch_offset=select @ np.real(dc_branch_offset),
+    )
+
+
+def _branch_rows(case: Case, net: Any, energised: Flags) -> Ints:
+    """Where each of the case's branches is in the internal table, or -1."""
+    spans = net._pd2ppc_lookups["branch"]
+    rows = np.array([spans[b.table][0] + net[b.table].index.get_loc(b.label) for b in case.network.branches], int)
+    return np.where(energised[rows], np.cumsum(energised)[rows] - 1, -1)
+
+
+def _study_net(case: Case, branch_on: Flags, unit_on: Flags) -> Any:
+    """A copy of the network whose generators and external grids are the case's units, indexed as they are."""
+    import pandapower
+
+    assert case.grid
+    net, buses = copy.deepcopy(case.network.net), case.network.buses
+    angles_deg = dict(zip(net.ext_grid.bus, net.ext_grid.va_degree, strict=True))
+    for table in ("gen", "ext_grid", "poly_cost", "pwl_cost"):
+        net[table] = net[table].iloc[:0]
+    if case.grid.generators == "replace" and "controllable" in net.sgen:
+        net.sgen = net.sgen[~net.sgen.controllable.eq(True)]  # how MATPOWER's second generator at a bus is converted
+    net.load["own_scaling"] = net.load["scaling"]
+    for i, unit in enumerate(case.units):
+        if unit.balancing:
+            pandapower.create_ext_grid(net, buses[unit.bus], va_degree=angles_deg.get(buses[unit.bus], 0.0), index=i)
+    if others := [i for i, unit in enumerate(case.units) if not unit.balancing]:
+        pandapower.create_gens(
+            net,
+            [buses[case.units[i].bus] for i in others],
+            p_mw=0.0,
+            min_q_mvar=field(case.units, "q_min_mvar", -1e9)[others],
+            max_q_mvar=field(case.units, "q_max_mvar", 1e9)[others],
+            in_service=unit_on[others],
+            index=others,
+        )
+    if devices := [*case.renewables, *case.stations]:
+        pandapower.create_sgens(net, [buses[device.bus] for device in devices], p_mw=0.0)
+    for branch in (b for b, on in zip(case.network.branches, branch_on, strict=True) if not on):
+        net[branch.table].loc[branch.label, "in_service"] = False
+    return net

@@ -1,0 +1,149 @@
+"""The coupled plant. One step flows one way: devices, then the grid, then the gas network."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from plant_models.channels import Block, Channel
+from plant_models.compiled import bind, kernel
+from plant_models.devices import Devices, build_devices, device_blocks, drive_devices
+from plant_models.gas.network import GasNetwork
+from plant_models.grid.network import Grid
+from plant_models.inputs import Inputs, condition_layout, setpoint_layout
+from scenarios.arrays import Floats, Records, field, records
+from scenarios.schema.case import Case
+
+
+class GasState(NamedTuple):
+    """Where a run starts. Compositions are mole fractions, a row per element."""
+
+    pressure_bar: Floats
+    node_mix: Floats
+    pipe_mix: Floats
+
+
+class Plant:
+    """Write `setpoints` and `conditions`, call `start` once and `step` after it, and read the `parts`."""
+
+    def __init__(self, case: Case) -> None:
+        self.setpoint_layout, self.condition_layout = setpoint_layout(case), condition_layout(case)
+        self.setpoints = np.zeros(len(self.setpoint_layout.channels))
+        self.conditions = np.zeros(len(self.condition_layout.channels))
+        self._inputs = inputs = Inputs(
+            **self.setpoint_layout.views(self.setpoints), **self.condition_layout.views(self.conditions)
+        )
+        self._devices = devices = build_devices(case)
+        self._grid = Grid(case, devices, inputs.load_scale) if case.grid else None
+        self._gas = gas = GasNetwork(case)
+        self._totals = records(1, "cost_per_h shortfall_mw unserved_gas_mw grid_failed gas_failed")
+        blocks = [
+            *device_blocks(case, devices),
+            *(self._grid.blocks if self._grid else []),
+            *gas.blocks,
+            Block("system", ["plant"], self._totals),
+        ]
+        commanded = [Channel(kind, name, f"commanded_{what}") for kind, name, what in self.setpoint_layout.channels]
+        self.channels = [channel for block in blocks for channel in block.channels] + commanded
+        self.parts = [block.flat for block in blocks if block.elements] + [self.setpoints]
+
+        sources = case.gas.sources
+        flow_range = np.array([field(sources, "flow_min_kg_s", 0.0), field(sources, "flow_max_kg_s", np.inf)])
+        self._step_s = float(case.time.step_s)
+        self._drive = bind(drive_devices, devices, inputs)
+        self._couple = bind(_couple, devices, inputs, flow_range, gas.mesh.feeds, gas.mesh.draws, gas.mesh.links)
+        self._settle = bind(_settle, devices, inputs, gas.out.feeds, gas.out.draws, self._totals)
+        self._service = self.conditions[self.condition_layout.spans["compressor_on"].start :]
+        self._valves = self.setpoints[self.setpoint_layout.channels.span("valve")]
+        self._switched = (b"", b"")
+
+    @property
+    def state(self) -> list[np.ndarray]:
+        """Every array that carries something from one step to the next. Overwrite them to go back to an earlier step."""
+        return [*self._devices, *self._gas.state, *(self._grid.state if self._grid else [])]
+
+    def start(self, gas_state: GasState | None = None) -> None:
+        """Take the devices straight to their set-points. The gas starts as given, or else in its steady state."""
+        self.switch()
+        self._drive(0.0)
+        grid_solved = self._grid.step() if self._grid else True
+        self._couple(0.0)
+        gas_solved = self._gas.start_from(*gas_state) if gas_state else self._gas.start_steady()
+        self._settle(0.0, grid_solved, gas_solved)
+
+    def step(self) -> None:
+        if (self._service.tobytes(), self._valves.tobytes()) != self._switched:
+            self.switch()
+        self._drive(self._step_s)
+        grid_solved = self._grid.step() if self._grid else True
+        self._couple(self._step_s)
+        self._settle(self._step_s, grid_solved, self._gas.step())
+
+    def switch(self) -> None:
+        """Bring both networks' connections in line with the inputs."""
+        inputs = self._inputs
+        self._switched = (self._service.tobytes(), self._valves.tobytes())
+        self._gas.switch_links(self._valves >= 0.5, inputs.compressor_on >= 0.5)
+        if self._grid:
+            self._grid.switch(inputs.branch_on >= 0.5, inputs.unit_on >= 0.5)
+
+
+@kernel
+def _couple(
+    devices: Devices, inputs: Inputs, flow_range: Floats, feeds: Records, draws: Records, links: Records, step_s: float
+) -> None:
+    """Hand the gas network its settings, now that the grid has decided what the balancing units produce."""
+    for k in range(len(inputs.source_setting)):
+        feed = feeds[k]
+        low, high = (0.5, 250.0) if feed.holds_pressure else (flow_range[0, k], flow_range[1, k])
+        feed.setting = min(max(inputs.source_setting[k], low), high)
+        feed.hvf, feed.shut = inputs.source_hvf[k], inputs.source_on[k] < 0.5
+    for k in range(len(inputs.link_setting)):
+        links[k].setting = inputs.link_setting[k]
+    for k in range(len(inputs.demand)):
+        draws[k].setting = inputs.demand[k]
+    for k in range(len(devices.stations)):
+        feeds[devices.stations[k].feed].setting = devices.station_out[k].inject_kg_s
+    for k in range(len(devices.units)):
+        unit, reading = devices.units[k], devices.unit_out[k]
+        if unit.balancing:
+            reading.asked_ramp_mw_min = (reading.power_mw - unit.wanted_mw) * 60 / step_s if step_s else 0.0
+            unit.wanted_mw = reading.power_mw
+        if unit.draw >= 0:
+            draws[unit.draw].setting = min(max(unit.wanted_mw, 0.0), unit.p_max_mw) / unit.efficiency
+
+
+@kernel
+def _settle(
+    devices: Devices,
+    inputs: Inputs,
+    fed: Records,
+    drawn: Records,
+    totals: Records,
+    step_s: float,
+    grid_solved: bool,
+    gas_solved: bool,
+) -> None:
+    """Book what the gas network really took and gave, and add up the step's cost and shortfalls."""
+    total = totals[0]
+    total.grid_failed, total.gas_failed = not grid_solved, not gas_solved
+    total.cost_per_h = total.shortfall_mw = total.unserved_gas_mw = 0.0
+    for k in range(len(devices.stations)):
+        station, reading = devices.stations[k], devices.station_out[k]
+        reading.inject_kg_s = fed[station.feed].flow_kg_s
+        made_kg_s = reading.power_mw * station.stored_kg_mj
+        reading.store_kg += step_s * (made_kg_s - reading.inject_kg_s / station.discharge_efficiency)
+    for k in range(len(devices.units)):
+        unit, power_mw = devices.units[k], devices.unit_out[k].power_mw
+        if unit.node >= 0:
+            total.cost_per_h += unit.cost_per_h + (unit.cost_per_mwh + unit.cost_per_mw2h * power_mw) * power_mw
+            total.shortfall_mw += max(power_mw - unit.p_max_mw, 0.0)
+        if unit.draw >= 0:
+            fuel = drawn[unit.draw]
+            unit.fuel_share = 1 - fuel.unserved_mw / max(fuel.power_mw + fuel.unserved_mw, 1e-9)
+    for k in range(len(devices.renewables)):
+        reading = devices.renewable_out[k]
+        total.cost_per_h += devices.renewables[k].curtailment_per_mwh * (reading.available_mw - reading.power_mw)
+    for k in range(len(inputs.price_per_mwh)):
+        total.cost_per_h += inputs.price_per_mwh[k] * fed[k].power_mw
+    for draw in drawn:
+        total.unserved_gas_mw += draw.unserved_mw
