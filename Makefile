@@ -1,0 +1,43 @@
+# Every target sets up what it needs. PYTHON picks the interpreter, and WORKERS=0 runs the tests in one process.
+PYTHON ?= $(shell python3.11 -c 'print("python3.11")' 2>/dev/null || echo python3)
+WORKERS ?= 2
+VENV := .venv
+BIN := $(VENV)/bin
+
+.PHONY: setup run test test-slow lint evidence bench
+
+setup: $(VENV)/.installed
+
+run: setup
+	$(BIN)/hcng-sim run demo
+
+test: $(VENV)/.compiled
+	$(BIN)/pytest -n $(WORKERS)
+
+# In one process, because these tests time the product.
+test-slow: setup
+	$(BIN)/pytest -m slow
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+evidence: setup
+	$(BIN)/python -m benchmarks.evidence
+
+bench: setup
+	$(BIN)/python -m benchmarks
+
+$(VENV)/.installed: pyproject.toml constraints.txt
+	@test -x $(BIN)/pip || $(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=/path/to/python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dask,dev]'
+	touch $@
+
+# One short run fills numba's cache, so that the test workers do not each compile the kernels.
+# If it fails, the tests say why.
+$(VENV)/.compiled: $(VENV)/.installed $(shell find plant_models monitoring -name '*.py')
+	rm -rf $(VENV)/warm-up
+	-$(BIN)/hcng-sim run demo --controller none -o $(VENV)/warm-up >/dev/null 2>&1 && touch $@
