@@ -82,16 +82,13 @@ class GridModel:
 
 
 def build_model(case: Case, branch_on: Flags, unit_on: Flags) -> GridModel:
-    from pandapower.converter.pypower import to_ppc
     from pandapower.pypower.idx_brch import F_BUS, T_BUS
     from pandapower.pypower.idx_bus import BUS_TYPE, PD, QD, REF, VA
     from pandapower.pypower.makeBdc import makeBdc
     from pandapower.pypower.makeYbus import makeYbus
 
     net = _study_net(case, branch_on, unit_on)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # about columns that older networks lack
-        ppc = to_ppc(net, calculate_voltage_angles=True, voltage_depend_loads=False, init="flat", mode="pf")
+    ppc = _internal_tables(net)
     bus, branch = ppc["bus"], ppc["branch"]
     y_bus, y_from, y_to = (sparse.csr_array(y) for y in makeYbus(ppc["baseMVA"], bus, branch))
     b_bus, b_branch, dc_offset, dc_branch_offset, _ = makeBdc(bus, branch)
@@ -132,6 +129,31 @@ def build_model(case: Case, branch_on: Flags, unit_on: Flags) -> GridModel:
         b_branch=select @ sparse.csr_array(b_branch.real),
         dc_branch_offset=select @ np.real(dc_branch_offset),
     )
+
+
+def _internal_tables(net: Any) -> dict[str, Any]:
+    """The energised buses and branches as `runpp` sees them. The public `to_ppc` drops the columns of iron losses."""
+    from pandapower.auxiliary import _add_ppc_options
+    from pandapower.pd2ppc import _pd2ppc
+
+    net["_options"] = {}
+    _add_ppc_options(
+        net,
+        calculate_voltage_angles=True,
+        trafo_model="t",
+        check_connectivity=True,
+        mode="pf",
+        switch_rx_ratio=2,
+        init_vm_pu="flat",
+        init_va_degree="flat",
+        enforce_q_lims=True,
+        enforce_p_lims=False,
+        recycle=None,
+        voltage_depend_loads=False,
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # about columns that older networks lack
+        return _pd2ppc(net)[1]
 
 
 def _branch_rows(case: Case, net: Any, energised: Flags) -> Ints:

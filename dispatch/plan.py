@@ -1,0 +1,130 @@
+"""A day-ahead plan, and its file."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from dispatch.settings import Settings
+from plant_models.gas.properties import gas_names
+from plant_models.inputs import setpoint_layout
+from scenarios.arrays import Stored
+from scenarios.faults import InputError
+from scenarios.loading import explain
+from scenarios.outlook import Outlook
+from scenarios.schema.case import Case
+from scenarios.storage import read_versioned, write_text
+
+PLAN_FORMAT = 1
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Band(_Part):
+    """The range of the total forecast error that the plan covers at each knot, and how fast the error may move."""
+
+    low_mw: Stored
+    high_mw: Stored
+    slew_mw_min: Stored
+    sigmas: float | None  # the half-width in standard deviations before clipping, where the set has one
+
+
+class Setpoint(_Part):
+    """One actuator at each knot: its schedule, and what is added with the error at the top or bottom of the band."""
+
+    schedule: Stored
+    response_high: Stored
+    response_low: Stored
+
+
+class Start(_Part):
+    """The gas network at time 0. Compositions are mole fractions, a row per element."""
+
+    pressure_bar: Stored
+    node_mix: Stored
+    pipe_mix: Stored
+
+
+class Margin(_Part):
+    """How far inside one limit the planner had to stay, at each knot, for the plant to keep it."""
+
+    channel: str
+    side: Literal[1, -1]
+    margin: Stored
+
+
+class Certificate(_Part):
+    """What running the plan on the plant showed."""
+
+    rounds: int
+    paths: int
+    uncertified_cost: float
+    margins: list[Margin]
+    still_broken: list[str]
+
+
+class Plan(_Part):
+    """Schedules, reserves and affine factors for one day of one case."""
+
+    format: Literal[1] = 1
+    case: str
+    case_fingerprint: str
+    cost: float
+    costs: dict[str, float]
+    build_time_s: float
+    solve_time_s: float
+    settings: Settings
+    certificate: Certificate | None = None
+    outlook: Outlook
+    band: Band
+    start: Start
+    setpoints: dict[str, Setpoint]
+    expected: dict[str, Stored]  # what the planner's own model expects of some channels, at each knot
+
+    @property
+    def certified(self) -> bool:
+        return self.certificate is not None and not self.certificate.still_broken
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return {
+            "cost": self.cost,
+            "band_sigmas": self.band.sigmas,
+            "certified": self.certified,
+            "solve_time_s": self.solve_time_s,
+            "build_time_s": self.build_time_s,
+            "costs": self.costs,
+        }
+
+    def save(self, path: str | Path) -> None:
+        write_text(Path(path), self.model_dump_json() + "\n")
+
+    def require_case(self, case: Case, origin: object = "the plan") -> None:
+        """Refuse a plan that was made for another case, or whose tables do not fit this one."""
+        if self.case_fingerprint != case.fingerprint:
+            other = "an earlier version of this case" if self.case == case.name else f"the case {self.case!r}"
+            raise InputError(f"{origin}: was made for {other}, not for {case.name!r} as it is now; plan again")
+        gas, width = case.gas, len(gas_names(case.gas))
+        rows = [self.band.low_mw, self.band.high_mw, *self.expected.values()]
+        rows += [row for point in self.setpoints.values() for _, row in point]
+        if (
+            set(self.setpoints) != set(setpoint_layout(case).channels.names)
+            or any(row.shape != self.outlook.knots_s.shape for row in rows)
+            or len(self.outlook.rating_mw) != len(case.renewables)
+            or [table.size for _, table in self.start] != [len(gas.nodes), len(gas.nodes) * width, len(gas.pipes) * width]
+        ):
+            raise InputError(f"{origin}: its tables do not fit the case, so it is damaged; plan again")
+
+
+def load_plan(path: str | Path, case: Case | None = None) -> Plan:
+    """Read a plan's file. Given a case, check that the plan was made for it."""
+    raw = read_versioned(Path(path), "a plan", PLAN_FORMAT)
+    try:
+        plan = Plan.model_validate(raw)
+    except ValidationError as error:
+        raise InputError(f"{path}: is not a whole plan ({next(explain(error, raw, Plan))}); plan again") from None
+    if case:
+        plan.require_case(case, path)
+    return plan

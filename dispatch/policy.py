@@ -1,0 +1,104 @@
+"""Turning a plan, or a case's own values, into set-points at any moment."""
+
+import numpy as np
+
+from dispatch.plan import Plan
+from plant_models.channels import Channel
+from plant_models.compiled import bind, kernel
+from plant_models.inputs import Layout
+from scenarios.arrays import Floats, Ints, field
+from scenarios.outlook import Outlook
+from scenarios.schema.case import Case
+from scenarios.schema.profile import sample
+
+# The set-points whose departures from the schedule are paid for as reserve, with their unit.
+_RESERVED = {
+    ("unit", "power_mw"): "mw",
+    ("station", "power_mw"): "mw",
+    ("renewable", "curtail_mw"): "mw",
+    ("source", "flow_kg_s"): "kg_s",
+}
+
+
+class AffinePolicy:
+    """set-point = schedule + response_high s / high, for a total error s above zero, and likewise below.
+
+    Schedule, responses and band are each linear between knots, so the responses add up to s at every moment. Where the
+    band is zero nothing responds, and the balancing unit takes the error.
+    """
+
+    def __init__(self, plan: Plan, layout: Layout, setpoints: Floats) -> None:
+        points = [plan.setpoints[name] for name in layout.channels.names]
+        knots_s, band = plan.outlook.knots_s, plan.band
+        held = [i for i, c in enumerate(layout.channels) if (c.kind, c.quantity) in _RESERVED]
+        reserve_cost_per_h = plan.costs["reserves"] * 3600 / knots_s[-1]
+        shown = {
+            Channel("system", "plan", "band_low_mw"): band.low_mw,
+            Channel("system", "plan", "band_high_mw"): band.high_mw,
+            Channel("system", "plan", "reserve_cost_per_h"): np.full(len(knots_s), reserve_cost_per_h),
+        }
+        for name, row in plan.expected.items():
+            (kind, _, rest) = name.partition("/")
+            element, _, quantity = rest.rpartition("/")
+            shown[Channel(kind, element, f"planned_{quantity}")] = row
+        responses = []
+        for i in held:
+            kind, element, quantity = layout.channels[i]
+            unit, edges = _RESERVED[kind, quantity], np.array([points[i].response_low, points[i].response_high])
+            shown[Channel(kind, element, f"reserve_up_{unit}")] = edges.max(axis=0, initial=0)
+            shown[Channel(kind, element, f"reserve_down_{unit}")] = 0 - edges.min(axis=0, initial=0)
+            responses.append(Channel(kind, element, f"response_{unit}"))
+        self.channels = [*shown, *responses]
+        self.readings = np.zeros(len(self.channels))
+
+        rules = np.array([[p.schedule, p.response_low, p.response_high] for p in points]).reshape(-1, 3, len(knots_s))
+        schedule = np.zeros(len(points))
+        tables = np.ascontiguousarray(rules.T), np.ascontiguousarray(np.array(list(shown.values())).T)
+        self.decide = bind(_decide, knots_s, *tables, self.readings, schedule, setpoints)
+        self.note_commands = bind(_note, np.array(held, np.int64), schedule, setpoints, self.readings[len(shown) :])
+
+
+@kernel
+def _decide(
+    knots_s: Floats,
+    rules: Floats,
+    shown: Floats,
+    readings: Floats,
+    schedule: Floats,
+    setpoints: Floats,
+    time_s: float,
+    error_mw: float,
+) -> None:
+    k = min(int(time_s / knots_s[1]), len(knots_s) - 2)
+    late = (time_s - knots_s[k]) / (knots_s[k + 1] - knots_s[k])
+    for i in range(shown.shape[1]):
+        readings[i] = shown[k, i] + late * (shown[k + 1, i] - shown[k, i])
+    side = 2 if error_mw > 0 else 1
+    edge_mw = readings[side - 1]
+    share = error_mw / edge_mw if abs(edge_mw) > 1e-6 else 0.0
+    for i in range(len(setpoints)):
+        schedule[i] = rules[k, 0, i] + late * (rules[k + 1, 0, i] - rules[k, 0, i])
+        setpoints[i] = schedule[i] + share * (rules[k, side, i] + late * (rules[k + 1, side, i] - rules[k, side, i]))
+
+
+@kernel
+def _note(held: Ints, schedule: Floats, setpoints: Floats, responses: Floats) -> None:
+    for k in range(len(held)):
+        responses[k] = setpoints[held[k]] - schedule[held[k]]
+
+
+def case_setpoints(case: Case, layout: Layout, outlook: Outlook, time_s: Floats) -> Floats:
+    """The case's own values, a row per set-point.
+
+    Units that give no `power_mw` share what the forecast leaves to be supplied, each at the same part of its range.
+    """
+    table = sample(layout.profiles, time_s)
+    if case.grid:
+        net, unit_mw = case.network.net, table[layout.spans["unit_mw"]]
+        free = np.array([unit.power_mw is None for unit in case.units])
+        low_mw, high_mw = (field(case.units, key)[free, None] for key in ("p_min_mw", "p_max_mw"))
+        needed_mw = (net.load.p_mw * net.load.scaling)[net.load.in_service].sum() * case.grid.load_scale.at(time_s)
+        needed_mw += table[layout.spans["station_mw"]].sum(axis=0) - outlook.forecast_at(time_s).sum(axis=0)
+        part = (needed_mw - unit_mw.sum(axis=0) - low_mw.sum()) / max((high_mw - low_mw).sum(), 1e-9)
+        unit_mw[free] = low_mw + np.clip(part, 0, 1) * (high_mw - low_mw)
+    return table

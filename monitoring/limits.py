@@ -1,0 +1,118 @@
+"""The limits that a case sets, as bounds on channels."""
+
+from collections.abc import Iterator
+from math import isfinite
+
+from monitoring.frames import LOWER, UPPER, Limit
+from plant_models.channels import Channel, Channels
+from plant_models.grid.network import branch_ratings_mva, voltage_limits_pu
+from scenarios.schema.case import Case
+from scenarios.schema.power import Flexible
+
+_NEGLIGIBLE = 1e-3  # MW or kg/s: the tolerance where there is no rating to take a share of
+
+
+def case_limits(case: Case, channels: Channels) -> list[Limit]:
+    return [
+        *(_grid_limits(case) if case.grid else ()),
+        *_device_limits(case),
+        *_gas_quality_limits(case),
+        *_gas_flow_limits(case),
+        *_reserve_limits(case, channels),
+        *_between("solver", Channel("system", "plant", "grid_failed"), None, 0, 0.5),
+        *_between("solver", Channel("system", "plant", "gas_failed"), None, 0, 0.5),
+    ]
+
+
+def _between(kind: str, channel: Channel, low: float | None, high: float | None, tolerance: float) -> Iterator[Limit]:
+    for side, bound in ((LOWER, low), (UPPER, high)):
+        if bound is not None and isfinite(bound):
+            yield Limit(kind, channel, side, float(bound), float(tolerance))
+
+
+def _share(case: Case, rating: float | None) -> float:
+    return case.tolerances.rating_fraction * abs(rating) if rating else _NEGLIGIBLE
+
+
+def _grid_limits(case: Case) -> Iterator[Limit]:
+    for branch, rating_mva in zip(case.network.branches, branch_ratings_mva(case), strict=True):
+        channel = Channel("branch", branch.name, "flow_mva")
+        yield from _between("branch", channel, None, rating_mva, _share(case, rating_mva))
+    for bus, low, high in zip(case.network.buses, *voltage_limits_pu(case), strict=True):
+        yield from _between("voltage", Channel("bus", bus, "vm_pu"), low, high, case.tolerances.voltage_pu)
+    yield from _between("unserved", Channel("system", "grid", "lost_load_mw"), None, 0, _NEGLIGIBLE)
+
+
+def _device_limits(case: Case) -> Iterator[Limit]:
+    """Devices saturate, so they are judged on what is asked of them: by a command, or by the balance of power."""
+    for unit in case.units:
+        yield from _range_and_ramp(case, "unit", unit, "power_mw" if unit.balancing else "commanded_power_mw")
+    for station in case.stations:
+        yield from _range_and_ramp(case, "station", station, "commanded_power_mw")
+        most_kg_s = station.inject_max_kg_s
+        for kind, quantity, low, high in (
+            ("flow", "commanded_inject_kg_s", 0, most_kg_s),
+            ("store", "overflow_kg_s", None, 0),
+            ("store", "shortage_kg_s", None, 0),
+        ):
+            yield from _between(kind, Channel("station", station.name, quantity), low, high, _share(case, most_kg_s))
+
+
+def _range_and_ramp(case: Case, kind: str, device: Flexible, power: str) -> Iterator[Limit]:
+    low, high = device.p_min_mw, device.p_max_mw
+    yield from _between("unit", Channel(kind, device.name, power), low, high, _share(case, max(high, -low)))
+    if ramp := device.ramp_mw_min:
+        yield from _between("ramp", Channel(kind, device.name, "asked_ramp_mw_min"), -ramp, ramp, _share(case, ramp))
+
+
+def _gas_quality_limits(case: Case) -> Iterator[Limit]:
+    gas, tolerances = case.gas, case.tolerances
+    indices = {
+        "gcv_mj_m3": (gas.gcv_min_mj_m3, gas.gcv_max_mj_m3),
+        "wobbe_mj_m3": (gas.wobbe_min_mj_m3, gas.wobbe_max_mj_m3),
+        "relative_density": (gas.relative_density_min, gas.relative_density_max),
+    }
+    for node in gas.nodes:
+        pressure, hvf = Channel("node", node.name, "pressure_bar"), Channel("node", node.name, "hvf")
+        yield from _between("pressure", pressure, node.p_min_bar, node.p_max_bar, tolerances.pressure_bar)
+        yield from _between("hvf", hvf, None, gas.hvf_max if node.hvf_max is None else node.hvf_max, tolerances.hvf)
+        for index, (low, high) in indices.items():
+            yield from _between("quality", Channel("node", node.name, index), low, high, _share(case, low or high))
+
+
+def _gas_flow_limits(case: Case) -> Iterator[Limit]:
+    gas = case.gas
+    for kind, connections, quantities in (
+        ("pipe", gas.pipes, ["inflow_kg_s", "outflow_kg_s"]),
+        ("compressor", gas.compressors, ["flow_kg_s"]),
+        ("regulator", gas.regulators, ["flow_kg_s"]),
+        ("valve", gas.valves, ["flow_kg_s"]),
+        ("resistor", gas.resistors, ["flow_kg_s"]),
+    ):
+        for connection in connections:
+            if most := connection.flow_max_kg_s:
+                for quantity in quantities:
+                    yield from _between("flow", Channel(kind, connection.name, quantity), -most, most, _share(case, most))
+    for source in gas.sources:
+        channel = Channel("source", source.name, "flow_kg_s" if source.holds_pressure else "commanded_flow_kg_s")
+        low, high = source.flow_min_kg_s, source.flow_max_kg_s
+        yield from _between("flow", channel, low, high, _share(case, high or low))
+    for load in gas.loads:
+        yield from _between("unserved", Channel("load", load.name, "unserved_mw"), None, 0, _NEGLIGIBLE)
+    if any(unit.gas_node for unit in case.units):  # their fuel has no channel of its own
+        yield from _between("unserved", Channel("system", "plant", "unserved_gas_mw"), None, 0, _NEGLIGIBLE)
+
+
+def _reserve_limits(case: Case, channels: Channels) -> Iterator[Limit]:
+    """Under a plan, each command's departure from the schedule must lie within the reserve held for it."""
+    holders = [
+        *(("unit", unit.name, "mw", unit.p_max_mw) for unit in case.units),
+        *(("station", station.name, "mw", station.p_max_mw) for station in case.stations),
+        *(("renewable", site.name, "mw", site.rating_mw) for site in case.renewables),
+        *(("source", source.name, "kg_s", source.flow_max_kg_s) for source in case.gas.sources),
+    ]
+    for kind, name, unit, rating in holders:
+        if (response := Channel(kind, name, f"response_{unit}")).name in channels.places:
+            for side, way in ((LOWER, "down"), (UPPER, "up")):
+                reserve = Channel(kind, name, f"reserve_{way}_{unit}")
+                yield Limit("reserve", response, side, 0.0, _share(case, rating), reserve)

@@ -1,0 +1,165 @@
+"""A run's folder: writing it as the run goes, and reading it back.
+
+Frames are appended to a plain file of float64 rows, which stays readable if the process is killed. When the run ends
+they are moved into `frames.parquet`.
+"""
+
+import csv
+import json
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from monitoring.frames import Frame, Observer, RunInfo, Violation
+from monitoring.tables import csv_line, write_json
+from scenarios.arrays import Floats
+from scenarios.faults import InputError
+from scenarios.storage import read_versioned, writing
+
+RUN_FORMAT = 1
+RAW_FRAMES = "frames.f64"
+_FLUSH_S = 0.25
+_GROUP_BYTES = 32 << 20
+_VIOLATION_COLUMNS = ("kind", "element", "start_s", "end_s", "worst", "limit", "channel")
+
+
+class Recorder(Observer):
+    """`settings` is stored as given, to say how the run was made."""
+
+    def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
+        self._folder, self._settings = folder, settings
+
+    def start(self, info: RunInfo) -> None:
+        self._info, self._flushed_s = info, time.monotonic()
+        about = {"format": RUN_FORMAT, "settings": self._settings, "info": info.to_dict()}
+        write_json(self._folder / "run.json", about, indent=None)
+        write_json(self._folder / "summary.json", {"complete": False})
+        with writing(self._folder):
+            self._frames = (self._folder / RAW_FRAMES).open("wb", buffering=1 << 20)
+            self._violations = (self._folder / "violations.csv").open("w", encoding="utf-8")
+            self._violations.write(csv_line(_VIOLATION_COLUMNS))
+
+    def observe(self, frame: Frame) -> None:
+        try:
+            self._frames.write(frame.vector.data)
+            if frame.events:
+                self._write_ended(frame.events)
+            if (now_s := time.monotonic()) - self._flushed_s > _FLUSH_S:
+                self._flushed_s = now_s
+                self._frames.flush()
+                self._violations.flush()
+        except OSError:
+            with writing(self._folder):
+                raise
+
+    def _write_ended(self, violations: Any) -> None:
+        ended = (violation for violation in violations if violation.end_s is not None)
+        self._violations.writelines(csv_line(getattr(v, key) for key in _VIOLATION_COLUMNS) for v in ended)
+
+    def seal(self, still_open: list[Violation]) -> None:
+        """Close the records, which counts towards the run's time. `finish` then adds the summary."""
+        with writing(self._folder), self._frames, self._violations:
+            self._write_ended(still_open)
+        pack_frames(self._folder, self._info)
+
+    def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
+        write_json(self._folder / "summary.json", summary)
+
+
+def _raw_groups(path: Path, width: int) -> Iterator[Floats]:
+    """The whole rows of a raw file, a bounded number at a time."""
+    left = path.stat().st_size // (8 * width)
+    with path.open("rb") as file:
+        while rows := min(left, max(_GROUP_BYTES // (8 * width), 1)):
+            left -= rows
+            yield np.fromfile(file, count=rows * width).reshape(rows, width)
+
+
+def pack_frames(folder: Path, info: RunInfo) -> None:
+    """Turn the raw frames into Parquet. They are deleted only once that file is whole."""
+    raw, draft, first = folder / RAW_FRAMES, folder / ".frames.draft", 0
+    schema = pa.schema([("time_s", pa.int64()), *((name, pa.float64()) for name in info.channels.names)])
+    with writing(folder):
+        try:
+            with pq.ParquetWriter(draft, schema, use_dictionary=False, write_statistics=False) as writer:
+                for rows in _raw_groups(raw, len(info.channels)):
+                    time_s = info.step_s * np.arange(first, first := first + len(rows))
+                    writer.write_table(pa.Table.from_arrays([pa.array(time_s), *_columns(rows)], schema=schema))
+            draft.replace(folder / "frames.parquet")
+        finally:
+            draft.unlink(missing_ok=True)
+        raw.unlink()
+
+
+def _columns(rows: Floats) -> Iterator[Any]:
+    columns = np.empty(rows.shape[::-1])
+    for first in range(0, len(rows), 64):  # in strips that stay in the processor's cache
+        columns[:, first : first + 64] = rows[first : first + 64].T
+    whole = pa.array(columns.ravel())
+    return (whole.slice(k * len(rows), len(rows)) for k in range(len(columns)))
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A run's folder, finished or not."""
+
+    folder: Path
+    info: RunInfo
+    settings: dict[str, Any]
+
+    @classmethod
+    def open(cls, folder: str | Path) -> "Recording":
+        path = Path(folder) / "run.json"
+        if not path.is_file():
+            raise InputError(f"{folder}: holds no run.json, so it is not a run's folder; give the folder of a run")
+        about = read_versioned(path, "a run's description", RUN_FORMAT)
+        try:
+            return cls(Path(folder), RunInfo.from_dict(about["info"]), about["settings"])
+        except (KeyError, TypeError):
+            raise InputError(f"{path}: is damaged; restore it from a copy, or run again") from None
+
+    def groups(self) -> Iterator[Floats]:
+        """The frames in order, a bounded number of rows at a time."""
+        raw, packed = self.folder / RAW_FRAMES, self.folder / "frames.parquet"
+        if raw.is_file():
+            yield from _raw_groups(raw, len(self.info.channels))
+            return
+        try:
+            with pq.ParquetFile(packed) as file:
+                for k in range(file.num_row_groups):
+                    yield np.column_stack([column.to_numpy() for column in file.read_row_group(k).columns[1:]])
+        except (OSError, pa.ArrowException) as error:
+            raise InputError(f"{packed}: cannot be read ({error}); restore it from a copy, or run again") from None
+
+    @cached_property
+    def frames(self) -> Floats:
+        """A row per frame and a column per channel."""
+        return np.concatenate([np.zeros((0, len(self.info.channels))), *self.groups()])
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """Only `complete` (false) if the run was killed."""
+        try:
+            return dict(json.loads((self.folder / "summary.json").read_bytes()))
+        except (OSError, ValueError, TypeError):
+            return {"complete": False}
+
+    @cached_property
+    def violations(self) -> list[Violation]:
+        """Those that had ended when the records were last written."""
+        path, elements = self.folder / "violations.csv", {c.name: c.element for c in self.info.channels}
+        try:
+            lines = path.read_text(encoding="utf-8-sig").split("\n")[1:-1]  # a killed run may leave half a line
+            return [
+                Violation(kind, elements[channel], channel, int(start_s), int(end_s), float(worst), float(limit))
+                for kind, _, start_s, end_s, worst, limit, channel in csv.reader(lines)
+            ]
+        except (OSError, ValueError, KeyError) as error:
+            raise InputError(f"{path}: cannot be read ({error}); restore it from a copy, or run again") from None

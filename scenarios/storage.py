@@ -1,0 +1,48 @@
+"""Reading and writing the files that the product stores."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from scenarios.faults import InputError
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a full disk or a forbidden folder into an error that says so."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror or error}); free it or choose another") from None
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace a file in one move, so that it is never found half written."""
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.exists() and not path.is_file():  # a device or a pipe is written to, never replaced
+            path.write_text(text, encoding="utf-8")
+            return
+        draft = path.with_name(f".{path.name}.draft")
+        try:
+            draft.write_text(text, encoding="utf-8")
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def read_versioned(path: Path, what: str, newest_format: int) -> dict[str, Any]:
+    """A JSON object whose `format` this release can read. `what` names the kind of file, as in "a plan"."""
+    try:
+        data = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); give the path of {what}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid JSON ({error}); give the path of {what}") from None
+    if not isinstance(data, dict) or type(data.get("format")) is not int:
+        raise InputError(f"{path}: has no format number, so it is not {what}; check the path")
+    if data["format"] > newest_format:
+        raise InputError(f"{path}: has format {data['format']}, but this release reads {newest_format}; upgrade hcng-sim")
+    return data

@@ -1,0 +1,77 @@
+"""The SimPy loop that takes a simulation to its end."""
+
+import time
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import ExitStack
+from typing import Any
+
+import simpy
+
+from monitoring.frames import Observer
+from monitoring.recording import Recorder
+from sim.pacing import Pacer
+from sim.simulation import Observation, Simulation
+
+# Returns the set-points that it wants to change for the coming step, or None to leave them all to the plan.
+Controller = Callable[[Observation], Mapping[str, float] | None]
+
+
+class Loop:
+    """However the run ends, its records are closed and every observer is told."""
+
+    def __init__(
+        self,
+        simulation: Simulation,
+        *,
+        controller: Controller | None = None,
+        pacer: Pacer | None = None,
+        recorder: Recorder | None = None,
+        observers: Sequence[Observer] = (),
+    ) -> None:
+        self._simulation, self._controller, self._pacer, self._recorder = simulation, controller, pacer, recorder
+        self._observers = [*observers, *([recorder] if recorder else [])]
+        self._busy_s = 0.0
+
+    def run(self) -> dict[str, Any]:
+        simulation = self._simulation
+        with ExitStack() as finishers:
+            for observer in self._observers:
+                observer.start(simulation.info)
+                finishers.callback(self._finish, observer)
+            finishers.callback(self._seal)
+            for observer in self._observers:
+                observer.observe(simulation.frame)
+            environment = simpy.Environment(initial_time=simulation.frame.time_s)
+            environment.process(self._steps(environment))
+            environment.run()
+        return self.summary()
+
+    def _steps(self, environment: simpy.Environment) -> Generator[simpy.Event, None, None]:
+        simulation, controller, pacer = self._simulation, self._controller, self._pacer
+        hooks = [observer.observe for observer in self._observers]
+        if pacer:
+            pacer.start(simulation.frame.time_s)
+        began_s = time.perf_counter()
+        while not simulation.done:
+            yield environment.timeout(simulation.info.step_s)
+            if pacer:
+                pacer.wait(int(environment.now))
+                began_s = time.perf_counter()
+            frame = simulation.step(controller(simulation.observe()) if controller else None)
+            for observe in hooks:
+                observe(frame)
+            self._busy_s -= began_s - (began_s := time.perf_counter())
+
+    def _seal(self) -> None:
+        began_s = time.perf_counter()
+        if self._recorder:
+            self._recorder.seal(self._simulation.judge.open_violations(self._simulation.frame.step))
+        self._busy_s += time.perf_counter() - began_s
+
+    def _finish(self, observer: Observer) -> None:
+        observer.finish(self.summary(), self._simulation.judge.open_violations(self._simulation.frame.step))
+
+    def summary(self) -> dict[str, Any]:
+        summary = self._simulation.summary()
+        summary |= {"fallback_steps": 0, "step_time_s": self._busy_s / max(summary["steps"], 1)}
+        return summary | (self._pacer.summary() if self._pacer else {})

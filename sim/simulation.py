@@ -1,0 +1,169 @@
+"""One step after another: disturbance, controller, plant, frame, limit checks."""
+
+import uuid
+from collections.abc import Mapping
+from math import isfinite
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dispatch.bands import fit_band
+from dispatch.plan import Plan
+from dispatch.policy import AffinePolicy, case_setpoints
+from dispatch.settings import Settings
+from monitoring.frames import Frame, RunInfo, Values
+from monitoring.judge import Judge
+from monitoring.limits import case_limits
+from plant_models.channels import Channel, Channels
+from plant_models.gas.properties import gas_names
+from plant_models.plant import GasState, Plant
+from scenarios.faults import InputError
+from scenarios.history import RealDay
+from scenarios.outlook import Outlook
+from scenarios.schema.case import Case
+from scenarios.schema.profile import sample
+from sim.weather import Weather, weather
+
+_CHUNK_STEPS = 1440
+
+
+class Observation(NamedTuple):
+    """What a controller knows when it chooses the set-points for a step."""
+
+    step: int
+    time_s: int  # at the end of the step
+    error_mw: float  # the renewables' available output less their forecast, at that time
+    frame: Frame  # the last one
+    setpoints: Values  # what the plan, or else the case, would command
+
+
+class Simulation:
+    """A case under a plan, or under its own values if there is none. Call `step` until `done`.
+
+    `deviation` is "model" (random, from `seed`), "zero", "high", "low", or a `RealDay`. With `days` above one, the
+    day's plan and profiles repeat, and the state carries over.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        plan: Plan | None = None,
+        *,
+        deviation: str | RealDay | Weather = "model",
+        seed: int = 0,
+        days: int = 1,
+    ) -> None:
+        if plan:
+            plan.require_case(case)
+        self.case, self.plan = case, plan
+        self._outlook = plan.outlook if plan else _own_outlook(case, deviation)
+        band = plan.band if plan else fit_band(self._outlook, Settings())
+        self._weather = deviation if callable(deviation) else weather(case, self._outlook, band, deviation, seed)
+        self._step_s = case.time.step_s
+        self._day_steps = _steps_in(self._outlook.horizon_s, self._step_s, days)
+
+        self._plant = plant = Plant(case)
+        self._policy = AffinePolicy(plan, plant.setpoint_layout, plant.setpoints) if plan else None
+        self._renewables = np.zeros(2)
+        self._parts = [*plant.parts, self._renewables, *([self._policy.readings] if self._policy else [])]
+        own = [Channel("system", "renewables", quantity) for quantity in ("forecast_mw", "error_mw")]
+        channels = Channels([*plant.channels, *own, *(self._policy.channels if self._policy else [])])
+        risk, steps = plan.settings.risk if plan else None, days * self._day_steps
+        limits = case_limits(case, channels)
+        self.info = RunInfo(uuid.uuid4().hex[:12], case.name, self._step_s, steps, risk, channels, limits)
+        self.judge = Judge(self.info)
+
+        self._chunk, self._day = range(0), -1
+        self._prepare(0)
+        plant.start(_gas_state(case, plan) if plan else None)
+        self.frame = self._read(0)
+
+    @property
+    def done(self) -> bool:
+        return self.frame.step >= self.info.steps
+
+    @property
+    def setpoint_names(self) -> list[str]:
+        return self._plant.setpoint_layout.channels.names
+
+    def observe(self) -> Observation:
+        """Look at the coming step without taking it."""
+        step = self.frame.step + 1
+        self._prepare(step)
+        setpoints = Values(self._plant.setpoint_layout.channels, self._plant.setpoints.copy())
+        return Observation(step, step * self._step_s, float(self._renewables[1]), self.frame, setpoints)
+
+    def step(self, setpoints: Mapping[str, float] | None = None) -> Frame:
+        """Advance by one step. Any `setpoints` given replace the plan's, for this step alone."""
+        step = self.frame.step + 1
+        self._prepare(step)
+        if setpoints:
+            self._override(setpoints)
+        self._plant.step()
+        self.frame = self._read(step)
+        return self.frame
+
+    def summary(self) -> dict[str, Any]:
+        """Of the steps so far."""
+        return self.judge.summary(self.frame.step)
+
+    def _prepare(self, step: int) -> None:
+        """Write the conditions at the end of a step, and the set-points that answer them."""
+        if step not in self._chunk:
+            self._sample_from(step)
+        row, plant = step - self._chunk.start, self._plant
+        plant.conditions[:], self._renewables[:] = self._conditions[row], self._renewable_totals[row]
+        if self._policy:
+            self._policy.decide(self._time_s[row], self._renewables[1])
+        else:
+            plant.setpoints[:] = self._case_setpoints[row]
+
+    def _sample_from(self, step: int) -> None:
+        if step > self.info.steps:
+            raise InputError(f"the simulation ended with step {self.info.steps}; stop when `done`, or give more `days`")
+        day = max(step - 1, 0) // self._day_steps
+        if day != self._day:
+            self._day, self._errors_mw = day, self._weather(day, self._step_s * np.arange(self._day_steps + 1.0))
+        first = step - day * self._day_steps
+        last = min(first + _CHUNK_STEPS, self._day_steps)
+        self._chunk = range(step, step + last - first + 1)
+        self._time_s = time_s = self._step_s * np.arange(first, last + 1.0)
+        layout = self._plant.condition_layout
+        forecast_mw, errors_mw = self._outlook.forecast_at(time_s), self._errors_mw[:, first : last + 1]
+        conditions = sample(layout.profiles, time_s)
+        conditions[layout.spans["available_mw"]] = forecast_mw + errors_mw
+        self._conditions = conditions.T.copy()
+        self._renewable_totals = np.column_stack([forecast_mw.sum(axis=0), errors_mw.sum(axis=0)])
+        if not self._policy:
+            self._case_setpoints = case_setpoints(self.case, self._plant.setpoint_layout, self._outlook, time_s).T.copy()
+
+    def _override(self, setpoints: Mapping[str, float]) -> None:
+        if not isinstance(setpoints, Mapping):
+            raise InputError(f"set-points are {setpoints!r:.60}; expected a mapping from names to numbers")
+        for name, value in setpoints.items():
+            if not (isinstance(value, float | Real) and isfinite(value)):
+                raise InputError(f"set-point {name!r} is {value!r:.60}; expected a finite number")
+            self._plant.setpoints[self._plant.setpoint_layout.channels.place(name)] = value
+
+    def _read(self, step: int) -> Frame:
+        if self._policy:
+            self._policy.note_commands()
+        return self.judge.frame(np.concatenate(self._parts), step)
+
+
+def _own_outlook(case: Case, deviation: object) -> Outlook:
+    return deviation.outlook(case) if isinstance(deviation, RealDay) else Outlook.of_case(case)
+
+
+def _steps_in(horizon_s: int, step_s: int, days: int) -> int:
+    if not 1 <= days <= 3660:
+        raise InputError(f"days is {days}; expected 1 to 3660")
+    if horizon_s % step_s:
+        raise InputError(f"{horizon_s / 3600:g} hours is not a whole number of {step_s} s steps; change time.step_s")
+    return horizon_s // step_s
+
+
+def _gas_state(case: Case, plan: Plan) -> GasState:
+    start, width = plan.start, len(gas_names(case.gas))
+    return GasState(start.pressure_bar, start.node_mix.reshape(-1, width), start.pipe_mix.reshape(-1, width))
