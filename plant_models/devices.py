@@ -82,7 +82,7 @@ def _follow(device: Records, asked_mw: float, now_mw: float, step_s: float) -> t
 
 @kernel
 def drive_devices(devices: Devices, inputs: Inputs, step_s: float) -> None:
-    """Set each device's power for the step. A unit short of fuel in the last step delivers that much less in this one."""
+    """Set each device's power for the step. A unit that lacked fuel in the last step delivers that much less."""
     for k in range(len(devices.units)):
         unit, reading = devices.units[k], devices.unit_out[k]
         unit.vm_pu = min(max(inputs.unit_vm_pu[k], 0.5), 1.5)
@@ -107,7 +107,9 @@ def _drive_station(
     station: Records, reading: Records, running: bool, power_mw: float, inject_kg_s: float, step_s: float
 ) -> None:
     """A full store holds back the electrolyser, and an empty one the injection. A tripped station can still inject."""
-    power_mw, reading.asked_ramp_mw_min = _follow(station, power_mw, reading.power_mw, step_s) if running else (0.0, 0.0)
+    power_mw, reading.asked_ramp_mw_min = (
+        _follow(station, power_mw, reading.power_mw, step_s) if running else (0.0, 0.0)
+    )
     out_kg_s = min(max(inject_kg_s, 0.0), station.inject_max_kg_s) / station.discharge_efficiency
     net_kg_s = power_mw * station.stored_kg_mj - out_kg_s
     reading.overflow_kg_s = reading.shortage_kg_s = 0.0

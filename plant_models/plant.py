@@ -58,7 +58,7 @@ class Plant:
 
     @property
     def state(self) -> list[np.ndarray]:
-        """Every array that carries something from one step to the next. Overwrite them to go back to an earlier step."""
+        """Every array that carries something from one step to the next. Overwrite them to return to an earlier step."""
         return [*self._devices, *self._gas.state, *(self._grid.state if self._grid else [])]
 
     def start(self, gas_state: GasState | None = None) -> None:
@@ -140,6 +140,8 @@ def _settle(
         if unit.draw >= 0:
             fuel = drawn[unit.draw]
             unit.fuel_share = 1 - fuel.unserved_mw / max(fuel.power_mw + fuel.unserved_mw, 1e-9)
+            if unit.balancing:  # no other unit can stand in, so the power that it had no fuel for is lacking
+                total.shortfall_mw += fuel.unserved_mw * unit.efficiency
     for k in range(len(devices.renewables)):
         reading = devices.renewable_out[k]
         total.cost_per_h += devices.renewables[k].curtailment_per_mwh * (reading.available_mw - reading.power_mw)

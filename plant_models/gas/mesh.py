@@ -86,7 +86,8 @@ def build_mesh(case: Case) -> Mesh:
 
 def held_pressures_bar(gas: Gas) -> list[float]:
     """Every pressure that the case holds somewhere at time 0."""
-    held = [s.pressure_bar for s in gas.sources] + [c.outlet_bar for c in [*gas.compressors, *gas.regulators]]
+    held = [s.pressure_bar for s in gas.sources] + [c.outlet_bar for c in gas.compressors]
+    held += [r.outlet_bar for r in gas.regulators]
     return [float(p.at(0)) for p in held if p] + [n.initial_bar for n in gas.nodes if n.initial_bar]
 
 

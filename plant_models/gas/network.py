@@ -18,7 +18,7 @@ _SETTLING_STEPS_S = [10.0 * 2**k for k in range(22)] + [1e8] * 40
 
 
 class GasNetwork:
-    """Write the `setting` of the mesh's feeds, draws and links, then call a `start_` method once and `step` after it."""
+    """Write the `setting` of the mesh's feeds, draws and links, call a `start_` method once, then `step`."""
 
     def __init__(self, case: Case) -> None:
         gas = case.gas
@@ -63,7 +63,7 @@ class GasNetwork:
         return self._advance(self._step_s, True)
 
     def switch_links(self, valve_open: Flags, compressor_on: Flags) -> None:
-        """A tripped compressor lets gas pass unboosted. One whose ends are joined by open valves is bypassed, and idles."""
+        """A tripped compressor lets gas pass unboosted. One whose ends are joined by open valves idles."""
         links = self.mesh.links
         if len(links):
             self._valves["shut"] = ~valve_open

@@ -71,7 +71,7 @@ def composition_of(quality: GasQuality) -> dict[str, float]:
 
 @inner
 def quality_indices(gases: Records, mix: Floats) -> tuple[float, float, float]:
-    """Gross calorific value in MJ/m³, relative density, and Wobbe index in MJ/m³, of a blend given in mole fractions."""
+    """Gross calorific value in MJ/m³, relative density, and Wobbe index in MJ/m³, of a blend in mole fractions."""
     j_mol = summation = density = 0.0
     for g in range(len(gases)):
         j_mol += mix[g] * gases[g].j_mol

@@ -106,8 +106,17 @@ class Grid:
             units[key] = field(self._case.units, f"{key}_mvar", unlimited)
             np.add.at(solver.nodes[key], model.unit_node[live], units[key][live] / model.base_mva)
         self._tables = tables = _Tables(
-            *(getattr(model, name) for name in _Tables._fields[:7]),
-            *(self._load_scale, self._buses, self._branches, self.totals),
+            base_mva=model.base_mva,
+            load_mva=model.load_mva,
+            fixed_mva=model.fixed_mva,
+            lost_load_mw=model.lost_load_mw,
+            bus_node=model.bus_node,
+            branch_nodes=model.branch_nodes,
+            y_ends=model.y_ends,
+            load_scale=self._load_scale,
+            buses=self._buses,
+            branches=self._branches,
+            totals=self.totals,
         )
         self._solve = bind(_solve, solver, tables, self._devices, self._reactive_limits)
         self._trusted = False
@@ -201,9 +210,7 @@ def _read(solver: Solver, tables: _Tables, devices: Devices, v: Complexes) -> No
         s_from = v_from * (y[k, 0] * v_from + y[k, 1] * v_to).conjugate()
         s_to = v_to * (y[k, 2] * v_from + y[k, 3] * v_to).conjugate()
         tables.branches[k].power_mw = base_mva * s_from.real
-        tables.branches[k].flow_mva = base_mva * sqrt(
-            max(s_from.real**2 + s_from.imag**2, s_to.real**2 + s_to.imag**2)
-        )
+        tables.branches[k].flow_mva = base_mva * sqrt(max(s_from.real**2 + s_from.imag**2, s_to.real**2 + s_to.imag**2))
     tables.totals[0].losses_mw = 0.0
     for power in solver.power:
         tables.totals[0].losses_mw += base_mva * power.real

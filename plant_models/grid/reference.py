@@ -105,7 +105,7 @@ def build_model(case: Case, branch_on: Flags, unit_on: Flags) -> GridModel:
     select = sparse.csr_array((np.ones(len(live)), (live, rows[live])), (len(rows), len(branch)))
     ends = (select @ branch[:, [F_BUS, T_BUS]].real).astype(int)
     y_ends = [(select @ y).tocsr()[np.arange(len(rows)), end] for y in (y_from, y_to) for end in ends.T if len(rows)]
-    loads = net.load[net.load.in_service & net.bus.in_service[net.load.bus].to_numpy()]
+    loads = net.load[net.load.in_service]
     load_mva = np.zeros(len(bus) + 1, complex)  # the last entry collects node -1
     np.add.at(load_mva, nodes(loads.bus), ((loads.p_mw + 1j * loads.q_mvar) * loads.scaling).to_numpy(complex))
     slack_nodes = np.flatnonzero(bus[:, BUS_TYPE] == REF)
@@ -188,8 +188,8 @@ def _study_net(case: Case, branch_on: Flags, unit_on: Flags) -> Any:
             in_service=unit_on[others],
             index=others,
         )
-    if devices := [*case.renewables, *case.stations]:
-        pandapower.create_sgens(net, [buses[device.bus] for device in devices], p_mw=0.0)
+    if sites := [site.bus for site in case.renewables] + [station.bus for station in case.stations]:
+        pandapower.create_sgens(net, [buses[name] for name in sites], p_mw=0.0)
     for branch in (b for b, on in zip(case.network.branches, branch_on, strict=True) if not on):
         net[branch.table].loc[branch.label, "in_service"] = False
     return net
