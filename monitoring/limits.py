@@ -92,7 +92,9 @@ def _gas_flow_limits(case: Case) -> Iterator[Limit]:
         for connection in connections:
             if most := connection.flow_max_kg_s:
                 for quantity in quantities:
-                    yield from _between("flow", Channel(kind, connection.name, quantity), -most, most, _share(case, most))
+                    yield from _between(
+                        "flow", Channel(kind, connection.name, quantity), -most, most, _share(case, most)
+                    )
     for source in gas.sources:
         channel = Channel("source", source.name, "flow_kg_s" if source.holds_pressure else "commanded_flow_kg_s")
         low, high = source.flow_min_kg_s, source.flow_max_kg_s

@@ -1,0 +1,69 @@
+"""The feed's messages, as docs/live.md specifies them. Within a version, keys may be added but never changed."""
+
+import json
+from math import isfinite
+from typing import Any
+
+from monitoring.frames import UPPER, Frame, RunInfo, Violation
+
+VERSION = 1
+NUMBERED = ("run", "event", "frame", "end")  # the topics that can be fetched again, the most urgent first
+FETCH, HOLD = b"fetch/", b"hold/"
+
+_to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+
+
+def finite(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they become null."""
+    if isinstance(value, dict):
+        return {key: finite(item) for key, item in value.items()}
+    return None if isinstance(value, float) and not isfinite(value) else value
+
+
+def encode(topic: str, run_id: str | None, seq: int, body: dict[str, Any]) -> bytes:
+    return _to_json({"v": VERSION, "topic": topic, "run": run_id, "seq": seq, **body}).encode()
+
+
+def run_body(info: RunInfo) -> dict[str, Any]:
+    channels = [{"name": channel.name, **channel._asdict(), "unit": channel.unit} for channel in info.channels]
+    limits = [
+        {
+            "kind": limit.kind,
+            "channel": limit.channel.name,
+            "side": "upper" if limit.side == UPPER else "lower",
+            "bound": limit.bound,
+            "tolerance": limit.tolerance,
+            "reach": limit.reach and limit.reach.name,
+        }
+        for limit in info.limits
+    ]
+    about = {"case": info.case, "step_s": info.step_s, "steps": info.steps, "risk": info.risk}
+    return about | {"channels": channels, "limits": limits}
+
+
+def event_body(violation: Violation, step: int, *, cut_short: bool = False) -> dict[str, Any]:
+    state = "begin" if violation.end_s is None else "end"
+    numbers = {"worst": finite(violation.worst), "limit": finite(violation.limit)}
+    return {"state": state, "step": step, **violation._asdict(), **numbers, "cut_short": cut_short}
+
+
+class FrameEncoder:
+    """Gives what `encode` would, from a template, since it runs at every step."""
+
+    def __init__(self, run_id: str) -> None:
+        self._start = encode("frame", run_id, 0, {}).removesuffix(b"0}")
+        self._kinds: dict[int, bytes] = {}
+
+    def __call__(self, frame: Frame, seq: int) -> bytes:
+        if (kinds := self._kinds.get(frame.kind_mask)) is None:
+            kinds = self._kinds[frame.kind_mask] = _to_json(frame.violated).encode()
+        return b'%b%d,"step":%d,"time_s":%d,"violated":%b}' % (self._start, seq, frame.step, frame.time_s, kinds)
+
+
+def frame_bytes(frame: Frame) -> bytes:
+    return frame.vector.astype("<f8", copy=False).tobytes()
+
+
+def page(run_id: str | None, first: int, messages: list[bytes]) -> bytes:
+    """The answer to a fetch: messages of one topic, numbered from `first`."""
+    return b'%b,"messages":[%b]}' % (encode("fetch", run_id, first, {})[:-1], b",".join(messages))
