@@ -1,0 +1,134 @@
+"""Any channel against its limits, and the elements of a kind that came nearest to theirs."""
+
+from math import inf, isfinite, isnan
+
+import numpy as np
+
+from monitoring.frames import UPPER
+from monitoring.report.charts import PLANNED, Chart, Layer, band, flagged, levels, line, small_multiples
+from monitoring.report.markup import Html, alarm, folded, table
+from monitoring.report.run import Run
+from monitoring.report.wording import count, number
+from plant_models.channels import Channel
+
+_QUANTITIES = {
+    "hvf": "HVF",
+    "vm_pu": "Voltage",
+    "gcv_mj_m3": "GCV",
+    "wobbe_mj_m3": "Wobbe index",
+    "grid_failed": "Power flow failed",
+    "gas_failed": "Gas solver failed",
+}
+_MOST_ROWS = 500
+
+
+def quantity_name(channel: Channel) -> str:
+    """In words, without the unit."""
+    words = channel.quantity.split("_")
+    named = words[: -1 - channel.unit.count("/")] if channel.unit else words
+    return _QUANTITIES.get(channel.quantity) or " ".join(named).capitalize()
+
+
+def _scale_and_unit(channel: Channel) -> tuple[float, str]:
+    return (100.0, "%") if channel.quantity == "hvf" else (1.0, channel.unit)
+
+
+def reading(channel: Channel, value: float) -> str:
+    scale, unit = _scale_and_unit(channel)
+    return number(scale * value, unit)
+
+
+def margin(run: Run, channel: Channel) -> float:
+    """How far the channel stayed inside its fixed limits: negative if it passed one, infinite if it has none."""
+    low, high = run.curves.extremes(channel)
+    gaps = (limit.bound - high if limit.side == UPPER else low - limit.bound for limit in run.limits[channel])
+    return min((gap for gap in gaps if not isnan(gap)), default=inf)
+
+
+def is_broken(run: Run, channel: Channel) -> bool:
+    return any(margin(run, channel) < -limit.tolerance for limit in run.limits[channel])
+
+
+def nearest_first(run: Run, channels: list[Channel], *, relative: bool = False) -> list[Channel]:
+    """By margin, or if `relative` by its share of the limit. Among equals, those that moved most come first."""
+
+    def nearness(channel: Channel) -> tuple[float, float]:
+        size = max((abs(limit.bound) for limit in run.limits[channel]), default=0) if relative else 0
+        low, high = run.curves.extremes(channel)
+        return round(margin(run, channel) / (size or 1), 5), low - high if isfinite(low) else 0
+
+    return sorted(channels, key=nearness)
+
+
+def limit_chart(run: Run, channel: Channel, title: str, remark: str | None = None) -> Chart:
+    """With the planned curve if there is one. A limit far from the curve is left off the axis, lest it flatten it."""
+    curves, limits, (scale, unit) = run.curves, run.limits[channel], _scale_and_unit(channel)
+    values, beyond = curves[channel], np.zeros(curves.points, bool)
+    edges = {}
+    for limit in limits:
+        reach = curves.ceiling(limit.reach) if limit.reach else 0.0
+        beyond |= limit.side * (values - limit.bound) - reach > limit.tolerance
+        if limit.reach:
+            edges[limit.side] = scale * (limit.bound + limit.side * reach)
+    bounds = [limit.bound for limit in limits if not limit.reach]
+
+    layers: list[Layer] = [band("Reserve held", edges[-UPPER], edges[UPPER])] if len(edges) == 2 else []
+    layers.append(line("Actual", scale * values))
+    if (planned := channel._replace(quantity=f"planned_{channel.quantity}")) in curves:
+        layers.append(line("Planned", scale * curves[planned], PLANNED, "dash"))
+    layers += [
+        levels("Limit", [scale * bound for bound in bounds]),
+        flagged("Beyond the limit", scale * values, beyond),
+    ]
+
+    include = [scale * value for value in _axis_reach(*curves.extremes(channel), bounds, unit == "%")]
+    y_title = f"{quantity_name(channel)} ({unit})" if unit else quantity_name(channel)
+    return Chart(title, y_title, run.axis, layers, _margin_remark(run, channel) if remark is None else remark, include)
+
+
+def _axis_reach(low: float, high: float, bounds: list[float], from_zero: bool) -> list[float]:
+    """The nearest limit, any other that is close, and enough room that rounding noise does not fill the chart."""
+    if isnan(low):
+        return bounds
+    gaps = {bound: max(low - bound, bound - high, 0) for bound in bounds}
+    near = [bound for bound, gap in gaps.items() if gap <= max(min(gaps.values()), high - low)]
+    low, high = min([low, *near]), max([high, *near])
+    room = max(0.06 * (high - low), 0.002 * abs(high), 1e-4)
+    return [0 if from_zero else low - room, high + room]
+
+
+def _margin_remark(run: Run, channel: Channel) -> str:
+    (low, high), gap = run.curves.extremes(channel), margin(run, channel)
+    if gap == inf:
+        return f"{reading(channel, low)} to {reading(channel, high)}" if isfinite(low) else "no reading"
+    nearest = min(run.limits[channel], key=lambda it: it.bound - high if it.side == UPPER else low - it.bound)
+    word, worst = ("highest", high) if nearest.side == UPPER else ("lowest", low)
+    return alarm(f"{word} {reading(channel, worst)}, limit {reading(channel, nearest.bound)}", is_broken(run, channel))
+
+
+def nearest_charts(run: Run, ranked: list[Channel], most: int) -> list[Html]:
+    """A chart for each of the first few channels, and a folded table of them all."""
+    charts = [limit_chart(run, c, f"{c.kind.capitalize()} {c.element}") for c in ranked[:most]]
+    listed, kind = ranked[:_MOST_ROWS], ranked[0].kind
+    header = [kind.capitalize(), "Lowest", "Highest", "Lower limit", "Upper limit", "Margin"]
+    label = f"Table of {count(len(listed), kind)}" + (f" out of {len(ranked):,}" if listed != ranked else "")
+    return [small_multiples(charts), folded(label, table(header, (_row(run, channel) for channel in listed)))]
+
+
+def _row(run: Run, channel: Channel) -> list[str]:
+    bounds = {limit.side: reading(channel, limit.bound) for limit in run.limits[channel]}
+    gap = margin(run, channel)
+    return [
+        channel.element,
+        *(reading(channel, value) for value in run.curves.extremes(channel)),
+        *(bounds.get(side, "–") for side in (-UPPER, UPPER)),
+        alarm(reading(channel, gap), is_broken(run, channel)) if gap < inf else "–",
+    ]
+
+
+def selection(run: Run, ranked: list[Channel], most: int) -> str:
+    """Says which elements `nearest_charts` draws, if it leaves some out."""
+    if len(ranked) <= most:
+        return ""
+    why = "came nearest to their limits" if run.limits[ranked[0]] else "moved most"
+    return f"Shown: the {most} of {count(len(ranked), ranked[0].kind)} that {why}."

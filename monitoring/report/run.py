@@ -1,0 +1,98 @@
+"""All that a report needs of a recording, read once."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from monitoring.frames import Limit, Violation
+from monitoring.judge import Judge
+from monitoring.recording import Recording
+from monitoring.report.charts import clock_axis
+from monitoring.report.curves import Curves
+from monitoring.report.wording import DAY_S, clock_time
+from plant_models.channels import Channel
+from scenarios.arrays import Floats
+
+ERROR = Channel("system", "renewables", "error_mw")
+BAND_LOW, BAND_HIGH = Channel("system", "plan", "band_low_mw"), Channel("system", "plan", "band_high_mw")
+OUTSIDE_BAND = Channel("system", "plan", "outside_band")  # 1 or 0; worked out here, not recorded
+
+_NEGLIGIBLE_MW = 1e-3
+_RESERVES = [f"{what}_{unit}" for what in ("response", "reserve_up", "reserve_down") for unit in ("mw", "kg_s")]
+_KEPT = {
+    *("hvf", "planned_hvf", "pressure_bar", "planned_pressure_bar", "flow_mva", "vm_pu"),
+    *("store_kg", "planned_store_kg", "overflow_kg_s", "shortage_kg_s", *_RESERVES),
+}
+_TOTALLED = {"power_mw", "available_mw", "inject_kg_s", "linepack_kg", "unserved_mw", *_RESERVES}
+
+
+def total(kind: str, quantity: str) -> Channel:
+    """Stands for the sum of a quantity over every element of a kind."""
+    return Channel(kind, "", quantity)
+
+
+class Run:
+    """Its `curves` hold the channels that are always charted, those that broke a limit, and the totals."""
+
+    def __init__(self, recording: Recording) -> None:
+        self.info, self.settings = info, _ = recording.info, recording.settings
+        if "steps" in recording.summary:
+            self.summary, self.violations = recording.summary, recording.violations
+            self.frames = self.summary["steps"] + 1
+        else:
+            self.summary, self.violations, self.frames = _judge_again(recording)
+        self.steps: int = self.summary["steps"]
+        self.end_s = self.steps * info.step_s
+
+        self.limits: dict[Channel, list[Limit]] = defaultdict(list)
+        for limit in info.limits:
+            self.limits[limit.channel].append(limit)
+        self._members: dict[Channel, list[Channel]] = defaultdict(list)
+        for channel in info.channels:
+            self._members[total(channel.kind, channel.quantity)].append(channel)
+        self.curves = self._read(recording)
+        self.axis = clock_axis(self.end_s, self.curves.points)
+
+    def every(self, kind: str, quantity: str) -> list[Channel]:
+        return self._members.get(total(kind, quantity), [])
+
+    def channel(self, name: str) -> Channel:
+        return self.info.channels[self.info.channels.places[name]]
+
+    def clock_time(self, time_s: int) -> str:
+        return clock_time(time_s, with_day=self.end_s > DAY_S)
+
+    def energy_mwh(self, power: Channel) -> float:
+        return self.curves.sum(power) * self.info.step_s / 3600
+
+    def _read(self, recording: Recording) -> Curves:
+        places, broken = self.info.channels.places, {violation.channel for violation in self.violations}
+        kept = [c for c in self.info.channels if c.quantity in _KEPT or c.kind in ("system", "gas") or c.name in broken]
+        totals = {
+            key: [places[c.name] for c in them] for key, them in self._members.items() if key.quantity in _TOTALLED
+        }
+        banded = [places[c.name] for c in (BAND_LOW, ERROR, BAND_HIGH)] if BAND_LOW.name in places else []
+        kept_places = [places[channel.name] for channel in kept]
+
+        def groups() -> Iterator[Floats]:
+            for rows in recording.groups() if self.frames else ():
+                derived = [rows[:, members].sum(axis=1) for members in totals.values()]
+                if banded:
+                    derived.append((np.diff(rows[:, banded]) < -_NEGLIGIBLE_MW).any(axis=1))
+                yield np.column_stack([rows.take(kept_places, axis=1), *derived])
+
+        return Curves([*kept, *totals, *([OUTSIDE_BAND] if banded else [])], groups(), self.frames)
+
+
+def _judge_again(recording: Recording) -> tuple[dict[str, Any], list[Violation], int]:
+    """The summary, violations and number of frames of a killed run, which recorded no score and no open violation."""
+    judge, frames = Judge(recording.info), 0
+    ended: list[Violation] = []
+    for rows in recording.groups():
+        for vector in np.ascontiguousarray(rows):
+            ended += (event for event in judge.frame(vector, frames).events if event.end_s is not None)
+            frames += 1
+    steps = max(frames - 1, 0)
+    return judge.summary(steps), ended + judge.open_violations(steps), frames

@@ -1,0 +1,100 @@
+"""A run's report: the verdict, the headline figures, and the order of the sections."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+from monitoring.recording import Recording
+from monitoring.report.gas import hvf_section, linepack_section, pressure_section, store_section
+from monitoring.report.limit_charts import is_broken
+from monitoring.report.markup import Html, note, table, tile, tiles, verdict
+from monitoring.report.page import Section, write_page
+from monitoring.report.power import balance_section, error_section, grid_section
+from monitoring.report.run import Run
+from monitoring.report.violations import kind_name, violations_section
+from monitoring.report.wording import count, duration, number, percent
+
+_SECTIONS = (
+    *(violations_section, balance_section, error_section, hvf_section),
+    *(pressure_section, linepack_section, store_section, grid_section),
+)
+
+
+def write_report(folder: Path) -> Path:
+    """Write `report.html` into a run's folder, whether or not the run finished, and return its path."""
+    recording = Recording.open(folder)
+    run = Run(recording)
+    info = run.info
+    control = "no plan" if info.risk is None else f"under a plan with risk ε = {percent(info.risk)}"
+    subtitle = f"{duration(run.end_s)} in {count(run.steps, 'step')} of {duration(info.step_s)}, {control}"
+    lead = [*_unfinished(run), *([_verdict(run), tiles(_figures(run))] if run.steps else [])]
+    sections = [section(run) for section in _SECTIONS] if run.frames else []
+    return write_page(recording.folder / "report.html", info.case, subtitle, lead, [*sections, _about(run)])
+
+
+def _unfinished(run: Run) -> Iterator[Html]:
+    if run.steps < run.info.steps:
+        headline = f"Unfinished: {run.steps:,} of {count(run.info.steps, 'step')} were recorded."
+        cover = f"The figures cover the time up to {run.clock_time(run.end_s)}."
+        yield verdict(headline, cover if run.steps else "There is no step to judge.", abnormal=True)
+
+
+def _verdict(run: Run) -> Html:
+    rate, risk = run.summary["violation_rate"], run.info.risk
+    if not rate:
+        checked = f"Each step was checked against {count(len(run.info.limits), 'limit')}."
+        start = " Only the starting state, which is not a step, was beyond one." if run.violations else ""
+        return verdict("No step broke a limit.", checked + start, abnormal=False)
+    by_kind = sorted(run.summary["violating_steps_by_kind"].items(), key=lambda item: -item[1])
+    detail = "Steps by kind: " + ", ".join(f"{kind_name(kind)} {steps:,}" for kind, steps in by_kind if steps) + "."
+    headline = f"Limits were broken in {percent(rate)} of steps"
+    if risk is None:
+        return verdict(f"{headline}.", detail, abnormal=True)
+    headline += f", {'above' if rate > risk else 'within'} the plan's risk of {percent(risk)}."
+    caveat = "The risk bounds the chance at each instant over many days, so one run neither proves nor refutes it."
+    return verdict(headline, f"{detail} {caveat}", abnormal=True)
+
+
+def _figures(run: Run) -> Iterator[Html]:
+    summary, risk = run.summary, run.info.risk
+    rate = summary["violation_rate"]
+    steps = f"{round(rate * run.steps):,} of {count(run.steps, 'step')}"
+    against = "" if risk is None else f"; ε = {percent(risk)}"
+    yield tile("Violation rate", percent(rate), steps + against, abnormal=rate > (risk or 0))
+    if nodes := run.every("node", "hvf"):
+        richest = max(nodes, key=lambda node: run.curves.extremes(node)[1])
+        caps = "".join(f"; cap {percent(limit.bound)}" for limit in run.limits[richest])
+        where = f"at node {richest.element}{caps}" if summary["max_hvf"] > 0 else "no hydrogen"
+        yield tile("Highest HVF", percent(summary["max_hvf"], 4), where, abnormal=is_broken(run, richest))
+        yield _unserved("Unserved gas", summary["unserved_gas_mwh"], "to loads and gas-fired units")
+    if run.every("bus", "vm_pu"):
+        yield _unserved("Unserved power", summary["unserved_power_mwh"], "load cut off, and shortfall")
+    yield tile("Cost", number(summary["cost"]), "in the case's currency" + ("" if risk is None else ", with reserves"))
+
+
+def _unserved(label: str, energy_mwh: float, detail: str) -> Html:
+    return tile(label, number(energy_mwh, "MWh", 3), detail, abnormal=round(energy_mwh, 4) > 0)
+
+
+def _about(run: Run) -> Section:
+    summary, info = run.summary, run.info
+    facts = {
+        "Run": info.run_id,
+        "Recorded": f"{count(len(info.channels), 'channel')}, {count(len(info.limits), 'limit')}",
+    }
+    if summary.get("step_time_s"):
+        facts["Wall time of a step"] = number(1000 * summary["step_time_s"], "ms", 3)
+    if summary.get("fallback_steps"):
+        facts["Fallback steps"] = f"{summary['fallback_steps']:,}"
+    for key, value in run.settings.items():
+        if value is not None:
+            facts[key.replace("_", " ").capitalize()] = value if isinstance(value, str) else json.dumps(value)
+    thinning = (
+        f"Each stretch of about {duration(round(run.end_s / run.curves.stretches))} is drawn by its lowest and highest "
+        "values, or in a stacked chart by its mean. The recording keeps every step."
+    )
+    lead = note(
+        "Times count from the start of the run. Drag across a chart to zoom them all, and double-click to go back.",
+        thinning if run.curves.thinned else "",
+    )
+    return Section("About", [lead, table(["Item", "Value"], facts.items(), text_columns=2)])

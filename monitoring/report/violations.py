@@ -1,0 +1,118 @@
+"""The section on violations: when each kind of limit was broken, and the worst episodes."""
+
+from collections import Counter, defaultdict
+from math import inf, isnan
+
+from monitoring.frames import KINDS, Violation
+from monitoring.report.charts import Chart, Span, lane, small_multiples
+from monitoring.report.limit_charts import limit_chart, quantity_name, reading
+from monitoring.report.markup import Html, alarm, note, table
+from monitoring.report.page import Section
+from monitoring.report.run import Run
+from monitoring.report.wording import count, duration, percent
+
+_MOST_ROWS, _MOST_CHARTS, _MOST_SPANS = 10, 3, 1500
+
+
+def kind_name(kind: str) -> str:
+    return "HVF" if kind == "hvf" else kind.capitalize()
+
+
+def violations_section(run: Run) -> Section:
+    if not run.violations:
+        return Section("Violations", [])
+    episodes = Counter(violation.channel for violation in run.violations)
+    worst = _worst_episodes(run)
+    charts = [
+        limit_chart(run, run.channel(v.channel), _element(run, v), kind_name(v.kind)) for v in worst[:_MOST_CHARTS]
+    ]
+    lead = note(
+        f"{count(len(run.violations), 'episode')} on {count(len(episodes), 'channel')}.",
+        "An episode is an unbroken stretch beyond one limit.",
+        "The table gives each channel's worst, taking the kinds in turn.",
+        f"It stops at {_MOST_ROWS}; violations.csv lists more." if len(worst) > _MOST_ROWS else "",
+    )
+    return Section(
+        "Violations", [lead, _timeline(run).html(), _table(run, worst[:_MOST_ROWS], episodes), small_multiples(charts)]
+    )
+
+
+def _element(run: Run, violation: Violation) -> str:
+    channel = run.channel(violation.channel)
+    return "System" if channel.kind == "system" else f"{channel.kind.capitalize()} {channel.element}"
+
+
+def _last_s(violation: Violation) -> int:
+    return violation.start_s if violation.end_s is None else violation.end_s
+
+
+def _worst_episodes(run: Run) -> list[Violation]:
+    """Each channel's worst, by its excess in tolerances. The worst of every kind comes before the second of any."""
+    tolerances = {limit.channel.name: limit.tolerance for limit in run.info.limits}
+
+    def severity(violation: Violation) -> tuple[float, int]:
+        excess = abs(violation.worst - violation.limit) / max(tolerances[violation.channel], 1e-9)
+        return -inf if isnan(excess) else excess, _last_s(violation) - violation.start_s
+
+    by_channel: dict[str, Violation] = {}
+    for violation in sorted(run.violations, key=severity, reverse=True):
+        by_channel.setdefault(violation.channel, violation)
+    seen: Counter[str] = Counter()
+    turns = {}
+    for channel, violation in by_channel.items():
+        turns[channel] = seen[violation.kind]
+        seen[violation.kind] += 1
+    return sorted(by_channel.values(), key=lambda violation: turns[violation.channel])
+
+
+def _table(run: Run, worst: list[Violation], episodes: Counter[str]) -> Html:
+    def row(violation: Violation) -> list[str]:
+        channel = run.channel(violation.channel)
+        return [
+            *(kind_name(violation.kind), _element(run, violation), quantity_name(channel)),
+            *(alarm(reading(channel, violation.worst)), reading(channel, violation.limit)),
+            run.clock_time(violation.start_s),
+            duration(_last_s(violation) - max(violation.start_s - run.info.step_s, 0)),
+            f"{episodes[violation.channel]:,}",
+        ]
+
+    header = ["Kind", "Element", "Quantity", "Worst", "Limit", "From", "Lasted", "Episodes"]
+    return table(header, map(row, worst), text_columns=3)
+
+
+def _timeline(run: Run) -> Chart:
+    by_kind = defaultdict(list)
+    for violation in sorted(run.violations, key=lambda violation: violation.start_s):
+        by_kind[violation.kind].append(violation)
+    steps = run.summary["violating_steps_by_kind"]
+    lanes = [
+        lane(f"{kind_name(kind)} · {percent(steps[kind] / max(run.steps, 1), 2)}", _spans(run, by_kind[kind]))
+        for kind in KINDS
+        if kind in by_kind
+    ]
+    rows = {"type": "category", "range": [len(lanes) - 0.5, -0.5], "ticklabelstandoff": 6, "tickfont": {"size": 12}}
+    layout = {"yaxis": rows, "hovermode": "closest", "barmode": "overlay"}
+    remark = "with each kind's share of steps"
+    return Chart("Timeline", "", run.axis, lanes, remark, height_px=46 + 26 * len(lanes), layout=layout)
+
+
+def _spans(run: Run, in_order: list[Violation]) -> list[Span]:
+    """Episodes that overlap, or lie closer than a screen can show, become one span."""
+    step_s = run.info.step_s
+    groups: list[list[Violation]] = []
+    ends_s: list[int] = []
+    for violation in in_order:
+        if groups and violation.start_s - ends_s[-1] <= step_s + run.end_s / _MOST_SPANS:
+            groups[-1].append(violation)
+            ends_s[-1] = max(ends_s[-1], _last_s(violation))
+        else:
+            groups.append([violation])
+            ends_s.append(_last_s(violation))
+
+    def span(group: list[Violation], end_s: int) -> Span:
+        start_s, others = group[0].start_s, len({_element(run, violation) for violation in group}) - 1
+        who = _element(run, group[0]) + (f" and {count(others, 'other')}" if others else "")
+        label = f"{run.clock_time(start_s)} to {run.clock_time(end_s)}: {who}"
+        return Span(start_s - step_s / 2, end_s + step_s / 2, label)
+
+    return list(map(span, groups, ends_s))

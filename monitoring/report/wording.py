@@ -1,0 +1,43 @@
+"""Numbers, times and durations as a reader wants them."""
+
+from math import floor, isfinite, log10
+
+DAY_S = 86_400
+_NO_BREAK = "\u00a0"
+
+
+def number(value: float, unit: str = "", digits: int = 4) -> str:
+    """To so many significant digits, but with every whole digit, at most four decimals and no exponent."""
+    if not isfinite(value):
+        return "no reading"
+    decimals = min(max(digits - 1 - floor(log10(abs(value) or 1)), 0), 4)
+    text = f"{round(value, decimals) + 0.0:,.{decimals}f}".replace("-", "−")
+    if decimals:
+        text = text.rstrip("0").rstrip(".")
+    return f"{text}{_NO_BREAK}{unit}" if unit else text
+
+
+def percent(fraction: float, digits: int = 3) -> str:
+    return number(100 * fraction, "%", digits)
+
+
+def count(how_many: int, noun: str) -> str:
+    ending = "" if how_many == 1 else "es" if noun.endswith(("s", "ch")) else "s"
+    return f"{how_many:,} {noun}{ending}"
+
+
+def duration(seconds: int) -> str:
+    """In its two largest units, as in "2 h 5 min"."""
+    parts = []
+    for unit, size_s in (("d", DAY_S), ("h", 3600), ("min", 60), ("s", 1)):
+        whole, seconds = divmod(seconds, size_s)
+        if whole or parts:
+            parts.append(f"{whole}{_NO_BREAK}{unit}" if whole else "")
+    return " ".join(filter(None, parts[:2])) or f"0{_NO_BREAK}s"
+
+
+def clock_time(time_s: int, *, with_day: bool = False) -> str:
+    """Time 0 is the midnight that starts day 1. Seconds are given only if there are any."""
+    day, rest_s = divmod(time_s, DAY_S) if with_day else (0, time_s)
+    text = f"{rest_s // 3600:02}:{rest_s // 60 % 60:02}" + (f":{rest_s % 60:02}" if rest_s % 60 else "")
+    return f"day {day + 1}, {text}" if with_day else text
