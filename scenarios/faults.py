@@ -18,8 +18,9 @@ class InputError(ValueError):
 def suggest(wrong: str, known: Iterable[str]) -> str:
     """The remedy for an unknown name: its nearest match, or else the choices."""
     names = list(known)
-    if close := get_close_matches(wrong, names, n=1):
-        return f"did you mean {close[0]!r}?"
+    folded = {name.casefold(): name for name in names}
+    if close := get_close_matches(wrong.casefold(), folded, n=1):
+        return f"did you mean {folded[close[0]]!r}?"
     if not names:
         return "none is defined"
     return "choose from " + ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")

@@ -1,12 +1,13 @@
 """Real days: an error model fitted from the days before, and the output that really came."""
 
 import datetime as dt
-from dataclasses import dataclass
+import logging
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from scenarios.arrays import Floats, field
+from scenarios.arrays import Flags, Floats, field
 from scenarios.faults import InputError
 from scenarios.outlook import Outlook, floored, interpolate
 from scenarios.schema.case import Case
@@ -14,7 +15,10 @@ from scenarios.schema.case import Case
 if TYPE_CHECKING:
     from scenarios.series import Series
 
+log = logging.getLogger(__name__)
+
 FIT_DAYS = 30
+_COARSEST_S = 3 * 3600
 _FEWEST_DAYS = 7
 DAYLIGHT_SIGMA = 0.02  # periods count as daylight when their sigma is above this share of the day's largest
 
@@ -33,10 +37,25 @@ class RealDay:
     capacity_mw: float | None = None
     kind: str = "pv"
 
+    def __post_init__(self) -> None:
+        if self.capacity_mw is not None and not 0 < self.capacity_mw < np.inf:
+            raise InputError(f"--capacity-mw is {self.capacity_mw:g}; expected a number above 0")
+        for series in (self.forecast, self.actual):
+            if series.interval_s > _COARSEST_S:
+                raise InputError(
+                    f"{series.origin}: has a value every {series.interval_s / 3600:g} hours, which cannot show a day; "
+                    f"give one at least every {_COARSEST_S // 3600} hours"
+                )
+        if self.forecast.unit and self.actual.unit and self.forecast.unit.lower() != self.actual.unit.lower():
+            raise InputError(
+                f"{self.forecast.origin} is in {self.forecast.unit!r}, but {self.actual.origin} is in "
+                f"{self.actual.unit!r}; choose columns of the same quantity"
+            )
+
     def outlook(self, case: Case) -> Outlook:
         """The day's forecast with errors fitted from the 30 days before. The day's actual values are not read."""
         start_s, end_s = self.actual.day_bounds_s(self.day)
-        self.forecast.require(start_s, end_s)
+        self._require(self.forecast)
         base, scale = Outlook.of_case(case, end_s - start_s), self._site_scale(case)
         forecast_mw = self._bounded(self.forecast, start_s + base.knots_s)
         time_s, errors_mw = self._past_errors_mw(base.knots_s)
@@ -61,7 +80,7 @@ class RealDay:
                 f"{self.day} has {(end_s - start_s) / 3600:g} hours, but the plan covers "
                 f"{outlook.horizon_s / 3600:g}; plan with the same --day"
             )
-        self.actual.require(start_s, end_s)
+        self._require(self.actual)
         scale = self._site_scale(case)
         return (scale > 0) * (scale * self._bounded(self.actual, start_s + time_s) - outlook.forecast_at(time_s))
 
@@ -69,6 +88,17 @@ class RealDay:
         """Times of day, and a row of the sites' total error for each of the days that the model is fitted from."""
         time_s, errors_mw = self._past_errors_mw(knots_s)
         return time_s, errors_mw * self._site_scale(case).sum()
+
+    def _require(self, series: "Series") -> None:
+        """Refuse a series that lacks the day, and warn if the capacity cuts its values off."""
+        start_s, end_s = self.actual.day_bounds_s(self.day)
+        series.require(start_s, end_s)
+        peak_mw = np.nanmax(series.value[(series.start_s >= start_s) & (series.start_s < end_s)], initial=0)
+        if peak_mw > 1.01 * (capacity_mw := self._capacity_mw()):
+            log.warning(
+                "%s: reaches %g on %s, and is cut off at the capacity of %g; give a larger --capacity-mw",
+                *(series.origin, peak_mw, self.day, capacity_mw),
+            )
 
     def _site_scale(self, case: Case) -> Floats:
         chosen = np.array([site.kind == self.kind for site in case.renewables], bool)
@@ -78,8 +108,6 @@ class RealDay:
 
     def _capacity_mw(self) -> float:
         if self.capacity_mw is not None:
-            if not 0 < self.capacity_mw < np.inf:
-                raise InputError(f"--capacity-mw is {self.capacity_mw:g}; expected a number above 0")
             return self.capacity_mw
         start_s = self.actual.day_bounds_s(self.day)[0]
         peak_mw = max(np.nanmax(s.value[s.start_s < start_s], initial=0) for s in (self.forecast, self.actual))
@@ -97,18 +125,26 @@ class RealDay:
         today_s = self.actual.day_bounds_s(self.day)[0]
         starts_s = today_s - 86400 * np.arange(FIT_DAYS, 0, -1)[:, None]  # whole solar days, whatever the clocks did
         forecast_mw = interpolate(time_s, knots_s, self._bounded(self.forecast, starts_s + knots_s))
-        errors_mw = self._bounded(self.actual, starts_s + time_s) - forecast_mw
-        errors_mw[starts_s + time_s >= today_s] = np.nan  # a 25-hour window must not reach into the day itself
+        # Neither a 25-hour window nor a gap that is bridged at midnight may reach into the day itself.
+        past = self.actual.start_s + interval_s <= today_s
+        actual = replace(self.actual, start_s=self.actual.start_s[past], value=self.actual.value[past])
+        errors_mw = self._bounded(actual, starts_s + time_s) - forecast_mw
         errors_mw = errors_mw[np.isfinite(errors_mw).mean(axis=1) > 0.5]
         if len(errors_mw) < _FEWEST_DAYS:
             raise InputError(
                 f"{self.actual.origin}: only {len(errors_mw)} of the {FIT_DAYS} days before {self.day} have both "
                 f"forecast and actual values, and fitting needs {_FEWEST_DAYS}; choose a later --day"
             )
+        for knot_s, window in zip(knots_s, knot_windows(time_s, knots_s), strict=True):
+            if np.isnan(errors_mw[:, window]).all():
+                raise InputError(
+                    f"{self.actual.origin}: none of the {FIT_DAYS} days before {self.day} has both forecast and actual "
+                    f"values {knot_s / 3600:g} hours after midnight; fill the gaps (with zeros, if they are nights)"
+                )
         return time_s, errors_mw
 
 
-def knot_windows(time_s: Floats, knots_s: Floats) -> list[np.ndarray]:
+def knot_windows(time_s: Floats, knots_s: Floats) -> list[Flags]:
     """For each knot, which of the evenly spaced times lie within half a period of it (at least the nearest)."""
     reach_s = max(knots_s[1], 2 * time_s[0]) / 2
     return [np.abs(time_s - knot_s) <= reach_s for knot_s in knots_s]
@@ -130,7 +166,7 @@ def _hourly_correlation(standard: Floats, interval_s: int) -> float:
     earlier, later = standard[:, :-lag], standard[:, lag:]
     both = np.isfinite(earlier * later)
     earlier, later = earlier[both], later[both]
-    correlation = earlier @ later / max(np.sqrt((earlier @ earlier) * (later @ later)), 1e-30)
+    correlation = float(earlier @ later) / max(float(np.linalg.norm(earlier) * np.linalg.norm(later)), 1e-30)
     return float(np.clip(correlation, 0.01, 0.99) ** (3600 / (lag * interval_s)))
 
 

@@ -1,7 +1,7 @@
 """Reading a case, with every fault in it reported at once."""
 
-import codecs
-import tomllib
+import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, get_args
@@ -11,9 +11,19 @@ from pydantic import BaseModel, ValidationError
 from scenarios.faults import InputError, suggest
 from scenarios.grids import GridFile, read_grid
 from scenarios.references import place, reference_faults
-from scenarios.schema.case import CASE_FORMAT, Case
+from scenarios.schema.case import CASE_FORMAT, LONGEST_HOURS, Case
+from scenarios.toml_files import read_toml
 
 _BUNDLED = Path(__file__).parent / "cases"
+_EXPECTED = {
+    "model_type": "expected a table of keys",
+    "dict_type": "expected a table of keys",
+    "list_type": "expected a list",
+    "float_type": "expected a number",
+    "int_type": "expected a whole number",
+    "bool_type": "expected true or false",
+    "string_type": "expected text in quotes",
+}
 
 
 def bundled_cases() -> dict[str, Path]:
@@ -23,27 +33,15 @@ def bundled_cases() -> dict[str, Path]:
 def find_case(case: str | Path) -> Path:
     """The file behind a bundled case's name, a path, or a folder that holds a `case.toml`."""
     path, bundled = Path(case), bundled_cases()
-    if str(case) in bundled and not path.is_file():
+    if os.path.isfile(path):  # noqa: PTH113 (never raises)
+        return path
+    if str(case) in bundled:
         return bundled[str(case)]
-    if path.is_dir():
-        path /= "case.toml"
-    if not path.is_file():
-        raise InputError(f"{path}: no such file, and no bundled case has that name; {suggest(str(case), bundled)}")
-    return path
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        data = path.read_bytes()
-        utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}; correct that line") from None
+    if os.path.isdir(path):  # noqa: PTH112
+        if not os.path.isfile(path / "case.toml"):  # noqa: PTH113
+            raise InputError(f"{path}: is a folder without a case.toml; give the case file itself")
+        return path / "case.toml"
+    raise InputError(f"{path}: no such file, and no bundled case has that name; {suggest(str(case), bundled)}")
 
 
 def load_case(case: str | Path) -> Case:
@@ -55,7 +53,9 @@ def load_case(case: str | Path) -> Case:
 def build_case(raw: dict[str, Any], *, origin: object = "case", folder: Path = Path()) -> Case:
     """Check a case given as nested dictionaries. Files that it names are looked for in `folder`."""
     if type(raw.get("format")) is int and raw["format"] > CASE_FORMAT:
-        raise InputError(f"{origin}: has format {raw['format']}, but this release reads {CASE_FORMAT}; upgrade hcng-sim")
+        raise InputError(
+            f"{origin}: has format {raw['format']}, but this release reads {CASE_FORMAT}; upgrade hcng-sim"
+        )
     faults: list[str] = []
     grid: GridFile | None = None
     try:
@@ -78,24 +78,45 @@ def build_case(raw: dict[str, Any], *, origin: object = "case", folder: Path = P
 
 def _horizon_s(raw: dict[str, Any]) -> float:
     hours = raw["time"].get("hours", 24) if isinstance(raw.get("time"), dict) else 24
-    return 3600 * hours if isinstance(hours, int | float) else 0
+    return 3600 * hours if isinstance(hours, int | float) and 0 < hours <= LONGEST_HOURS else 0
 
 
 def explain(error: ValidationError, raw: Any, model: type[BaseModel]) -> Iterator[str]:
     """Pydantic's findings in the file's own terms: where, what, and the remedy."""
-    for found in error.errors():
-        *parents, key = found["loc"] or ("",)
+    findings = error.errors()
+    unknown = {
+        found["loc"]: _unknown_key(model, found["loc"]) for found in findings if found["type"] == "extra_forbidden"
+    }
+    explained = {(location[:-1], remedy) for location, remedy in unknown.items()}
+    for found in findings:
+        location = found["loc"]
         if found["type"] == "extra_forbidden":
-            what = f"unknown key; {suggest(str(key), _keys(model, parents))}"
+            what = f"unknown key; {unknown[location]}"
         elif found["type"] == "missing":
-            what = "is missing; add it" + (f" (format = {CASE_FORMAT})" if key == "format" else "")
+            if (location[:-1], suggest(str(location[-1]), [str(location[-1])])) in explained:
+                continue  # it is there, misspelt
+            what = "is missing; add it" + (f" (format = {CASE_FORMAT})" if location == ("format",) else "")
         elif found["type"] == "value_error":
             what = str(found["ctx"]["error"])
-        elif found["type"] == "model_type":
-            what = f"is {found['input']!r:.60}; expected a table of keys"
         else:
-            what = f"is {found['input']!r:.60}; {found['msg'].replace('Input should be', 'expected')}"
-        yield f"{_where(raw, found['loc'])}: {what}".removeprefix(": ")
+            what = f"is {found['input']!r:.60}; {_expected(found['type'], found['input'], found['msg'])}"
+        for line in re.split(r"\n(?! )", what):  # a fault to a line; indented lines continue one
+            yield f"{_where(raw, location)}: {line}".removeprefix(": ")
+
+
+def _unknown_key(model: type[BaseModel], location: tuple[int | str, ...]) -> str:
+    *parents, key = location
+    if model is Case and parents and key in Case.model_fields and key != "name":
+        return "it belongs to the whole case, so move it above the first [table]"
+    return suggest(str(key), _keys(model, parents))
+
+
+def _expected(kind: str, value: Any, message: str) -> str:
+    expected = _EXPECTED.get(kind, message.replace("Input should be", "expected"))
+    if kind == "list_type" and isinstance(value, dict):
+        return f"{expected}; write its heading in [[double brackets]]"
+    quoted = kind in ("float_type", "int_type", "bool_type") and isinstance(value, str)
+    return expected + ", without quotes" * quoted
 
 
 def _where(raw: Any, location: tuple[int | str, ...]) -> str:

@@ -1,13 +1,14 @@
 """What is known of a day's renewable output beforehand: the forecast, and how its errors behave."""
 
 from functools import cache
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, model_validator
-from scipy import signal, special
+from scipy import special
 
 from scenarios.arrays import Floats, Stored, field
+from scenarios.schema.base import within
 from scenarios.schema.case import Case
 from scenarios.schema.profile import sample
 
@@ -40,15 +41,20 @@ class Outlook(BaseModel):
     forecast_mw: Stored
     sigma_mw: Stored
     site_correlation: Stored
-    hourly_correlation: float
-    tail_dof: float
+    hourly_correlation: Annotated[float, within(0, 1)]
+    tail_dof: Annotated[float, within(2.5, 1000)]
 
     @model_validator(mode="after")
     def _shaped(self) -> Self:
-        sites = len(self.rating_mw)
-        for name, columns in (("forecast_mw", len(self.knots_s)), ("sigma_mw", len(self.knots_s))):
-            self.__dict__[name] = getattr(self, name).reshape(sites, columns)  # JSON loses an empty table's width
-        self.__dict__["site_correlation"] = self.site_correlation.reshape(sites, sites)
+        if self.knots_s.ndim != 1 or len(self.knots_s) < 2 or self.knots_s[0] or (np.diff(self.knots_s) <= 0).any():
+            raise ValueError("knots_s must be a list of times that rises from 0")
+        sites, knots = self.rating_mw.size, len(self.knots_s)
+        shapes = {"forecast_mw": (sites, knots), "sigma_mw": (sites, knots), "site_correlation": (sites, sites)}
+        for name, shape in {"rating_mw": (sites,), **shapes}.items():
+            table = getattr(self, name)
+            if table.shape != shape and (sites or table.size):
+                raise ValueError(f"{name} has shape {table.shape}; expected {shape}, for the sites and knots given")
+            self.__dict__[name] = table.reshape(shape)  # JSON loses an empty table's width
         return self
 
     @classmethod
@@ -80,7 +86,7 @@ class Outlook(BaseModel):
 
     @property
     def total_sigma_mw(self) -> Floats:
-        return np.sqrt(self.covariance_mw2.sum(axis=(1, 2)))
+        return np.sqrt(np.maximum(self.covariance_mw2.sum(axis=(1, 2)), 0))
 
     def forecast_at(self, time_s: Floats) -> Floats:
         return interpolate(time_s, self.knots_s, self.forecast_mw)
@@ -98,12 +104,23 @@ class Outlook(BaseModel):
 
     def draw_errors_mw(self, time_s: Floats, step_s: float, rng: np.random.Generator) -> Floats:
         """One random path of every site's error, at times of day that follow each other by `step_s`."""
+        return self.errors_mw(time_s, self.draw_gaussian(len(time_s), step_s, rng))
+
+    def draw_gaussian(self, count: int, step_s: float, rng: np.random.Generator, first: Floats | None = None) -> Floats:
+        """The standard normal process behind each site's error, at `count` times. It may continue from `first`."""
         if not len(self.rating_mw):
-            return np.zeros((0, len(time_s)))
-        shocks = _square_root(self.site_correlation) @ rng.standard_normal((len(time_s), len(self.rating_mw))).T
+            return np.zeros((0, count))
+        from scipy.signal import lfilter  # slow to import, and only random days need it
+
+        shocks = _square_root(self.site_correlation) @ rng.standard_normal((count, len(self.rating_mw))).T
         memory = self.hourly_correlation ** (step_s / 3600)
         shocks[:, 1:] *= np.sqrt(1 - memory**2)  # the first shock is the stationary state itself
-        gaussian = signal.lfilter([1.0], [1.0, -memory], shocks)
+        if first is not None:
+            shocks[:, 0] = first
+        return lfilter([1.0], [1.0, -memory], shocks)
+
+    def errors_mw(self, time_s: Floats, gaussian: Floats) -> Floats:
+        """Each site's error where its standard normal process takes these values."""
         errors_mw = interpolate(time_s, self.knots_s, self.sigma_mw) * np.interp(gaussian, *_to_student(self.tail_dof))
         forecast_mw = self.forecast_at(time_s)
         return np.clip(errors_mw, -forecast_mw, self.rating_mw[:, None] - forecast_mw)

@@ -56,7 +56,9 @@ def _unresolved(raw: Raw, paths: Iterable[str], keys: Iterable[str], noun: str, 
         for position, row in enumerate(_rows(raw, path)):
             for key in keys:
                 if (name := _text(row, key)) is not None and name not in names:
-                    yield f"{place(path, position, row)}.{key}: no {noun} is named {name!r}; {suggest(name, names)}"
+                    turned = "-".join(reversed(name.split("-")))  # a branch named from its other end
+                    remedy = suggest(turned if turned in names else name, names)
+                    yield f"{place(path, position, row)}.{key}: no {noun} is named {name!r}; {remedy}"
 
 
 def reference_faults(raw: Raw, grid: GridFile | None) -> Iterator[str]:
@@ -75,9 +77,13 @@ def reference_faults(raw: Raw, grid: GridFile | None) -> Iterator[str]:
 
 def _gas_faults(raw: Raw) -> Iterator[str]:
     nodes, gases = _names(raw, "gas.nodes"), _names(raw, "gas.gases")
-    for reserved in {NATURAL_GAS, HYDROGEN}.intersection(gases):
+    for reserved in sorted({NATURAL_GAS, HYDROGEN}.intersection(gases)):
         yield f"gas.gases[{reserved!r}]: that name is taken by a gas that every case has; choose another"
     yield from _unresolved(raw, ["gas.sources"], ["gas"], "gas", [NATURAL_GAS, *gases])
+    for path in _CONNECTIONS:
+        for position, row in enumerate(_rows(raw, path)):
+            if (start := _text(row, "from")) is not None and start == _text(row, "to"):
+                yield f"{place(path, position, row)}: joins {start!r} to itself; from and to must differ"
     unknown = [
         *_unresolved(raw, _CONNECTIONS, ["from", "to"], "node", nodes),
         *_unresolved(raw, ["gas.sources", "gas.loads"], ["node"], "node", nodes),
@@ -89,10 +95,10 @@ def _gas_faults(raw: Raw) -> Iterator[str]:
 def _unsupplied_parts(raw: Raw, nodes: list[str]) -> Iterator[str]:
     index: dict[str | None, int] = {name: i for i, name in enumerate(nodes)}
     ends = [(_text(row, "from"), _text(row, "to")) for path in _CONNECTIONS for row in _rows(raw, path)]
-    if not nodes or any(None in pair for pair in ends):
-        return
-    labels = parts(len(nodes), [(index[start], index[end]) for start, end in ends])
     sources = _rows(raw, "gas.sources")
+    if not nodes or any(None in pair for pair in ends) or any(_text(row, "node") is None for row in sources):
+        return  # a missing key is reported already, and would make sound parts look cut off
+    labels = parts(len(nodes), [(index[start], index[end]) for start, end in ends])
     supplied = {_text(row, "node") for row in sources}
     anchored = {_text(row, "node") for row in sources if "pressure_bar" in row or "flow_kg_s" not in row}
     anchored |= {_text(row, "name") for row in _rows(raw, "gas.nodes") if "initial_bar" in row}
@@ -109,7 +115,7 @@ def _grid_faults(raw: Raw, grid: GridFile) -> Iterator[str]:
     yield from _unresolved(raw, _DEVICES, ["bus"], "bus", grid.buses)
     yield from _unresolved(raw, ["grid.branches"], ["name"], "branch", (branch.name for branch in grid.branches))
     kept = [] if raw["grid"].get("generators") == "replace" else grid.units()
-    for name in {unit.name for unit in kept}.intersection(_names(raw, "units")):
+    for name in sorted({unit.name for unit in kept}.intersection(_names(raw, "units"))):
         yield f"units[{name!r}]: the network has a generator of that name; choose another"
     buses = [unit.bus for unit in kept if unit.balancing]
     buses += [_text(row, "bus") or "" for row in _rows(raw, "units") if row.get("balancing")]

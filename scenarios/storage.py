@@ -44,5 +44,7 @@ def read_versioned(path: Path, what: str, newest_format: int) -> dict[str, Any]:
     if not isinstance(data, dict) or type(data.get("format")) is not int:
         raise InputError(f"{path}: has no format number, so it is not {what}; check the path")
     if data["format"] > newest_format:
-        raise InputError(f"{path}: has format {data['format']}, but this release reads {newest_format}; upgrade hcng-sim")
+        raise InputError(
+            f"{path}: has format {data['format']}, but this release reads {newest_format}; upgrade hcng-sim"
+        )
     return data

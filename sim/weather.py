@@ -11,7 +11,7 @@ from scenarios.history import RealDay
 from scenarios.outlook import Outlook, interpolate
 from scenarios.schema.case import Case
 
-# Given the day's number and its frames' times, each site's error in MW: a row per site.
+# Given the day's number and its frames' times (from 0 to the horizon), each site's error in MW: a row per site.
 Weather = Callable[[int, Floats], Floats]
 DEVIATIONS = {"model": None, "zero": 0.0, "high": 1.0, "low": -1.0}
 _JUST_INSIDE = 0.999
@@ -26,10 +26,26 @@ def weather(case: Case, outlook: Outlook, band: Band, deviation: str | RealDay, 
         return lambda day, time_s: errors_in_band_mw(outlook, band, time_s, np.full(len(time_s), place))
     if seed < 0:
         raise InputError(f"the seed is {seed}; expected a whole number from 0 up")
-    return lambda day, time_s: outlook.draw_errors_mw(time_s, case.time.step_s, np.random.default_rng([seed, day]))
+    return _RandomDays(outlook, case.time.step_s, seed)
+
+
+class _RandomDays:
+    """Each day takes up the random process where the day before left it. Days may be asked for in any order."""
+
+    def __init__(self, outlook: Outlook, step_s: int, seed: int) -> None:
+        self._outlook, self._step_s, self._seed = outlook, step_s, seed
+        self._midnights: list[Floats | None] = [None]  # the process at the start of each day reached so far
+
+    def __call__(self, day: int, time_s: Floats) -> Floats:
+        for drawn in range(min(day, len(self._midnights) - 1), day + 1):
+            rng = np.random.default_rng([self._seed, drawn])
+            gaussian = self._outlook.draw_gaussian(len(time_s), self._step_s, rng, self._midnights[drawn])
+            if drawn == len(self._midnights) - 1:
+                self._midnights.append(gaussian[:, -1].copy())
+        return self._outlook.errors_mw(time_s, gaussian)
 
 
 def errors_in_band_mw(outlook: Outlook, band: Band, time_s: Floats, place: Floats) -> Floats:
-    """Each site's error when the total sits at `place` in the band: -1 at the bottom, 0 on the forecast, 1 at the top."""
+    """Each site's error with the total at `place` in the band: -1 the bottom, 0 the forecast, 1 the top."""
     high_mw, low_mw = (interpolate(time_s, outlook.knots_s, outlook.spread(e)) for e in (band.high_mw, band.low_mw))
     return _JUST_INSIDE * np.abs(place) * np.where(place > 0, high_mw, low_mw)

@@ -1,8 +1,19 @@
 """What every table of a case shares: strict keys, names, and numbers with plausible ranges."""
 
-from typing import Annotated, Any
+import unicodedata
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ModelWrapValidatorHandler,
+    ValidationError,
+    model_validator,
+)
 
 
 class Table(BaseModel):
@@ -10,14 +21,40 @@ class Table(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
 
-    def _exactly_one(self, *keys: str) -> None:
-        if sum(getattr(self, key) is not None for key in keys) != 1:
-            raise ValueError(f"give exactly one of {' and '.join(keys)}")
+    one_of: ClassVar[tuple[str, ...]] = ()  # exactly one of these keys must be given
+    ordered: ClassVar[tuple[tuple[str, str], ...]] = ()  # pairs of keys whose first may not be above the second
 
-    def _ordered(self, low_key: str, high_key: str) -> None:
-        low, high = getattr(self, low_key), getattr(self, high_key)
-        if low is not None and high is not None and low > high:
-            raise ValueError(f"{low_key} ({low:g}) is above {high_key} ({high:g}); swap or correct them")
+    @classmethod
+    def conflicts(cls, given: set[str]) -> Iterator[str]:
+        """Faults in which keys are given together."""
+        if cls.one_of and len(given.intersection(cls.one_of)) != 1:
+            yield f"give exactly one of {' and '.join(cls.one_of)}"
+
+    @classmethod
+    def _disorders(cls, raw: dict[str, Any], faulty: set[Any]) -> Iterator[str]:
+        for keys in cls.ordered:
+            low, high = (raw.get(key, cls.model_fields[key].default) for key in keys)
+            if faulty.isdisjoint(keys) and low is not None and high is not None and low > high:
+                yield f"{keys[0]} ({low:g}) is above {keys[1]} ({high:g}); swap or correct them"
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_every_fault(cls, raw: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        """Pydantic skips checks across keys once any value is wrong, which would hide faults until the next attempt."""
+        if not isinstance(raw, dict):
+            return validate(raw)
+        found: list[Any] = []
+        try:
+            table = validate(raw)
+        except ValidationError as error:
+            found = list(error.errors())
+        across = list(cls._disorders(raw, {fault["loc"][0] for fault in found if fault["loc"]}))
+        if not any(fault["type"] == "extra_forbidden" and len(fault["loc"]) == 1 for fault in found):
+            across += cls.conflicts({key for key in raw if raw[key] is not None})  # a misspelt key would look absent
+        found += [{"type": "value_error", "loc": (), "input": raw, "ctx": {"error": what}} for what in across]
+        if found:
+            raise ValidationError.from_exception_data(cls.__name__, found)
+        return table
 
 
 def name_as_text(value: Any) -> Any:
@@ -26,30 +63,41 @@ def name_as_text(value: Any) -> Any:
 
 
 def _printable(name: str) -> str:
-    if not name.strip() or not name.isprintable():
+    if not name.strip() or any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name):
         raise ValueError(f"{name!r} is not a usable name; give some text on one line")
     return name
 
 
-def within(low: float, high: float, hint: str = "") -> AfterValidator:
-    """Accept numbers from `low` to `high`. The hint names the usual mistake."""
+def within(low: float, high: float, hint: str = "", meant: Callable[[float], float] | None = None) -> AfterValidator:
+    """Accept numbers from `low` to `high`. The hint names the usual mistake, and `meant` undoes it."""
 
     def check(value: float) -> float:
-        if not low <= value <= high:
-            raise ValueError(f"is {value:g}; expected {low:g} to {high:g}" + (f" ({hint})" if hint else ""))
-        return value
+        if low <= value <= high:
+            return value
+        if abs(value) > 1e300:
+            raise ValueError(f"is far too large; expected {low:g} to {high:g}")
+        guess = f"; did you mean {meant(value):g}?" if meant and low <= meant(value) <= high else ""
+        raise ValueError(f"is {value:g}; expected {low:g} to {high:g}" + (f" ({hint})" if hint else "") + guess)
 
     return AfterValidator(check)
 
 
-FRACTION = within(0, 1, "a fraction: write 20 % as 0.2")
-PRESSURE = within(0.5, 250, "absolute pressure in bar, not Pa or gauge")
+def from_percent(value: float) -> float:
+    return value / 100
+
+
+def from_pascals(value: float) -> float:
+    return value / 1e5 if value >= 5e4 else value
+
+
+FRACTION = within(0, 1, "a fraction, not a percentage", from_percent)
+PRESSURE = within(0.5, 250, "absolute pressure in bar, not Pa or gauge", from_pascals)
 AMOUNT = within(0, 1e9)
 RATIO = within(1, 10, "outlet pressure over inlet pressure")
 
 Name = Annotated[str, BeforeValidator(name_as_text), AfterValidator(_printable)]
 Fraction = Annotated[float, FRACTION]
-Efficiency = Annotated[float, within(0.01, 1, "a fraction: write 70 % as 0.7")]
+Efficiency = Annotated[float, within(0.01, 1, "a fraction, not a percentage", from_percent)]
 Pressure = Annotated[float, PRESSURE]
 Ratio = Annotated[float, RATIO]
 Voltage = Annotated[float, within(0.5, 1.5, "per unit, not kV")]

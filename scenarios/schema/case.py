@@ -13,10 +13,11 @@ from scenarios.schema.gas import Gas
 from scenarios.schema.power import Grid, Renewable, Station, Unit
 
 CASE_FORMAT = 1
+LONGEST_HOURS = 24 * 366
 
 
 class Time(Table):
-    hours: Annotated[float, within(1 / 3600, 24 * 366)] = 24.0
+    hours: Annotated[float, within(1 / 3600, LONGEST_HOURS)] = 24.0
     step_s: Annotated[int, within(1, 3600)] = 60
     period_s: Annotated[int, within(60, 86400)] = 3600
 

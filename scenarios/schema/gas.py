@@ -1,12 +1,26 @@
 """The [gas] table: the gases supplied and the network that carries them."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator
 
 from scenarios.components import COMPONENTS
 from scenarios.faults import suggest
-from scenarios.schema.base import Amount, Efficiency, Element, Fraction, Name, Positive, Pressure, Ratio, Table, within
+from scenarios.schema.base import (
+    Amount,
+    Efficiency,
+    Element,
+    Fraction,
+    Name,
+    Positive,
+    Pressure,
+    Ratio,
+    Table,
+    from_pascals,
+    from_percent,
+    within,
+)
 from scenarios.schema.profile import (
     ONE,
     ZERO,
@@ -18,16 +32,17 @@ from scenarios.schema.profile import (
 )
 
 NATURAL_GAS, HYDROGEN = "natural_gas", "hydrogen"
-Diameter = Annotated[float, within(10, 3000, "millimetres, not metres")]
+Diameter = Annotated[float, within(10, 3000, "millimetres, not metres", lambda metres: 1e3 * metres)]
 
 
 def _check_composition(fractions: dict[str, float]) -> dict[str, float]:
-    for name in fractions.keys() - COMPONENTS.keys():
-        raise ValueError(f"has no component {name!r}; {suggest(name, COMPONENTS)}")
+    faults = [f"has no component {name!r}; {suggest(name, COMPONENTS)}" for name in fractions if name not in COMPONENTS]
     if fractions.get(HYDROGEN):
-        raise ValueError("holds hydrogen, which is tracked apart; give it as the source's hvf instead")
+        faults.append("holds hydrogen, which is tracked apart; give it as the source's hvf instead")
     if abs(sum(fractions.values()) - 1) > 1e-3:
-        raise ValueError(f"sums to {sum(fractions.values()):g}; mole fractions must sum to 1")
+        faults.append(f"sums to {sum(fractions.values()):g}; mole fractions must sum to 1 (write 90 % as 0.9)")
+    if faults:
+        raise ValueError("\n".join(faults))
     return fractions
 
 
@@ -42,15 +57,14 @@ def _check_compressibility(value: Any) -> Any:
 class GasQuality(Table):
     """A natural gas, by its composition or by its density and heating value."""
 
-    composition: Annotated[dict[str, Fraction], AfterValidator(_check_composition)] | None = None
+    composition: Annotated[dict[str, Amount], AfterValidator(_check_composition)] | None = None
     relative_density: Annotated[float, within(0.4, 1.2, "against air")] = 0.6
     hhv_mj_kg: Annotated[float, within(20, 60, "MJ per kg, not kWh or per m³")] = 52.0
 
-    @model_validator(mode="after")
-    def _described_once(self) -> Self:
-        if self.composition and self.model_fields_set & {"relative_density", "hhv_mj_kg"}:
-            raise ValueError("give either composition, or relative_density and hhv_mj_kg")
-        return self
+    @classmethod
+    def conflicts(cls, given: set[str]) -> Iterator[str]:
+        if "composition" in given and given & {"relative_density", "hhv_mj_kg"}:
+            yield "give either composition, or relative_density and hhv_mj_kg"
 
 
 class NamedGas(GasQuality, Element):
@@ -58,17 +72,14 @@ class NamedGas(GasQuality, Element):
 
 
 class Node(Element):
-    p_min_bar: Annotated[float, within(0, 250, "absolute pressure in bar")] | None = None
+    p_min_bar: Annotated[float, within(0, 250, "absolute pressure in bar", from_pascals)] | None = None
     p_max_bar: Pressure | None = None
     hvf_max: Fraction | None = None
     curtail_bar: Pressure | None = None
     initial_bar: Pressure | None = None
     elevation_m: Annotated[float, within(-4000, 9000)] = 0.0
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        self._ordered("p_min_bar", "p_max_bar")
-        return self
+    ordered = (("p_min_bar", "p_max_bar"),)
 
 
 class Connection(Element):
@@ -78,23 +89,14 @@ class Connection(Element):
     end: Name = Field(alias="to")
     flow_max_kg_s: Positive | None = None
 
-    @model_validator(mode="after")
-    def _two_ends(self) -> Self:
-        if self.start == self.end:
-            raise ValueError(f"joins {self.start!r} to itself; from and to must differ")
-        return self
-
 
 class Pipe(Connection):
-    length_km: Annotated[float, within(0.001, 3000, "kilometres, not metres")]
+    length_km: Annotated[float, within(0.001, 3000, "kilometres, not metres", lambda metres: metres / 1e3)]
     diameter_mm: Diameter
     friction: Annotated[float, within(0.001, 0.2, "Darcy's factor")] | None = None
     roughness_mm: Annotated[float, within(1e-5, 5, "millimetres")] | None = None
 
-    @model_validator(mode="after")
-    def _one_friction(self) -> Self:
-        self._exactly_one("friction", "roughness_mm")
-        return self
+    one_of = ("friction", "roughness_mm")
 
 
 class Compressor(Connection):
@@ -102,14 +104,11 @@ class Compressor(Connection):
     outlet_bar: VaryingPressure | None = None
     ratio_min: Ratio = 1.0
     ratio_max: Ratio | None = None
-    fuel_fraction: Annotated[float, within(0, 0.2, "a fraction of the flow")] = 0.0
+    fuel_fraction: Annotated[float, within(0, 0.2, "a fraction of the flow", from_percent)] = 0.0
     efficiency: Efficiency | None = None
 
-    @model_validator(mode="after")
-    def _one_control(self) -> Self:
-        self._exactly_one("ratio", "outlet_bar")
-        self._ordered("ratio_min", "ratio_max")
-        return self
+    one_of = ("ratio", "outlet_bar")
+    ordered = (("ratio_min", "ratio_max"),)
 
 
 class Regulator(Connection):
@@ -127,12 +126,13 @@ class Resistor(Connection):
     diameter_mm: Diameter | None = None
     loss_bar: Amount | None = None
 
-    @model_validator(mode="after")
-    def _one_law(self) -> Self:
-        self._exactly_one("drag", "loss_bar")
-        if self.drag is not None and self.diameter_mm is None:
-            raise ValueError("drag needs diameter_mm")
-        return self
+    one_of = ("drag", "loss_bar")
+
+    @classmethod
+    def conflicts(cls, given: set[str]) -> Iterator[str]:
+        yield from super().conflicts(given)
+        if "drag" in given and "diameter_mm" not in given:
+            yield "drag needs diameter_mm; add it"
 
 
 class Source(Element):
@@ -147,11 +147,8 @@ class Source(Element):
     reserve_up_per_mwh: Amount = 0.0
     reserve_down_per_mwh: Amount = 0.0
 
-    @model_validator(mode="after")
-    def _one_control(self) -> Self:
-        self._exactly_one("pressure_bar", "flow_kg_s")
-        self._ordered("flow_min_kg_s", "flow_max_kg_s")
-        return self
+    one_of = ("pressure_bar", "flow_kg_s")
+    ordered = (("flow_min_kg_s", "flow_max_kg_s"),)
 
     @property
     def holds_pressure(self) -> bool:
@@ -163,14 +160,11 @@ class Load(Element):
     flow_kg_s: VaryingAmount | None = None
     power_mw: VaryingAmount | None = None
 
-    @model_validator(mode="after")
-    def _one_demand(self) -> Self:
-        self._exactly_one("flow_kg_s", "power_mw")
-        return self
+    one_of = ("flow_kg_s", "power_mw")
 
 
 class Gas(GasQuality):
-    temperature_k: Annotated[float, within(220, 350, "kelvin, not °C")] = 288.15
+    temperature_k: Annotated[float, within(220, 350, "kelvin, not °C", lambda celsius: celsius + 273.15)] = 288.15
     compressibility: Annotated[float | Literal["gerg2008"], PlainValidator(_check_compressibility)] = "gerg2008"
     inertia: bool = True
     cell_km: Annotated[float, within(0.01, 1000)] | None = None
@@ -191,12 +185,11 @@ class Gas(GasQuality):
     sources: list[Source] = Field(default=[])
     loads: list[Load] = Field(default=[])
 
-    @model_validator(mode="after")
-    def _ranges(self) -> Self:
-        self._ordered("gcv_min_mj_m3", "gcv_max_mj_m3")
-        self._ordered("wobbe_min_mj_m3", "wobbe_max_mj_m3")
-        self._ordered("relative_density_min", "relative_density_max")
-        return self
+    ordered = (
+        ("gcv_min_mj_m3", "gcv_max_mj_m3"),
+        ("wobbe_min_mj_m3", "wobbe_max_mj_m3"),
+        ("relative_density_min", "relative_density_max"),
+    )
 
     @property
     def links(self) -> list[Connection]:

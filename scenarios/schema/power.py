@@ -1,11 +1,12 @@
 """The [grid] table and the devices connected to it."""
 
-from typing import Literal, Self
+from collections.abc import Iterator
+from typing import ClassVar, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from scenarios.schema.base import Amount, Efficiency, Element, Fraction, Name, Positive, Table, Voltage
-from scenarios.schema.profile import ONE, ZERO, VaryingAmount, VaryingFraction
+from scenarios.schema.profile import ONE, ZERO, Profile, VaryingAmount, VaryingFraction
 
 
 class Branch(Element):
@@ -24,10 +25,7 @@ class Grid(Table):
     reactive_limits: bool = True
     branches: list[Branch] = Field(default=[])
 
-    @model_validator(mode="after")
-    def _range(self) -> Self:
-        self._ordered("vm_min_pu", "vm_max_pu")
-        return self
+    ordered = (("vm_min_pu", "vm_max_pu"),)
 
 
 class Flexible(Element):
@@ -40,10 +38,7 @@ class Flexible(Element):
     reserve_up_per_mwh: Amount = 0.0
     reserve_down_per_mwh: Amount = 0.0
 
-    @model_validator(mode="after")
-    def _range(self) -> Self:
-        self._ordered("p_min_mw", "p_max_mw")
-        return self
+    ordered: ClassVar[tuple[tuple[str, str], ...]] = (("p_min_mw", "p_max_mw"),)
 
 
 class Unit(Flexible):
@@ -60,12 +55,12 @@ class Unit(Flexible):
     gas_node: Name | None = None
     efficiency: Efficiency | None = None
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        self._ordered("q_min_mvar", "q_max_mvar")
-        if (self.gas_node is None) != (self.efficiency is None):
-            raise ValueError("a gas-fired unit needs both gas_node and efficiency")
-        return self
+    ordered = (*Flexible.ordered, ("q_min_mvar", "q_max_mvar"))
+
+    @classmethod
+    def conflicts(cls, given: set[str]) -> Iterator[str]:
+        if ("gas_node" in given) != ("efficiency" in given):
+            yield "a gas-fired unit needs both gas_node and efficiency; give both or neither"
 
 
 class Renewable(Element):
@@ -76,11 +71,12 @@ class Renewable(Element):
     sigma_fraction: Fraction = 0.2
     curtailment_per_mwh: Amount = 0.0
 
-    @model_validator(mode="after")
-    def _within_rating(self) -> Self:
-        if (peak_mw := max(self.forecast_mw.value)) > self.rating_mw:
-            raise ValueError(f"forecast_mw reaches {peak_mw:g}, above rating_mw ({self.rating_mw:g}); correct either")
-        return self
+    @field_validator("forecast_mw")
+    @classmethod
+    def _within_rating(cls, forecast_mw: Profile, info: ValidationInfo) -> Profile:
+        if (peak_mw := max(forecast_mw.value)) > (rating_mw := info.data.get("rating_mw", peak_mw)):
+            raise ValueError(f"reaches {peak_mw:g}, above rating_mw ({rating_mw:g}); correct either")
+        return forecast_mw
 
 
 class Station(Flexible):
@@ -98,8 +94,4 @@ class Station(Flexible):
     power_mw: VaryingAmount = ZERO
     inject_kg_s: VaryingAmount = ZERO
 
-    @model_validator(mode="after")
-    def _store_range(self) -> Self:
-        self._ordered("store_min_kg", "store_initial_kg")
-        self._ordered("store_initial_kg", "store_max_kg")
-        return self
+    ordered = (*Flexible.ordered, ("store_min_kg", "store_initial_kg"), ("store_initial_kg", "store_max_kg"))

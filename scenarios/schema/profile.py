@@ -1,19 +1,32 @@
 """Values that may vary in time: a number, knots, or a column of a file."""
 
+import re
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from math import isfinite
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, PlainSerializer, PlainValidator, ValidationInfo
 
 from scenarios.arrays import Floats
+from scenarios.faults import suggest
 from scenarios.schema.base import AMOUNT, FRACTION, PRESSURE, RATIO
 
 _FORMS = 'expected a number, { time_s = [...], value = [...] } or { file = "...", column = "..." }'
+KNOT_KEYS = ("time_s", "value")
+FILE_KEYS = ("file", "column", "timezone", "date_order", "decimal")
+# By the end of a key: its unit, and the spellings of it that a file may use.
+_UNITS = {
+    "_mw": ("MW", "mw"),
+    "_kg_s": ("kg/s", r"kg[_/ ]?s(ec|-1)?"),
+    "_bar": ("bar (absolute)", r"bar[ _(]*(a|abs)?\)?"),
+    "_per_mwh": ("money per MWh", r".*mwh"),
+    "": ("a plain number", r"-|1|p\.?u\.?|fraction|ratio|mol/mol"),
+}
+_LONGEST_DAY_S = 25 * 3600  # a real day replaces the case's horizon
 
 
 @dataclass(frozen=True)
@@ -42,7 +55,7 @@ def sample(profiles: Iterable[Profile | None], time_s: Floats, default: float = 
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and isfinite(value)
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= sys.float_info.max
 
 
 def _from_knots(time_s: Any, value: Any) -> Profile:
@@ -56,17 +69,34 @@ def _from_knots(time_s: Any, value: Any) -> Profile:
     return Profile(tuple(map(float, time_s)), tuple(map(float, value)))
 
 
-def _from_file(table: dict[str, Any], context: dict[str, Any]) -> Profile:
+def _check_unit(key: str, unit: str, spec: str) -> None:
+    wanted, spellings = next(known for ending, known in _UNITS.items() if key.endswith(ending))
+    if unit and not re.fullmatch(spellings, unit, re.IGNORECASE):
+        raise ValueError(
+            f"{spec} is in {unit!r}, but {key} takes {wanted}; convert the column, "
+            "or take the brackets out of its heading if they hold no unit"
+        )
+
+
+def _from_file(table: dict[str, Any], key: str, context: dict[str, Any]) -> Profile:
     """The file's first interval starts at time 0, and each interval's mean sits at its middle."""
     from scenarios.series import read_series  # brings pandas, which most cases never need
 
-    spec = f"{table['file']}#{table['column']}" if "column" in table else str(table["file"])
-    series = read_series(spec, timezone=table.get("timezone"), base=context.get("folder"))
-    first_s = float(series.start_s[0])
-    series.require(first_s, first_s + context.get("horizon_s", 0))
-    middles_s = series.start_s + series.interval_s / 2
+    for name, text in table.items():
+        if not isinstance(text, str):
+            raise ValueError(f"{name} is {text!r:.60}; expected text in quotes")
+    if not table["file"].replace("\xa0", " ").isprintable():
+        raise ValueError(f'file is {table["file"]!r}, as a backslash in "..." starts an escape; write / instead')
+    spec = table["file"].replace("\\", "/") + (f"#{table['column']}" if "column" in table else "")
+    options = {name: table.get(name) for name in ("timezone", "date_order", "decimal")}
+    series = read_series(spec, base=context.get("folder"), any_zone=True, **options)
+    _check_unit(key, series.unit, spec)
+    first_s, horizon_s = float(series.start_s[0]), context.get("horizon_s", 0)
+    series.require(first_s, first_s + horizon_s)
     known = np.isfinite(series.value)
-    return Profile(tuple((middles_s[known] - first_s).tolist()), tuple(series.value[known].tolist()))
+    time_s = series.start_s[known] + series.interval_s / 2 - first_s
+    used = np.searchsorted(time_s, max(horizon_s, _LONGEST_DAY_S)) + 1  # later rows are no part of the case
+    return Profile(tuple(time_s[:used].tolist()), tuple(series.value[known][:used].tolist()))
 
 
 def _parse(raw: Any, info: ValidationInfo) -> Profile:
@@ -74,15 +104,19 @@ def _parse(raw: Any, info: ValidationInfo) -> Profile:
         return raw
     if _is_number(raw):
         return Profile.constant(raw)
-    if isinstance(raw, dict) and raw.keys() == {"time_s", "value"}:
+    if not isinstance(raw, dict):
+        raise ValueError(f"is {raw!r:.60}; {_FORMS}")
+    if unknown := [key for key in raw if key not in KNOT_KEYS + FILE_KEYS]:
+        raise ValueError("\n".join(f"unknown key {key!r}; {suggest(key, KNOT_KEYS + FILE_KEYS)}" for key in unknown))
+    if raw.keys() == set(KNOT_KEYS):
         return _from_knots(raw["time_s"], raw["value"])
-    if isinstance(raw, dict) and "file" in raw and raw.keys() <= {"file", "column", "timezone"}:
-        return _from_file(raw, info.context or {})
-    raise ValueError(_FORMS)
+    if "file" in raw and raw.keys() <= set(FILE_KEYS):
+        return _from_file(raw, info.field_name or "", info.context or {})
+    raise ValueError(f"has {' and '.join(raw) or 'no keys'}; {_FORMS}")
 
 
 def _dump(profile: Profile) -> Any:
-    if len(profile.value) == 1:
+    if len(set(profile.value)) == 1:
         return profile.value[0]
     return {"time_s": list(profile.time_s), "value": list(profile.value)}
 
