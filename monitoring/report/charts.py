@@ -174,7 +174,10 @@ def _packed(values: Floats) -> dict[str, str]:
 
 
 def legend(layers: Iterable[Layer]) -> Html:
+    """Empty for a lone layer, which the chart's title names."""
     drawn = {layer.name: layer for layer in layers if layer.name and (layer.traces or layer.shapes)}
+    if len(drawn) < 2:
+        return Html()
     entries = (tag("li", tag("i", css=it.swatch, style=f"color:{it.colour}"), it.name) for it in drawn.values())
     return tag("ul", *entries, css="legend")
 

@@ -1,16 +1,17 @@
 """The sections on the gas network: hydrogen, pressures, line pack and stores."""
 
-from monitoring.report.charts import ALARM, LIGHT, PLANNED, Chart, flagged, line, side_by_side, small_multiples, stacked
+from dataclasses import replace
+
+from monitoring.report.charts import PLANNED, Chart, flagged, line, small_multiples
 from monitoring.report.limit_charts import nearest_charts, nearest_first, selection
 from monitoring.report.markup import note
 from monitoring.report.page import Section
 from monitoring.report.run import Run, total
 from monitoring.report.wording import count, number
 from plant_models.channels import Channel
-from scenarios.arrays import Floats
 
 _MOST_CHARTS = 6
-_TRACE_HVF = 1e-6
+_TRACE_HVF, _TRACE_KG = 1e-6, 1e-3
 _LINEPACK, _HYDROGEN = total("pipe", "linepack_kg"), Channel("gas", "hydrogen", "linepack_kg")
 
 
@@ -38,26 +39,17 @@ def linepack_section(run: Run) -> Section:
     curves = run.curves
     if _LINEPACK not in curves:
         return Section("Line pack", [])
-    low_t, high_t = (mass_kg / 1000 for mass_kg in curves.extremes(_LINEPACK))
-    include = [0.999 * low_t, 1.001 * high_t] if low_t <= high_t else []
-    charts = [Chart("All gas", "Line pack (t)", run.axis, [line("All gas", curves[_LINEPACK] / 1000)], include=include)]
-    if _HYDROGEN in curves and curves.extremes(_HYDROGEN)[1] > 1e-3:
-        charts.append(
-            Chart("Hydrogen", "Line pack (t)", run.axis, [line("Hydrogen", curves[_HYDROGEN] / 1000)], include=[0])
-        )
-    flows = [
-        (total("load", "power_mw"), "Loads served", LIGHT),
-        (Channel("system", "plant", "unserved_gas_mw"), "Unserved", ALARM),
-    ]
-    layers = [
-        stacked(name, curves.mean(c), colour) for c, name, colour in flows if c in curves and curves.sum(c) > 1e-3
-    ]
-    if (supply := total("source", "power_mw")) in curves:
-        layers.append(line("Sources", curves[supply]))
-    fuel = "without fuel for units or hydrogen from stations" if run.every("unit", "power_mw") else ""
-    charts.append(Chart("Sources and loads", "Gas (MW)", run.axis, layers, fuel))
-    lead = note(f"The pipes held between {number(low_t, 't')} and {number(high_t, 't')} of gas.")
-    return Section("Line pack", [lead, side_by_side(charts[:-1]), charts[-1].html()])
+    charts = [_mass_chart(run, _LINEPACK, "All gas in the pipes")]
+    if _HYDROGEN in curves and curves.extremes(_HYDROGEN)[1] > _TRACE_KG:
+        charts.append(_mass_chart(run, _HYDROGEN, "Hydrogen in the pipes"))
+    return Section("Line pack", [small_multiples(charts)])
+
+
+def _mass_chart(run: Run, channel: Channel, title: str) -> Chart:
+    low_t, high_t = (mass_kg / 1000 for mass_kg in run.curves.extremes(channel))
+    include = [0.999 * low_t, 1.001 * high_t] if low_t <= high_t else []  # so that rounding noise stays flat
+    layers = [line("Actual", run.curves[channel] / 1000)]
+    return Chart(title, "Mass (t)", run.axis, layers, f"{number(low_t)} to {number(high_t, 't')}", include)
 
 
 def store_section(run: Run) -> Section:
@@ -76,13 +68,12 @@ def store_section(run: Run) -> Section:
 
 
 def _store_chart(run: Run, store: Channel) -> Chart:
-    curves = run.curves
-    level_t: Floats = curves[store] / 1000
-    layers = [line("Actual", level_t)]
+    curves, chart = run.curves, _mass_chart(run, store, f"Station {store.element}")
+    layers = list(chart.layers)
     if (planned := store._replace(quantity="planned_store_kg")) in curves:
         layers.append(line("Planned", curves[planned] / 1000, PLANNED, "dash"))
     for quantity in ("overflow_kg_s", "shortage_kg_s"):
         for limit in run.limits[store._replace(quantity=quantity)]:
-            layers.append(flagged("Full or empty", level_t, curves.ceiling(limit.channel) > limit.tolerance))
-    low_t, high_t = (number(mass_kg / 1000, "t") for mass_kg in curves.extremes(store))
-    return Chart(f"Station {store.element}", "Hydrogen (t)", run.axis, layers, f"{low_t} to {high_t}", include=[0])
+            held_back = curves.ceiling(limit.channel) > limit.tolerance
+            layers.append(flagged("Full or empty", curves[store] / 1000, held_back))
+    return replace(chart, layers=layers, include=[0])

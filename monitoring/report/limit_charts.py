@@ -66,7 +66,7 @@ def limit_chart(run: Run, channel: Channel, title: str, remark: str | None = Non
     values, beyond = curves[channel], np.zeros(curves.points, bool)
     edges = {}
     for limit in limits:
-        reach = curves.ceiling(limit.reach) if limit.reach else 0.0
+        reach = curves.ceiling(limit.reach) if limit.reach else np.zeros(curves.points)
         beyond |= limit.side * (values - limit.bound) - reach > limit.tolerance
         if limit.reach:
             edges[limit.side] = scale * (limit.bound + limit.side * reach)
@@ -100,7 +100,7 @@ def _axis_reach(low: float, high: float, bounds: list[float], from_zero: bool) -
 def _margin_remark(run: Run, channel: Channel) -> str:
     (low, high), gap = run.curves.extremes(channel), margin(run, channel)
     if gap == inf:
-        return f"{reading(channel, low)} to {reading(channel, high)}" if isfinite(low) else "no reading"
+        return " to ".join(dict.fromkeys(reading(channel, value) for value in (low, high)))
     nearest = min(run.limits[channel], key=lambda it: it.bound - high if it.side == UPPER else low - it.bound)
     word, worst = ("highest", high) if nearest.side == UPPER else ("lowest", low)
     return alarm(f"{word} {reading(channel, worst)}, limit {reading(channel, nearest.bound)}", is_broken(run, channel))

@@ -3,7 +3,7 @@
 
 const style = getComputedStyle(document.documentElement);
 const [ink, muted, rule] = ["--ink", "--muted", "--rule"].map((name) => style.getPropertyValue(name).trim());
-const axis = { gridcolor: "#f0f2f4", zerolinecolor: rule, linecolor: rule, automargin: true };
+const axis = { gridcolor: "#f0f2f4", zerolinecolor: rule, linecolor: rule, automargin: true, ticklabelstandoff: 4 };
 const template = {
   layout: {
     font: { family: style.fontFamily, size: 11, color: muted },
@@ -11,6 +11,7 @@ const template = {
     showlegend: false,
     separators: ".,",
     hovermode: "x unified",
+    hoverdistance: -1,
     hoverlabel: { bgcolor: "#fff", bordercolor: rule, font: { color: ink, size: 12 }, namelength: -1 },
     // On a touch screen a drag must scroll the page.
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",

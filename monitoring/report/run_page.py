@@ -89,12 +89,15 @@ def _about(run: Run) -> Section:
     for key, value in run.settings.items():
         if value is not None:
             facts[key.replace("_", " ").capitalize()] = value if isinstance(value, str) else json.dumps(value)
-    thinning = (
+    lead = note(
+        "Times count from the start of the run. Drag across a chart to zoom them all, and double-click to go back.",
+        _thinning(run) if run.curves.thinned else "",
+    )
+    return Section("About", [lead, table(["Item", "Value"], facts.items(), text_columns=2)])
+
+
+def _thinning(run: Run) -> str:
+    return (
         f"Each stretch of about {duration(round(run.end_s / run.curves.stretches))} is drawn by its lowest and highest "
         "values, or in a stacked chart by its mean. The recording keeps every step."
     )
-    lead = note(
-        "Times count from the start of the run. Drag across a chart to zoom them all, and double-click to go back.",
-        thinning if run.curves.thinned else "",
-    )
-    return Section("About", [lead, table(["Item", "Value"], facts.items(), text_columns=2)])

@@ -91,7 +91,7 @@ def _timeline(run: Run) -> Chart:
         if kind in by_kind
     ]
     rows = {"type": "category", "range": [len(lanes) - 0.5, -0.5], "ticklabelstandoff": 6, "tickfont": {"size": 12}}
-    layout = {"yaxis": rows, "hovermode": "closest", "barmode": "overlay"}
+    layout = {"yaxis": rows, "hovermode": "closest", "hoverdistance": 12, "barmode": "overlay"}
     remark = "with each kind's share of steps"
     return Chart("Timeline", "", run.axis, lanes, remark, height_px=46 + 26 * len(lanes), layout=layout)
 

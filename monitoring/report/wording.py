@@ -28,7 +28,7 @@ def count(how_many: int, noun: str) -> str:
 
 def duration(seconds: int) -> str:
     """In its two largest units, as in "2 h 5 min"."""
-    parts = []
+    parts: list[str] = []
     for unit, size_s in (("d", DAY_S), ("h", 3600), ("min", 60), ("s", 1)):
         whole, seconds = divmod(seconds, size_s)
         if whole or parts:
