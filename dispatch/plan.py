@@ -113,7 +113,8 @@ class Plan(_Part):
             set(self.setpoints) != set(setpoint_layout(case).channels.names)
             or any(row.shape != self.outlook.knots_s.shape for row in rows)
             or len(self.outlook.rating_mw) != len(case.renewables)
-            or [table.size for _, table in self.start] != [len(gas.nodes), len(gas.nodes) * width, len(gas.pipes) * width]
+            or [table.size for _, table in self.start]
+            != [len(gas.nodes), len(gas.nodes) * width, len(gas.pipes) * width]
         ):
             raise InputError(f"{origin}: its tables do not fit the case, so it is damaged; plan again")
 

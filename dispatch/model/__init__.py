@@ -1,0 +1,39 @@
+"""The day-ahead model: Liu et al.'s schedule, reserves and affine policy as one smooth programme."""
+
+from typing import NamedTuple
+
+from dispatch.model.algebra import Table
+from dispatch.model.day import Control, Day
+from dispatch.model.devices import add_curtailment, add_electrolysers, add_units, share_the_error
+from dispatch.model.gas import GasControls, GasState, add_gas_network
+from dispatch.model.gas_controls import add_link_settings, add_sources
+from dispatch.model.grid import Injections, Topology, add_grid
+from dispatch.model.program import Program, column
+from dispatch.model.stores import add_injection, add_stores
+
+
+class DayAhead(NamedTuple):
+    program: Program
+    controls: list[Control]  # in the order of the plant's set-points
+    store_kg: Table
+    gas: GasState | None
+
+
+def build_day_ahead(day: Day) -> DayAhead:
+    program, topology = Program(), Topology.of(day)
+
+    units = add_units(program, day, topology.live(day, "unit"))
+    electrolysers = add_electrolysers(program, day, topology.live(day, "station"))
+    curtail = add_curtailment(program, day, topology.live(day, "renewable"))
+    share_the_error(program, day, units, electrolysers, curtail)
+    voltages = add_grid(program, day, topology, Injections(units, electrolysers, curtail))
+
+    inject = add_injection(program, day)
+    store_kg = add_stores(program, day, electrolysers, inject)
+
+    fuel_factor_mw = (units.factor / column(day.case.units, "efficiency", float("inf"))).total()
+    sources = add_sources(program, day, fuel_factor_mw, inject)
+    links = add_link_settings(program, day)
+    gas = add_gas_network(program, day, GasControls(units, inject, sources, links)) if day.case.gas.nodes else None
+
+    return DayAhead(program, [units, voltages, curtail, electrolysers, inject, sources, links], store_kg, gas)

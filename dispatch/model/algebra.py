@@ -1,0 +1,120 @@
+"""Tables of symbolic expressions that index and broadcast as numpy's arrays do."""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import casadi
+import numpy as np
+from scipy import sparse
+
+from scenarios.arrays import Floats, Ints
+
+
+class Table:
+    """A row per element and a column per knot. One CasADi operation covers the whole table, which keeps building fast.
+
+    A table that is a plain selection of variables knows their `places`, so that limits on it can become bounds.
+    """
+
+    __array_ufunc__ = None  # so that `array * table` comes here
+
+    def __init__(self, cells: Any, shape: tuple[int, ...], places: Ints | None = None) -> None:
+        self.cells, self.shape, self.places = cells, shape, places  # `cells` is one column, row after row
+
+    @classmethod
+    def of(cls, values: Any) -> "Table":
+        if isinstance(values, Table):
+            return values
+        array = np.atleast_2d(np.asarray(values, float))
+        return cls(casadi.MX(casadi.DM(array.ravel())) if array.size else casadi.MX(0, 1), array.shape)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def _gather(self, index: Ints) -> "Table":
+        cells = self.cells[index.ravel().tolist(), 0] if index.size else casadi.MX(0, 1)
+        return Table(cells, index.shape, None if self.places is None else self.places.ravel()[index])
+
+    @property
+    def _index(self) -> Ints:
+        return np.arange(self.cells.numel()).reshape(self.shape)
+
+    def __getitem__(self, key: Any) -> "Table":
+        return self._gather(np.atleast_2d(self._index[key]))
+
+    def spread(self, shape: tuple[int, ...]) -> "Table":
+        return self if shape == self.shape else self._gather(np.broadcast_to(self._index, shape))
+
+    def _with(self, other: Any, combine: Callable[[Any, Any], Any]) -> "Table":
+        if np.isscalar(other):
+            return Table(combine(self.cells, float(other)), self.shape)  # type: ignore[arg-type]
+        shape = np.broadcast_shapes(self.shape, other.shape)
+        other = other.spread(shape) if isinstance(other, Table) else Table.of(np.broadcast_to(other, shape))
+        return Table(combine(self.spread(shape).cells, other.cells), shape)
+
+    def __add__(self, other: Any) -> "Table":
+        return self._with(other, operator.add)
+
+    def __sub__(self, other: Any) -> "Table":
+        return self._with(other, operator.sub)
+
+    def __mul__(self, other: Any) -> "Table":
+        return self._with(other, operator.mul)
+
+    def __truediv__(self, other: Any) -> "Table":
+        return self._with(other, operator.truediv)
+
+    def __pow__(self, power: float) -> "Table":
+        return self._with(power, operator.pow)
+
+    def __neg__(self) -> "Table":
+        return self.apply(operator.neg)
+
+    def __rsub__(self, other: Any) -> "Table":
+        return -self + other
+
+    def __rtruediv__(self, other: Any) -> "Table":
+        return self**-1 * other
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def apply(self, function: Callable[[Any], Any]) -> "Table":
+        return Table(function(self.cells), self.shape)
+
+    def combine(self, matrix: Any) -> "Table":
+        """`matrix @ table`: each new row is a weighted sum of the rows."""
+        weights = sparse.csc_matrix(sparse.kron(sparse.csr_array(matrix), sparse.eye_array(self.shape[1])))
+        weights.eliminate_zeros()
+        shape = (matrix.shape[0], self.shape[1])
+        if not weights.nnz:
+            return Table.of(np.zeros(shape))
+        return Table(casadi.densify(casadi.mtimes(casadi.DM(weights), self.cells)), shape)
+
+    def at(self, rows: Any, count: int) -> "Table":
+        """Add each row into the given one of `count` rows, as devices add up at their nodes. Row -1 is nowhere."""
+        rows = np.asarray(rows, int)
+        kept = np.flatnonzero(rows >= 0)
+        return self.combine(sparse.csr_array((np.ones(len(kept)), (rows[kept], kept)), (count, len(self))))
+
+    def total(self) -> "Table":
+        """The sum of the rows."""
+        return self.combine(np.ones((1, len(self))))
+
+
+def stack(tables: Sequence[Any], axis: int = 0) -> Table:
+    """As `numpy.concatenate`."""
+    parts = [Table.of(table) for table in tables]
+    firsts = np.cumsum([0, *(part.cells.numel() for part in parts)])
+    index = np.concatenate([first + part._index for first, part in zip(firsts, parts, strict=False)], axis)
+    return Table(casadi.vertcat(*(part.cells for part in parts)), (1, int(firsts[-1])))._gather(index)
+
+
+def magnitude(table: Table, rounding: Floats | float) -> Table:
+    """|x|, with its corner rounded off."""
+    return (table**2 + rounding**2) ** 0.5
+
+
+def positive_part(table: Table, rounding: Floats | float) -> Table:
+    """max(x, 0), with its corner rounded off. The positive parts of x and -x still differ by exactly x."""
+    return (table + magnitude(table, rounding)) / 2

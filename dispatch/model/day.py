@@ -1,0 +1,103 @@
+"""What every constraint family shares: the day's data, the paths of the error, and the form of a decision."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatch.model.algebra import Table
+from dispatch.model.program import Program
+from dispatch.plan import Band
+from dispatch.settings import Settings
+from scenarios.arrays import Flags, Floats, Ints
+from scenarios.outlook import Outlook
+from scenarios.schema.case import Case
+from scenarios.schema.profile import Profile, sample
+
+NOMINAL, TOP, BOTTOM = "on the forecast", "at the top of the band", "at the bottom of the band"
+_NEGLIGIBLE_MW = 1e-6
+
+
+class Path(NamedTuple):
+    """One course of the total forecast error, and the knots at which it is not the nominal one."""
+
+    name: str
+    error_mw: Floats
+    knots: Ints
+
+
+class Control(NamedTuple):
+    """A kind of set-point under the affine policy: schedule + factor × total error."""
+
+    schedule: Table
+    factor: Table
+
+    @classmethod
+    def unresponsive(cls, schedule: Table) -> "Control":
+        return cls(schedule, Table.of(np.zeros(schedule.shape)))
+
+    def on(self, path: Path) -> Table:
+        """At every knot."""
+        return self.schedule if path.name == NOMINAL else self.schedule + self.factor * path.error_mw
+
+
+@dataclass(frozen=True)
+class Day:
+    case: Case
+    outlook: Outlook
+    band: Band
+    settings: Settings
+
+    @property
+    def knots(self) -> Ints:
+        return np.arange(len(self.outlook.knots_s))
+
+    @property
+    def period_s(self) -> float:
+        return float(self.outlook.knots_s[1])
+
+    @cached_property
+    def hours(self) -> Floats:
+        """Each knot's weight in an integral over the day, by the trapezoid rule."""
+        return self.period_s / 3600 * np.where((self.knots == 0) | (self.knots == self.knots[-1]), 0.5, 1.0)
+
+    @property
+    def high_mw(self) -> Floats:
+        """The top of the band that the policy covers. If nobody takes part, it covers none."""
+        return self.band.high_mw * (self.settings.participants != "nobody")
+
+    @property
+    def low_mw(self) -> Floats:
+        return self.band.low_mw * (self.settings.participants != "nobody")
+
+    @property
+    def uncertain(self) -> Flags:
+        return self.high_mw - self.low_mw > _NEGLIGIBLE_MW
+
+    @cached_property
+    def paths(self) -> list[Path]:
+        """The nominal path, then each edge of the band that differs from it."""
+        edges = [
+            Path(n, e, np.flatnonzero(abs(e) > _NEGLIGIBLE_MW)) for n, e in ((TOP, self.high_mw), (BOTTOM, self.low_mw))
+        ]
+        return [Path(NOMINAL, 0 * self.high_mw, self.knots), *(path for path in edges if len(path.knots))]
+
+    def at_knots(self, profiles: Iterable[Profile | None]) -> Floats:
+        return sample(profiles, self.outlook.knots_s)
+
+    def factors(self, program: Program, name: str, allowed: Flags, scale: Floats | float) -> Table:
+        """Affine factors from zero up, for the `allowed` rows, wherever there is an error to answer."""
+        high = np.where(allowed & self.uncertain, np.inf, 0.0)
+        return program.variable(f"{name} factor", high.shape, scale=scale, low=0, high=high)
+
+    def pay_for_reserve(self, program: Program, factor_mw: Table, up_price: Floats, down_price: Floats) -> None:
+        """Liu's (11) and (13), for devices that give `factor_mw` less for each MW of error: they rise when it is low."""
+        program.pay("reserves", factor_mw * ((down_price * self.high_mw - up_price * self.low_mw) * self.hours))
+
+
+def prefer_steady(program: Program, values: Table, scale: Floats | float) -> None:
+    """Of equally cheap plans, take the smooth one, which also ends the day where it began."""
+    program.prefer_small((values[:, 1:] - values[:, :-1]) / scale)
+    program.prefer_small(3 * (values[:, -1:] - values[:, :1]) / scale)

@@ -1,0 +1,128 @@
+"""Units, electrolysers and curtailment: schedules, affine factors, ranges, ramps and costs."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from dispatch.model.day import Control, Day, prefer_steady
+from dispatch.model.program import Program, channels, column
+from scenarios.arrays import Flags, Floats
+from scenarios.schema.power import Flexible
+
+_ROOM_MW = 1e-3  # keeps a range open where a site has no output left to curtail
+
+
+def add_units(program: Program, day: Day, live: Flags) -> Control:
+    """Liu's (2c), (2d), (5a), (5b) and the first term of (1). A gas-fired unit's fuel is paid for at the sources."""
+    units, who = day.case.units, day.settings.participants
+    takes_part = (who == "everyone") | (who == "other-units") & np.isnan(column(units, "efficiency"))
+    power = _add_flexible(program, day, "unit", units, live, takes_part, sign=-1)
+    per_mwh = column(units, "cost_per_mwh") + column(units, "cost_per_mw2h") * power.schedule
+    program.pay("units", (column(units, "cost_per_h") * live + per_mwh * power.schedule) * day.hours)
+    day.pay_for_reserve(
+        program, -power.factor, column(units, "reserve_up_per_mwh"), column(units, "reserve_down_per_mwh")
+    )
+    return power
+
+
+def add_electrolysers(program: Program, day: Day, live: Flags) -> Control:
+    """Liu's (3e) and (5c). Upward reserve is room to draw more."""
+    stations, takes_part = day.case.stations, day.settings.participants in ("everyone", "electrolysers")
+    power = _add_flexible(program, day, "station", stations, live, np.array(takes_part), sign=1)
+    prices = column(stations, "reserve_down_per_mwh"), column(stations, "reserve_up_per_mwh")
+    day.pay_for_reserve(program, power.factor, *prices)
+    return power
+
+
+def add_curtailment(program: Program, day: Day, live: Flags) -> Control:
+    """On each path, a site gives up between nothing and all that it has."""
+    sites, forecast_mw, settings = day.case.renewables, day.outlook.forecast_mw, day.settings
+    rating_mw, takes_part = (
+        column(sites, "rating_mw"),
+        settings.participants == "everyone" and settings.curtailment_reserve,
+    )
+    curtail = Control(
+        program.variable("curtail", forecast_mw.shape, scale=rating_mw, low=forecast_mw * ~live, high=forecast_mw),
+        day.factors(program, "curtail", live & takes_part, _factor_scale(day, rating_mw)),
+    )
+    for path in day.paths[1:]:
+        available_mw = (forecast_mw + day.outlook.spread(path.error_mw))[:, path.knots]
+        program.limit(
+            channels("renewable", sites, "commanded_curtail_mw"),
+            curtail.on(path)[:, path.knots],
+            low=-_ROOM_MW,
+            high=np.where(live[:, path.knots], available_mw + _ROOM_MW, np.inf),
+            scale=rating_mw,
+            knots=path.knots,
+            path=path.name,
+        )
+    program.pay("curtailment", curtail.schedule * (column(sites, "curtailment_per_mwh") * day.hours))
+    prefer_steady(program, curtail.schedule, 10 * rating_mw)
+    return curtail
+
+
+def share_the_error(program: Program, day: Day, units: Control, electrolysers: Control, curtail: Control) -> None:
+    """Liu's (6): the responses add up to the error."""
+    knots = np.flatnonzero(day.uncertain)
+    shares = (electrolysers.factor.total() + curtail.factor.total() - units.factor.total())[:, knots]
+    program.limit(["system/plan/share_of_error_covered"], shares, low=1, high=1, scale=1, knots=knots)
+
+
+def _factor_scale(day: Day, size_mw: Floats) -> Floats:
+    return np.minimum(size_mw / np.maximum(day.high_mw - day.low_mw, 1e-9), 1)
+
+
+def power_scale_mw(day: Day, devices: Sequence[Flexible]) -> Floats:
+    """A device's range, unless that is far beyond the grid's demand, as an external grid's is."""
+    span_mw = np.maximum(column(devices, "p_max_mw"), -column(devices, "p_min_mw"))
+    demand_mw = day.case.network.net.load.p_mw.abs().sum() if day.case.grid else 0.0
+    return np.clip(span_mw, 1e-3, max(demand_mw, day.outlook.rating_mw.sum(), 1.0))
+
+
+def _add_flexible(
+    program: Program, day: Day, kind: str, devices: Sequence[Flexible], live: Flags, takes_part: Flags, sign: int
+) -> Control:
+    low_mw, high_mw, scale_mw = (
+        column(devices, "p_min_mw") * live,
+        column(devices, "p_max_mw") * live,
+        power_scale_mw(day, devices),
+    )
+    start_mw = np.clip(0.4 * scale_mw, low_mw, high_mw)
+    power = Control(
+        program.variable(kind, live.shape, scale=scale_mw, start=start_mw),
+        sign * day.factors(program, kind, live & takes_part & (high_mw > low_mw), _factor_scale(day, scale_mw)),
+    )
+    names = channels(kind, devices, "commanded_power_mw")
+    for path in day.paths:
+        k, rising = path.knots, sign * path.error_mw.sum()  # an edge can only break the bound that it moves towards
+        low, high = low_mw[:, k] if rising <= 0 else -np.inf, high_mw[:, k] if rising >= 0 else np.inf
+        program.limit(names, power.on(path)[:, k], low=low, high=high, scale=scale_mw, knots=k, path=path.name)
+    _limit_ramps(
+        program, day, channels(kind, devices, "asked_ramp_mw_min"), power, column(devices, "ramp_mw_min"), live, sign
+    )
+    prefer_steady(program, power.schedule, 10 * scale_mw)
+    prefer_steady(program, power.factor * (day.high_mw - day.low_mw), 10 * scale_mw)
+    return power
+
+
+def _limit_ramps(
+    program: Program, day: Day, names: list[str], power: Control, ramp_mw_min: Floats, live: Flags, sign: int
+) -> None:
+    """d/dt (P + α s) = P' + α' s + α s', with s anywhere in the band and |s'| up to the band's slew.
+
+    With responses and band linear between knots, its extremes lie at a period's ends, where α' s is at most the
+    change of α over the period times the band's edge at the other end.
+    """
+    first, last, minutes = day.knots[:-1], day.knots[1:], day.period_s / 60
+    limit = np.where(live[:, first] & live[:, last], ramp_mw_min, np.nan)
+    scale, uncertain = np.nan_to_num(ramp_mw_min, nan=1.0), day.uncertain[first] | day.uncertain[last]
+    scheduled = (power.schedule[:, last] - power.schedule[:, first]) / minutes
+    calm = np.where(uncertain, np.nan, limit)
+    program.limit(names, scheduled, low=-calm, high=calm, scale=scale, knots=last, rarely_binds=True)
+    limit = np.where(uncertain, limit, np.nan)
+    for (end, other), path in product([(first, last), (last, first)], day.paths[1:]):
+        drift = scheduled + (power.factor[:, last] - power.factor[:, first]) * (path.error_mw[other] / minutes)
+        swing = power.factor[:, end] * (sign * day.band.slew_mw_min[end])
+        program.limit(names, drift + swing, high=limit, scale=scale, knots=end, path=path.name, rarely_binds=True)
+        program.limit(names, drift - swing, low=-limit, scale=scale, knots=end, path=path.name, rarely_binds=True)

@@ -1,0 +1,274 @@
+"""The gas network on each path: implicit Euler between knots, a pipe as one cell, amounts in moles and pressures in bar."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dispatch.model.algebra import Table, magnitude, positive_part, stack
+from dispatch.model.blend import Blend, Gases, limit_quality
+from dispatch.model.day import NOMINAL, Control, Day, Path
+from dispatch.model.gas_controls import source_mixes, source_property
+from dispatch.model.links import add_links
+from dispatch.model.program import Program, channels, column
+from plant_models.gas.mesh import area_m2, darcy_friction
+from plant_models.gas.properties import H2, H2_KG_MOL, PA_PER_BAR, R_J_MOL_K
+from scenarios.arrays import Floats
+
+_GRAVITY_M_S2 = 9.80665
+_USUAL_M_S = 5.0
+_ROUNDING = 0.01  # of a pipe's usual flow: how near to rest q |q| and the upwind switch are smoothed
+
+
+class GasControls(NamedTuple):
+    units: Control
+    inject: Control
+    sources: Control
+    links: Control
+
+
+class GasState(NamedTuple):
+    pressure_bar: Table
+    node_blend: Blend
+    pipe_blend: Blend
+    linepack_mol: Table
+
+
+def add_gas_network(program: Program, day: Day, controls: GasControls) -> GasState:
+    """Liu's (4), once for each path. Returns the nominal state.
+
+    The day is taken to follow one like it, so its first knot steps from its last but one. An edge path leaves the
+    nominal state when the band opens, and goes on to the end of the day, since the network remembers.
+    """
+    gases = Gases(day)
+    nominal = GasPath(program, day, gases, day.paths[0], controls)
+    before = np.append(day.knots[-2], day.knots[:-1])
+    nominal.add_laws(nominal.linepack_mol[:, before], nominal.pipe_blend[:, before])
+    nominal.pay_for_gas()
+    for path in day.paths[1:]:
+        first = max(path.knots[0], 1)
+        edge = GasPath(program, day, gases, path._replace(knots=day.knots[first:]), controls)
+        edge.add_laws(
+            stack([nominal.linepack_mol[:, first - 1 : first], edge.linepack_mol[:, :-1]], axis=1),
+            edge.pipe_blend[:, :-1].after(nominal.pipe_blend[:, first - 1 : first]),
+        )
+    return GasState(nominal.pressure_bar, nominal.node_blend, nominal.pipe_blend, nominal.linepack_mol)
+
+
+class GasPath:
+    def __init__(self, program: Program, day: Day, gases: Gases, path: Path, controls: GasControls) -> None:
+        self.program, self.day, self.gases, self.path = program, day, gases, path
+        self.gas = gas = day.case.gas
+        self.unit_mw, self.inject_kg_s, self.source_setting, self.link_setting = (
+            c.on(path)[:, path.knots] for c in controls
+        )
+        self.rt_j_mol = R_J_MOL_K * gas.temperature_k
+        self.connections = [*gas.pipes, *gas.links]
+        self.starts = np.array(gas.node_index([c.start for c in self.connections]), int)
+        self.ends = np.array(gas.node_index([c.end for c in self.connections]), int)
+        self.area_m2 = area_m2(column(gas.pipes, "diameter_mm"))
+        self.usual_mol_s = _usual_flow_mol_s(day, gases)
+        capacity_mol_s = self.area_m2 * _USUAL_M_S * gases.usual_bar * PA_PER_BAR / self.rt_j_mol
+        self.pipe_mol_s = np.minimum(capacity_mol_s, self.usual_mol_s)
+
+        self.pressure_bar = self.variable(
+            "pressure", len(gas.nodes), scale=gases.usual_bar, start=gases.usual_bar, low=0.01 * gases.usual_bar
+        )
+        self.inflow_mol_s, self.outflow_mol_s = (
+            self.variable(name, len(gas.pipes), scale=self.pipe_mol_s, start=0.3 * self.pipe_mol_s)
+            for name in ("inflow", "outflow")
+        )
+        self.link_mol_s = self.variable(
+            "link flow", len(gas.links), scale=self.usual_mol_s, start=0.1 * self.usual_mol_s
+        )
+        self._add_blends()
+        self._add_linepack()
+
+    def variable(self, name: str, rows: int, **details: Any) -> Table:
+        return self.program.variable(f"{name} {self.path.name}", (rows, len(self.path.knots)), **details)
+
+    def limit(self, names: list[str], values: Table, **bounds: Any) -> None:
+        self.program.limit(names, values, knots=self.path.knots, path=self.path.name, **bounds)
+
+    def _add_blends(self) -> None:
+        """A composition for each node and pipe, or one for the whole network."""
+        nodes, pipes, nodal = len(self.gas.nodes), len(self.gas.pipes), self.day.settings.hvf_model == "nodal"
+        rows = np.arange(nodes + pipes) * nodal
+        fractions = [
+            self.variable(f"gas {g}", rows[-1] + 1, scale=0.2, low=-0.05, high=1.05)[rows] for g in self.gases.tracked
+        ]
+        self.node_blend, self.pipe_blend = Blend(self.gases, fractions)[:nodes], Blend(self.gases, fractions)[nodes:]
+
+    def _add_linepack(self) -> None:
+        """Liu's (4c) takes the plain mean of the end pressures; along a real pipe, p² is linear."""
+        pipes = len(self.gas.pipes)
+        self.start_bar, self.end_bar = a, b = (
+            self.pressure_bar[self.starts[:pipes]],
+            self.pressure_bar[self.ends[:pipes]],
+        )
+        mean_bar = 2 / 3 * (a + b - a * b / (a + b)) if self.day.settings.real_gas else (a + b) / 2
+        self.pipe_z = self.gases.z(mean_bar, self.pipe_blend.hvf)
+        mol_bar = self.area_m2 * column(self.gas.pipes, "length_km") * 1e3 * PA_PER_BAR / self.rt_j_mol
+        self.usual_mol = mol_bar * self.gases.usual_bar
+        self.linepack_mol = self.variable("line pack", pipes, scale=self.usual_mol, start=self.usual_mol)
+        self.program.require_zero(self.linepack_mol * self.pipe_z - mean_bar * mol_bar, scale=self.usual_mol)
+
+    def add_laws(self, earlier_mol: Table, earlier_blend: Blend) -> None:
+        gas, count = self.gas, len(self.gas.nodes)
+        self._add_pipe_laws(earlier_mol)
+        fuel_mol_s = add_links(self)
+        feeds_mol_s, feed_nodes, feed_mixes = self._add_feeds()
+        leaving = stack([self.inflow_mol_s, self.link_mol_s + fuel_mol_s]).at(self.starts, count)
+        arriving = stack([self.outflow_mol_s, self.link_mol_s]).at(self.ends, count)
+        balance_mol_s = feeds_mol_s.at(feed_nodes, count) + arriving - leaving - self._draws_mol_s()
+        self.program.require_zero(balance_mol_s, scale=self.usual_mol_s)  # (4a)
+        if self.day.settings.hvf_model == "nodal":
+            self._mix_at_nodes(earlier_mol, earlier_blend, feeds_mol_s, feed_nodes, feed_mixes)
+        else:
+            self._mix_as_one(earlier_mol, earlier_blend, feeds_mol_s, feed_mixes)
+        low_bar = np.fmax(column(gas.nodes, "p_min_bar"), column(gas.nodes, "curtail_bar"))
+        low_bar = np.where(
+            low_bar > 0, low_bar, np.minimum(0.1 * self.gases.usual_bar, column(gas.nodes, "p_max_bar", np.inf) / 2)
+        )
+        names, scale = channels("node", gas.nodes, "pressure_bar"), self.gases.usual_bar
+        self.limit(names, self.pressure_bar, low=low_bar, high=column(gas.nodes, "p_max_bar"), scale=scale)
+        self._limit_flows()
+        limit_quality(self.program, self.day, self.path, self.node_blend)
+
+    def _add_pipe_laws(self, earlier_mol: Table) -> None:
+        """(4b), (4d), (4e), (4m): p_from² - p_to² = f L M Z R T q |q| / (D A²), plus the weight of the gas."""
+        pipes, period_s, kg_mol = self.gas.pipes, self.day.period_s, self.pipe_blend.mean("kg_mol")
+        packing_mol_s = (self.linepack_mol - earlier_mol) / period_s
+        scale = self.pipe_mol_s + self.usual_mol / period_s
+        self.program.require_zero(self.inflow_mol_s - self.outflow_mol_s - packing_mol_s, scale=scale)
+        friction = np.array([darcy_friction(pipe) for pipe in pipes])[:, None]
+        drag = (
+            friction
+            * 1e6
+            * column(pipes, "length_km")
+            / column(pipes, "diameter_mm")
+            / self.area_m2**2
+            * self.rt_j_mol
+            / PA_PER_BAR**2
+        )
+        flow_mol_s = (self.inflow_mol_s + self.outflow_mol_s) / 2
+        loss_bar2 = drag * kg_mol * self.pipe_z * flow_mol_s * magnitude(flow_mol_s, _ROUNDING * self.pipe_mol_s)
+        elevation_m = column(self.gas.nodes, "elevation_m")
+        if (rise_m := (elevation_m[self.ends] - elevation_m[self.starts])[: len(pipes)]).any():
+            lift = kg_mol * (_GRAVITY_M_S2 * rise_m / (2 * self.rt_j_mol)) / self.pipe_z
+            loss_bar2 += lift * (self.start_bar + self.end_bar) ** 2
+        self.program.require_zero(self.start_bar**2 - self.end_bar**2 - loss_bar2, scale=0.1 * self.gases.usual_bar**2)
+
+    def _add_feeds(self) -> tuple[Table, list[int], Floats]:
+        """What the sources and stations put in, where, and of which gases."""
+        sources, stations, knots = self.gas.sources, self.day.case.stations, self.path.knots
+        held = np.flatnonzero(column(sources, "holds_pressure"))
+        holding, kg_mol = [sources[row] for row in held], source_property(self.day, "kg_mol")[:, knots]
+        free_mol_s = self.variable("held supply", len(held), scale=self.usual_mol_s, start=0.3 * self.usual_mol_s)
+        nodes = self.gas.node_index([source.node for source in sources] + [station.gas_node for station in stations])
+        gap_bar = self.pressure_bar[np.array(nodes, int)[held]] - self.source_setting[held]
+        self.program.require_zero(gap_bar / self.gases.usual_bar + 1e-6 / self.usual_mol_s * free_mol_s, scale=1)
+        low, high = column(holding, "flow_min_kg_s", 0.0), column(holding, "flow_max_kg_s")
+        flow_kg_s, scale = free_mol_s * kg_mol[held], self.usual_mol_s * kg_mol[held]
+        self.limit(channels("source", holding, "flow_kg_s"), flow_kg_s, low=low, high=high, scale=scale)
+        by_flow = (1 - column(sources, "holds_pressure")) / kg_mol
+        self.supply_mol_s = self.source_setting * by_flow + free_mol_s.at(held, len(sources))
+        hydrogen = np.zeros((len(self.gases.constants), len(stations), len(knots)))
+        hydrogen[H2] = 1
+        mixes = np.concatenate([source_mixes(self.day)[:, :, knots], hydrogen], axis=1)
+        return stack([self.supply_mol_s, self.inject_kg_s / H2_KG_MOL]), nodes, mixes[self.gases.tracked]
+
+    def _draws_mol_s(self) -> Table:
+        """(4o), (4p). Unserved load is held at zero by a limit, so that a diagnosis can name it."""
+        loads, units, count = self.gas.loads, self.day.case.units, len(self.gas.nodes)
+        demand = self.day.at_knots(load.power_mw or load.flow_kg_s for load in loads)[:, self.path.knots]
+        by_energy = np.array([load.power_mw is not None for load in loads], bool)[:, None]
+        unserved = self.variable("unserved", len(loads), scale=1, low=0, high=1)
+        self.limit(channels("load", loads, "unserved_share"), unserved, high=0, scale=0.03)
+        served, nodes = (1 - unserved) * demand, self.gas.node_index([load.node for load in loads])
+        fired = [self.gas.node_index([unit.gas_node])[0] if unit.gas_node else -1 for unit in units]
+        power_mw = (served * by_energy).at(nodes, count) + (self.unit_mw / column(units, "efficiency", 1.0)).at(
+            fired, count
+        )
+        draws_mol_s = power_mw * 1e6 / self.node_blend.mean("j_mol")
+        if not by_energy.all():
+            draws_mol_s += (served * ~by_energy).at(nodes, count) / self.node_blend.mean("kg_mol")
+        return draws_mol_s
+
+    def _mix_at_nodes(
+        self, earlier_mol: Table, earlier: Blend, feeds_mol_s: Table, feed_nodes: list[int], feed_mixes: Floats
+    ) -> None:
+        """Each node and pipe is stirred: Σ inflow × (its fraction - the fraction here) = what the gas held here gains."""
+        nodes, pipes = len(self.gas.nodes), len(self.gas.pipes)
+        inside = nodes + np.arange(pipes)
+        tails = np.concatenate([self.starts[:pipes], inside, self.starts[pipes:]])
+        heads = np.concatenate([inside, self.ends[:pipes], self.ends[pipes:]])
+        flows_mol_s = stack([self.inflow_mol_s, self.outflow_mol_s, self.link_mol_s])
+        link_mol_s = np.full((len(self.gas.links), 1), self.pipe_mol_s.min(initial=self.usual_mol_s))
+        usual_mol_s = np.concatenate([self.pipe_mol_s, self.pipe_mol_s, link_mol_s])
+        forward_mol_s = positive_part(flows_mol_s, _ROUNDING * usual_mol_s)
+        scale = np.full((nodes + pipes, 1), 1e-3 * self.usual_mol_s)
+        np.maximum.at(scale, np.append(tails, heads), np.concatenate([usual_mol_s, usual_mol_s]))
+        scale[nodes:] += self.usual_mol / self.day.period_s
+        for g, (at_nodes, in_pipes) in enumerate(
+            zip(self.node_blend.fractions, self.pipe_blend.fractions, strict=True)
+        ):
+            x = stack([at_nodes, in_pipes])
+            step = x[tails] - x[heads]
+            gain = (forward_mol_s * step).at(heads, len(x)) - ((forward_mol_s - flows_mol_s) * step).at(tails, len(x))
+            gain += (feeds_mol_s * (feed_mixes[g] - at_nodes[feed_nodes])).at(feed_nodes, len(x))
+            kept = (earlier_mol * (in_pipes - earlier.fractions[g]) / self.day.period_s).at(inside, len(x))
+            self.program.require_zero(gain - kept, scale=0.2 * scale)
+
+    def _mix_as_one(self, earlier_mol: Table, earlier: Blend, feeds_mol_s: Table, feed_mixes: Floats) -> None:
+        """(4l): the whole network is one stirred tank."""
+        for g, fraction in enumerate(self.node_blend[:1].fractions):
+            gain = (feeds_mol_s * (feed_mixes[g] - fraction)).total()
+            kept = (earlier_mol * (fraction - earlier.fractions[g])).total() / self.day.period_s
+            self.program.require_zero(
+                gain - kept, scale=0.2 * (self.usual_mol_s + self.usual_mol.sum() / self.day.period_s)
+            )
+        if (fixed := self.day.settings.fixed_hvf) is not None and self.path.name == NOMINAL:
+            self.limit(
+                ["system/plan/fixed_hvf"], self.node_blend.hvf[:1], low=fixed - 1e-5, high=fixed + 1e-5, scale=0.2
+            )
+
+    def _limit_flows(self) -> None:
+        """(4g) and (4i)."""
+        gas, pipes, kg_mol = self.gas, len(self.gas.pipes), self.node_blend.mean("kg_mol")
+        kinds = ("compressor", "regulator", "valve", "resistor")
+        links = [name for kind in kinds for name in channels(kind, getattr(gas, f"{kind}s"), "flow_kg_s")]
+        for names, connections, flow_mol_s, nodes in (
+            (channels("pipe", gas.pipes, "inflow_kg_s"), gas.pipes, self.inflow_mol_s, self.starts[:pipes]),
+            (channels("pipe", gas.pipes, "outflow_kg_s"), gas.pipes, self.outflow_mol_s, self.ends[:pipes]),
+            (links, gas.links, self.link_mol_s, self.starts[pipes:]),
+        ):
+            most = column(connections, "flow_max_kg_s")
+            self.limit(names, flow_mol_s * kg_mol[nodes], low=-most, high=most, scale=np.nan_to_num(most, nan=1))
+        one_way = len(gas.compressors) + len(gas.regulators)
+        self.limit(
+            links[:one_way],
+            (self.link_mol_s * kg_mol[self.starts[pipes:]])[:one_way],
+            low=0,
+            scale=self.usual_mol_s * 0.017,
+        )
+
+    def pay_for_gas(self) -> None:
+        """The second term of (1), and (4f) in energy: the day may not live off its line pack."""
+        day = self.day
+        price_per_mwh = day.at_knots(source.price_per_mwh for source in self.gas.sources)
+        self.program.pay("gas", self.supply_mol_s * (source_property(day, "j_mol") / 1e6 * price_per_mwh * day.hours))
+        if self.gas.pipes:
+            stored_mwh = (self.linepack_mol * self.pipe_blend.mean("j_mol")).total() / 3.6e9
+            scale = self.usual_mol.sum() * self.gases.constants["j_mol"][1] / 3.6e9
+            gain_mwh = stored_mwh[:, -1:] - stored_mwh[:, :1]
+            self.program.limit(
+                ["system/plan/linepack_gain_mwh"], gain_mwh, low=0, scale=0.1 * scale, knots=day.knots[-1:]
+            )
+
+
+def _usual_flow_mol_s(day: Day, gases: Gases) -> float:
+    loads, natural = day.case.gas.loads, gases.constants[1]
+    power_mw = day.at_knots(load.power_mw for load in loads).sum(axis=0).max()
+    power_mw += sum(unit.p_max_mw / unit.efficiency for unit in day.case.units if unit.efficiency) / 2
+    flow_kg_s = day.at_knots(load.flow_kg_s for load in loads).sum(axis=0).max()
+    return float(power_mw * 1e6 / natural["j_mol"] + flow_kg_s / natural["kg_mol"]) or 1.0

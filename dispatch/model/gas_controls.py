@@ -1,0 +1,93 @@
+"""The gas network's set-points. The planner chooses those that the case gives an upper limit; the rest stay as given."""
+
+import numpy as np
+
+from dispatch.model.algebra import Table, stack
+from dispatch.model.day import Control, Day, prefer_steady
+from dispatch.model.program import Program, channels, column
+from plant_models.gas.properties import H2, H2_MJ_KG, gas_names, supplied_gases
+from scenarios.arrays import Floats
+
+
+def source_mixes(day: Day) -> Floats:
+    """The mole fraction of each gas (first axis) in each source's supply (second) at each knot (third)."""
+    gas = day.case.gas
+    hvf = day.at_knots(source.hvf for source in gas.sources)
+    mixes = np.array([[name == source.gas for source in gas.sources] for name in gas_names(gas)])[:, :, None] * (
+        1 - hvf
+    )
+    mixes[H2] += hvf
+    return mixes
+
+
+def source_property(day: Day, key: str) -> Floats:
+    """`kg_mol` or `j_mol` of each source's supply at each knot."""
+    return np.tensordot(supplied_gases(day.case.gas)[key], source_mixes(day), 1)
+
+
+def add_sources(program: Program, day: Day, fuel_factor_mw: Table, inject: Control) -> Control:
+    """Liu's (4k) and (8), in kg/s for a source that holds a flow and in bar for one that holds a pressure.
+
+    The flow sources' response makes up for the units' fuel and the stations' hydrogen, in energy, so that line pack
+    does not drift. Without such a source, those that hold a pressure do so of their own accord.
+    """
+    sources = day.case.gas.sources
+    given = day.at_knots(source.pressure_bar or source.flow_kg_s for source in sources)
+    low, high = column(sources, "flow_min_kg_s", 0.0), column(sources, "flow_max_kg_s")
+    chosen = np.isfinite(high) & (column(sources, "holds_pressure") == 0)
+    scale = np.where(chosen, high, np.maximum(given.max(axis=1, keepdims=True, initial=0), 1e-3))
+    setting = program.variable(
+        "source",
+        given.shape,
+        scale=scale,
+        start=given,
+        low=np.where(chosen, 0, given),
+        high=np.where(chosen, np.inf, given),
+    )
+    mj_kg = source_property(day, "j_mol") / source_property(day, "kg_mol") / 1e6
+    responds = chosen & (high > low) & (day.settings.participants == "everyone")
+    factor = day.factors(
+        program,
+        "source",
+        responds,
+        1 / mj_kg * np.minimum(1, scale * mj_kg / np.maximum(day.high_mw - day.low_mw, 1e-3)),
+    )
+    control = Control(setting, -factor)
+    for path in day.paths:
+        program.limit(
+            channels("source", sources, "commanded_flow_kg_s"),
+            control.on(path)[:, path.knots],
+            low=np.where(chosen, low, np.nan),
+            high=np.where(chosen, high, np.nan),
+            scale=scale,
+            knots=path.knots,
+            path=path.name,
+        )
+    if responds.any():
+        surplus = (inject.factor * H2_MJ_KG).total() - fuel_factor_mw - (factor * mj_kg).total()
+        program.require_zero(surplus[:, np.flatnonzero(day.uncertain)], scale=1)
+    prices = column(sources, "reserve_up_per_mwh"), column(sources, "reserve_down_per_mwh")
+    day.pay_for_reserve(program, factor * mj_kg, *prices)
+    prefer_steady(program, setting, scale)
+    return control
+
+
+def add_link_settings(program: Program, day: Day) -> Control:
+    """Liu's (4h). Compressors come first, then regulators and valves."""
+    gas = day.case.gas
+    compressors = gas.compressors
+    given = day.at_knots(c.ratio or c.outlet_bar for c in compressors)
+    chosen, by_ratio = (
+        np.isfinite(column(compressors, "ratio_max")),
+        np.array([[c.ratio is not None] for c in compressors], bool).reshape(-1, 1),
+    )
+    scale = np.where(by_ratio, 1.0, given.max(axis=1, keepdims=True, initial=1))
+    low, high = np.where(chosen, 1, given), np.where(chosen, np.inf, given)
+    setting = program.variable("compressor", given.shape, scale=scale, start=given, low=low, high=high)
+    low, high = (np.where(chosen & by_ratio, column(compressors, key), np.nan) for key in ("ratio_min", "ratio_max"))
+    program.limit(channels("compressor", compressors, "ratio"), setting, low=low, high=high, scale=1, knots=day.knots)
+    prefer_steady(program, setting, 0.2 * scale)
+    others = day.at_knots(
+        [*(regulator.outlet_bar for regulator in gas.regulators), *(valve.open for valve in gas.valves)]
+    )
+    return Control.unresponsive(stack([setting, others]))

@@ -1,0 +1,204 @@
+"""Power flow on each path: AC in polar form, or the DC approximation."""
+
+from typing import NamedTuple
+
+import casadi
+import numpy as np
+
+from dispatch.model.algebra import Table, stack
+from dispatch.model.day import NOMINAL, Control, Day, Path, prefer_steady
+from dispatch.model.devices import power_scale_mw
+from dispatch.model.program import Program, channels, column
+from plant_models.grid.network import branch_ratings_mva, branches_in_service, grid_model, voltage_limits_pu
+from plant_models.grid.reference import GridModel
+from scenarios.arrays import Flags, Floats, Ints
+
+_REACTIVE_ROOM = 0.02  # of a unit's range, so that it still holds its voltage between knots
+_FEWEST_BRANCH_SIGMAS = 3.0  # many branches share the risk that the band leaves over
+
+
+class Topology(NamedTuple):
+    """The grid's switching state at each knot."""
+
+    models: list[GridModel]
+
+    @classmethod
+    def of(cls, day: Day) -> "Topology":
+        if not day.case.grid:
+            return cls([])
+        units_on = np.ones(len(day.case.units), bool)
+        states = branches_in_service(day.case, day.outlook.knots_s).T >= 0.5
+        models = {state.tobytes(): state for state in states}
+        built = {key: grid_model(day.case, state, units_on) for key, state in models.items()}
+        return cls([built[state.tobytes()] for state in states])
+
+    def live(self, day: Day, kind: str) -> Flags:
+        """Which devices of a kind are on energised buses, at each knot."""
+        live = [getattr(model, f"{kind}_node") >= 0 for model in self.models]
+        return np.array(live).T if live else np.zeros((0, len(day.knots)), bool)
+
+
+class Injections(NamedTuple):
+    units: Control
+    electrolysers: Control
+    curtail: Control
+
+
+def add_grid(program: Program, day: Day, topology: Topology, devices: Injections) -> Control:
+    """Liu's (2a) and (2b), or their AC form. Returns the units' voltage set-points, which all paths share."""
+    units, ac = day.case.units, day.settings.power_flow == "ac"
+    vm_pu = Table.of(np.broadcast_to(column(units, "vm_pu"), devices.units.schedule.shape))
+    if ac and units:
+        vm_pu = _add_voltage_setpoints(program, day)
+    for state, model in enumerate(dict.fromkeys(topology.models)):
+        for path in day.paths:
+            if knots := [k for k in path.knots if topology.models[k] is model]:
+                snapshots = _Snapshots(
+                    program, day, model, path._replace(knots=np.array(knots)), f"{state} {path.name}"
+                )
+                net_mw = snapshots.net_injection_mw(devices)
+                if ac:
+                    snapshots.add_ac_flow(net_mw, vm_pu)
+                else:
+                    snapshots.add_dc_flow(net_mw)
+    return Control.unresponsive(vm_pu)
+
+
+def _add_voltage_setpoints(program: Program, day: Day) -> Table:
+    """One for each bus that has units. It is free where the bus has both limits, and otherwise as in the case."""
+    units, buses = day.case.units, list(day.case.network.buses)
+    given = {buses.index(unit.bus): unit.vm_pu for unit in units}
+    rows, given_pu = list(given), np.array(list(given.values()))[:, None]
+    free = np.isfinite(sum(voltage_limits_pu(day.case)))[rows, None]
+    low, high = np.where(free, 0.5, given_pu), np.where(free, 1.5, given_pu)
+    vm_pu = program.variable(
+        "voltage set-point", (len(rows), len(day.knots)), scale=1, start=given_pu, low=low, high=high
+    )
+    prefer_steady(program, vm_pu, 0.3)
+    return vm_pu[[rows.index(buses.index(unit.bus)) for unit in units]]
+
+
+class _Snapshots:
+    """The knots of one path that share a switching state."""
+
+    def __init__(self, program: Program, day: Day, model: GridModel, path: Path, label: str) -> None:
+        assert day.case.grid
+        self.program, self.day, self.model, self.path, self.label = program, day, model, path, label
+        self.shape = (model.size, len(path.knots))
+        load_scale = day.at_knots([day.case.grid.load_scale])[:, path.knots]
+        self.demand_mva = model.load_mva[:, None] * load_scale + model.fixed_mva[:, None]
+        self.scale_mw = float(np.clip(np.abs(self.demand_mva).max(), 0.01, model.base_mva))
+        known = np.zeros(self.shape, bool)
+        known[model.slack_nodes] = True
+        rest_rad = model.dc_angles_rad(np.zeros(self.shape))
+        low, high = np.where(known, rest_rad, -np.inf), np.where(known, rest_rad, np.inf)
+        self.angle_rad = program.variable(f"angle {label}", self.shape, scale=1, start=rest_rad, low=low, high=high)
+
+    def limit(self, names: list[str], values: Table, **bounds: Floats | float | bool) -> None:
+        self.program.limit(names, values, knots=self.path.knots, path=self.path.name, **bounds)  # type: ignore[arg-type]
+
+    def net_injection_mw(self, devices: Injections) -> Table:
+        day, model, path = self.day, self.model, self.path
+        available_mw = day.outlook.forecast_mw + day.outlook.spread(path.error_mw)
+        powers_mw = stack(
+            [devices.units.on(path), available_mw - devices.curtail.on(path), -devices.electrolysers.on(path)]
+        )
+        nodes = np.concatenate([model.unit_node, model.renewable_node, model.station_node])
+        net_mw = powers_mw[:, path.knots].at(nodes, model.size) - self.demand_mva.real
+        rows = np.flatnonzero(column(day.case.units, "balancing"))
+        units = [day.case.units[row] for row in rows]
+        output_mw, scale_mw = devices.units.on(path)[rows][:, path.knots], power_scale_mw(day, units)
+        if path.name != NOMINAL:  # the losses change, and the balancing units make that up
+            extra_mw = self.program.variable(f"balancing {self.label}", output_mw.shape, scale=scale_mw)
+            net_mw, output_mw = net_mw + extra_mw.at(model.unit_node[rows], model.size), output_mw + extra_mw
+        low_mw, high_mw = column(units, "p_min_mw"), column(units, "p_max_mw")
+        self.limit(channels("unit", units, "power_mw"), output_mw, low=low_mw, high=high_mw, scale=scale_mw)
+        return net_mw
+
+    def add_dc_flow(self, net_mw: Table) -> None:
+        model = self.model
+        sent_mw = (self.angle_rad.combine(model.b_bus) + model.dc_offset[:, None]) * model.base_mva
+        self.program.require_zero(net_mw - sent_mw, scale=self.scale_mw)
+        names, rows, rating_mva, room_mva = self._rated_branches()
+        flow_mw = (self.angle_rad.combine(model.b_branch[rows]) + model.dc_branch_offset[rows, None]) * model.base_mva
+        for signed_mw in (flow_mw, -flow_mw):
+            self.limit(names, signed_mw, high=room_mva, scale=rating_mva, rarely_binds=True)
+
+    def add_ac_flow(self, net_mw: Table, setpoint_pu: Table) -> None:
+        """S_i = Σ_j v_i v_j conj(Y_ij) exp(j (θ_i - θ_j)) at every node."""
+        program, model, units = self.program, self.model, self.day.case.units
+        held = {node: row for row, node in enumerate(model.unit_node) if node >= 0}
+        loose = [node for node in range(model.size) if node not in held]
+        loose_pu = program.variable(f"voltage {self.label}", (len(loose), self.shape[1]), scale=1, start=1, low=0.3)
+        held_pu = setpoint_pu[list(held.values())][:, self.path.knots]
+        self._limit_voltages(loose, loose_pu)
+        if self.path.name == NOMINAL:
+            self._limit_voltages(list(held), held_pu)
+        vm_pu = stack([held_pu, loose_pu])[np.argsort([*held, *loose])]
+
+        y = model.y_bus.tocoo()
+        i, j, own = y.row[y.row != y.col], y.col[y.row != y.col], model.y_bus.diagonal()[:, None]
+        p_pu, q_pu = self._mutual_power(vm_pu, i, j, y.data[y.row != y.col])
+        p_pu, q_pu = p_pu.at(i, model.size) + own.real * vm_pu**2, q_pu.at(i, model.size) - own.imag * vm_pu**2
+        program.require_zero(net_mw - p_pu * model.base_mva, scale=self.scale_mw)
+        needed_mvar = q_pu * model.base_mva + self.demand_mva.imag
+        program.require_zero(needed_mvar[loose], scale=self.scale_mw)
+        if self.day.case.grid and self.day.case.grid.reactive_limits:
+            together = model.unit_node == np.array(list(held))[:, None]
+            low, high = (
+                np.where(together, column(units, key).T, 0).sum(axis=1, keepdims=True)
+                for key in ("q_min_mvar", "q_max_mvar")
+            )
+            room = _REACTIVE_ROOM * np.nan_to_num(high - low)
+            names = channels("unit", [units[row] for row in held.values()], "reactive_mvar")
+            self.limit(names, needed_mvar[list(held)], low=low + room, high=high - room, scale=self.scale_mw)
+        self._limit_apparent_power(vm_pu)
+
+    def _mutual_power(self, vm_pu: Table, i: Ints, j: Ints, y_pu: np.ndarray) -> tuple[Table, Table]:
+        angle_rad, product = self.angle_rad[i] - self.angle_rad[j], vm_pu[i] * vm_pu[j]
+        cos, sin = product * angle_rad.apply(casadi.cos), product * angle_rad.apply(casadi.sin)
+        g, b = y_pu.real[:, None], y_pu.imag[:, None]
+        return g * cos + b * sin, g * sin - b * cos
+
+    def _limit_voltages(self, nodes: list[int], vm_pu: Table) -> None:
+        buses, bus_node = list(self.day.case.network.buses), self.model.bus_node
+        rows = np.flatnonzero(np.isin(bus_node, nodes))
+        low, high = (bound[rows, None] for bound in voltage_limits_pu(self.day.case))
+        values = vm_pu[[nodes.index(node) for node in bus_node[rows]]]
+        self.limit([f"bus/{buses[row]}/vm_pu" for row in rows], values, low=low, high=high, scale=0.1)
+
+    def _limit_apparent_power(self, vm_pu: Table) -> None:
+        """|S| ≤ r at both ends, written (|S|² + r²) / 2r ≤ r: smooth everywhere, and equal to |S| at the limit."""
+        names, rows, rating_mva, room_mva = self._rated_branches()
+        ends, y = self.model.branch_nodes[rows], self.model.y_ends[rows]
+        pivot_mva = np.maximum(room_mva, 0.05 * rating_mva)
+        for near, far, own, mutual in ((0, 1, y[:, :1], y[:, 1]), (1, 0, y[:, 3:], y[:, 2])):
+            p_pu, q_pu = self._mutual_power(vm_pu, ends[:, near], ends[:, far], mutual)
+            square = vm_pu[ends[:, near]] ** 2
+            flow_mva2 = ((p_pu + own.real * square) ** 2 + (q_pu - own.imag * square) ** 2) * self.model.base_mva**2
+            values = (flow_mva2 + pivot_mva**2) / (2 * pivot_mva)
+            self.limit(names, values, high=room_mva, scale=rating_mva, rarely_binds=True)
+
+    def _rated_branches(self) -> tuple[list[str], Ints, Floats, Floats]:
+        """Channels, rows, ratings, and what is left of these after the margin for how the error is spread."""
+        case, model = self.day.case, self.model
+        rating_mva = branch_ratings_mva(case)
+        reachable_mva = 10 * (np.abs(self.demand_mva).sum(axis=0).max() + self.day.outlook.rating_mw.sum())
+        rows = np.flatnonzero((rating_mva < reachable_mva) & model.y_ends.any(axis=1))
+        names = channels("branch", [case.network.branches[row] for row in rows], "flow_mva")
+        margin_mw = _spread_margin_mw(self.day, model)[rows][:, self.path.knots]
+        return names, rows, rating_mva[rows, None], rating_mva[rows, None] - margin_mw
+
+
+def _spread_margin_mw(day: Day, model: GridModel) -> Floats:
+    """The policy answers the total error alone, but flows also follow how that total is spread among the sites.
+
+    That remainder has covariance C - C e eᵀ C / eᵀ C e, and reaches the branches through the DC shift factors.
+    """
+    injection_mw = (np.arange(model.size)[:, None] == model.renewable_node).astype(float)
+    angles_rad = model.dc_angles_rad(injection_mw) - model.dc_angles_rad(0 * injection_mw)
+    shift, covariance = model.base_mva * (model.b_branch @ angles_rad), day.outlook.covariance_mw2
+    explained = (shift @ covariance.sum(axis=2).T) ** 2 / np.maximum(covariance.sum(axis=(1, 2)), 1e-12)
+    variance_mw2 = np.einsum("bi,kij,bj->bk", shift, covariance, shift) - explained
+    sigmas = max(day.band.sigmas or 0, _FEWEST_BRANCH_SIGMAS)
+    return sigmas * np.sqrt(np.maximum(variance_mw2, 0)) * day.uncertain

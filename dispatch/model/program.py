@@ -1,0 +1,103 @@
+"""An optimisation problem as the constraint families write it down. It knows no solver."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+
+from dispatch.model.algebra import Table
+from scenarios.arrays import Floats, Ints
+
+
+class Variable(NamedTuple):
+    """The solver sees `symbol`, which is the value over `scale`. The arrays have the table's shape."""
+
+    symbol: Any
+    places: Ints
+    scale: Floats
+    low: Floats
+    high: Floats
+    start: Floats
+
+
+class Limit(NamedTuple):
+    """A table that must stay between bounds, a row for each of the plant's channels and a column for each knot.
+
+    Unlike a law of physics, a limit can be tightened by a margin, or relaxed to find out why there is no plan.
+    """
+
+    channels: list[str]
+    knots: Ints
+    path: str
+    values: Table
+    low: Floats
+    high: Floats
+    scale: Floats
+    rarely_binds: bool  # so a solver may leave it out until a solution comes near it
+
+
+@dataclass
+class Program:
+    variables: dict[str, Variable] = field(default_factory=dict)
+    equations: list[Table] = field(default_factory=list)
+    limits: list[Limit] = field(default_factory=list)
+    costs: dict[str, Any] = field(default_factory=dict)
+    preferences: list[Any] = field(default_factory=list)
+    size: int = 0
+
+    def variable(
+        self, name: str, shape: tuple[int, int], *, scale: Any, start: Any = 0.0, low: Any = -np.inf, high: Any = np.inf
+    ) -> Table:
+        """`scale` is the usual size of a value. `low` and `high` are hard bounds, which no diagnosis relaxes."""
+        scale, low, high, start = (np.broadcast_to(np.asarray(a, float), shape) for a in (scale, low, high, start))
+        symbol, places = casadi.MX.sym(name, scale.size), self.size + np.arange(scale.size).reshape(shape)
+        self.variables[name] = Variable(symbol, places, scale, low, high, start)
+        self.size += scale.size
+        return Table((Table(symbol, shape) * scale).cells, shape, places)
+
+    def require_zero(self, residual: Table, *, scale: Any) -> None:
+        self.equations.append(residual / scale)
+
+    def limit(
+        self,
+        channels: Sequence[str],
+        values: Table,
+        *,
+        knots: Ints,
+        scale: Any,
+        low: Any = -np.inf,
+        high: Any = np.inf,
+        path: str = "",
+        rarely_binds: bool = False,
+    ) -> None:
+        """A bound that is infinite or NaN is no bound."""
+        low, high, scale = (np.broadcast_to(np.asarray(a, float), values.shape) for a in (low, high, scale))
+        low, high = np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+        if np.isfinite([low, high]).any():
+            self.limits.append(Limit(list(channels), knots, path, values, low, high, scale, rarely_binds))
+
+    def pay(self, name: str, amounts: Table) -> None:
+        self.costs[name] = self.costs.get(name, 0) + casadi.sum1(amounts.cells)
+
+    def prefer_small(self, values: Table) -> None:
+        """Break ties between plans of equal cost. A value of 1 weighs as 1 % of the dearest variable's usual cost."""
+        self.preferences.append(casadi.sumsqr(values.cells))
+
+    @property
+    def symbols(self) -> Any:
+        return casadi.vertcat(*(variable.symbol for variable in self.variables.values()))
+
+    def flat(self, attribute: str) -> Floats:
+        """One of the variables' arrays, in the order of `symbols`."""
+        return np.concatenate([getattr(variable, attribute).ravel() for variable in self.variables.values()])
+
+
+def column(elements: Sequence[Any], key: str, default: float = np.nan) -> Floats:
+    """One attribute of every element, shaped to broadcast along the knots."""
+    return np.array([default if (v := getattr(e, key)) is None else v for e in elements], float).reshape(-1, 1)
+
+
+def channels(kind: str, elements: Sequence[Any], quantity: str) -> list[str]:
+    return [f"{kind}/{element.name}/{quantity}" for element in elements]

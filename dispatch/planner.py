@@ -1,0 +1,94 @@
+"""From a case and its outlook to a plan."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from dispatch.diagnosis import explain_failure
+from dispatch.ipopt import Margins, Solver
+from dispatch.model import build_day_ahead
+from dispatch.model.algebra import Table, stack
+from dispatch.model.day import Day
+from dispatch.model.program import channels
+from dispatch.plan import Band, Plan, Setpoint, Start
+from dispatch.settings import Settings
+from plant_models.inputs import setpoint_layout
+from scenarios.arrays import Floats
+from scenarios.outlook import Outlook
+from scenarios.schema.case import Case
+
+_COSTS = ("units", "gas", "curtailment", "reserves")
+
+
+class Planner:
+    """Builds the model once. Each `solve` starts from the last one's solution."""
+
+    def __init__(self, case: Case, outlook: Outlook, band: Band, settings: Settings) -> None:
+        began_s = time.perf_counter()
+        self._day = Day(case, outlook, band, settings)
+        start, self._sketch_s = self._sketch()
+        self._model = build_day_ahead(self._day)
+        self._solver = Solver(self._model.program, start)
+        self._busy_s = time.perf_counter() - began_s
+
+    def _sketch(self) -> tuple[dict[str, Floats] | None, float]:
+        """A cheaper model's solution, which shows which way the gas flows and which limits matter, and its time."""
+        settings = self._day.settings
+        simple = settings.model_copy(update={"power_flow": "dc", "hvf_model": "network"})
+        if simple == settings:
+            return None, 0.0
+        solver = Solver(build_day_ahead(replace(self._day, settings=simple)).program)
+        return solver.point if solver.solve().solved else None, solver.solve_time_s
+
+    def solve(self, margins: Margins | None = None) -> Plan:
+        """Raises `NoPlanError`, which names the limits that conflict."""
+        began_s, day, solver = time.perf_counter(), self._day, self._solver
+        if not (outcome := solver.solve(margins)).solved:
+            raise explain_failure(solver, outcome, day.outlook.knots_s, margins or {})
+        amounts = solver.values(*(Table(cost, (1, 1)) for cost in solver.program.costs.values()))
+        costs = dict.fromkeys(_COSTS, 0.0) | {
+            name: a.item() for name, a in zip(solver.program.costs, amounts, strict=True)
+        }
+        setpoints, (start, expected) = self._setpoints(), self._states()
+        self._busy_s += time.perf_counter() - began_s
+        return Plan(
+            case=day.case.name,
+            case_fingerprint=day.case.fingerprint,
+            cost=sum(costs.values()),
+            costs=costs,
+            build_time_s=self._busy_s - self._sketch_s - solver.solve_time_s,
+            solve_time_s=self._sketch_s + solver.solve_time_s,
+            settings=day.settings,
+            outlook=day.outlook,
+            band=day.band,
+            start=start,
+            setpoints=setpoints,
+            expected=expected,
+        )
+
+    def _setpoints(self) -> dict[str, Setpoint]:
+        day, controls = self._day, self._model.controls
+        schedules, factors = self._solver.values(
+            stack([c.schedule for c in controls]), stack([c.factor for c in controls])
+        )
+        return {
+            name: Setpoint(
+                schedule=schedule, response_high=factor * day.high_mw + 0.0, response_low=factor * day.low_mw + 0.0
+            )
+            for name, schedule, factor in zip(setpoint_layout(day.case).channels.names, schedules, factors, strict=True)
+        }
+
+    def _states(self) -> tuple[Start, dict[str, Floats]]:
+        case, gas, values = self._day.case, self._model.gas, self._solver.values
+        if gas is None:
+            return Start(pressure_bar=np.zeros(0), node_mix=np.zeros(0), pipe_mix=np.zeros(0)), {}
+        pressure_bar, store_kg = values(gas.pressure_bar, self._model.store_kg)
+        node_mix, pipe_mix = (np.clip(values(*blend.whole), 0, 1) for blend in (gas.node_blend, gas.pipe_blend))
+        node_mix, pipe_mix = node_mix / node_mix.sum(axis=0), pipe_mix / pipe_mix.sum(axis=0)
+        names = [*channels("node", case.gas.nodes, "hvf"), *channels("node", case.gas.nodes, "pressure_bar")]
+        names += channels("station", case.stations, "store_kg")
+        expected = dict(zip(names, [*node_mix[0], *pressure_bar, *store_kg], strict=True))
+        return Start(
+            pressure_bar=pressure_bar[:, 0], node_mix=node_mix[:, :, 0].T, pipe_mix=pipe_mix[:, :, 0].T
+        ), expected
