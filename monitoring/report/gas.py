@@ -64,7 +64,14 @@ def store_section(run: Run) -> Section:
         if len(stores) > _MOST_CHARTS
         else "",
     )
-    return Section("Stores", [lead, small_multiples([_store_chart(run, store) for store in ranked[:_MOST_CHARTS]])])
+    charts = [_store_chart(run, store) for store in ranked[:_MOST_CHARTS]]
+    for title, y_title, quantity in (
+        ("Electrolysers", "Power (MW)", "power_mw"),
+        ("Injection", "Hydrogen (kg/s)", "inject_kg_s"),
+    ):
+        layers = [line("Actual", run.curves[total("station", quantity)])]
+        charts.append(Chart(title, y_title, run.axis, layers, "in total", include=[0]))
+    return Section("Stores", [lead, small_multiples(charts)])
 
 
 def _store_chart(run: Run, store: Channel) -> Chart:

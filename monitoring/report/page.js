@@ -7,7 +7,8 @@ const axis = { gridcolor: "#f0f2f4", zerolinecolor: rule, linecolor: rule, autom
 const template = {
   layout: {
     font: { family: style.fontFamily, size: 11, color: muted },
-    margin: { l: 54, r: 18, t: 6, b: 26 },
+    margin: { l: 54, r: 18, t: 6, b: 30 },
+    minreducedheight: 16,
     showlegend: false,
     separators: ".,",
     hovermode: "x unified",

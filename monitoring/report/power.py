@@ -38,7 +38,7 @@ def balance_section(run: Run) -> Section:
         return Section("Power balance", [])
     supply = [(_UNITS, "Units", MID), (_RENEWABLES, "Renewables", LIGHT)]
     layers = [stacked(name, curves.mean(channel), colour) for channel, name, colour in supply if channel in curves]
-    if _AVAILABLE in curves:
+    if _curtailed_mwh(run):
         layers.append(stacked("Curtailed", curves.mean(_AVAILABLE) - curves.mean(_RENEWABLES), PALE))
     if curves.sum(_LOST) > 0:
         layers.append(stacked("Load cut off", curves.mean(_LOST), ALARM))
@@ -57,15 +57,19 @@ def balance_section(run: Run) -> Section:
     return Section("Power balance", [_energies(run), side_by_side(charts)])
 
 
+def _curtailed_mwh(run: Run) -> float:
+    return round(run.energy_mwh(_AVAILABLE) - run.energy_mwh(_RENEWABLES), 3) if _AVAILABLE in run.curves else 0
+
+
 def _energies(run: Run) -> Html:
     def listed(*parts: tuple[str, Channel]) -> str:
         return ", ".join(f"{name} {number(run.energy_mwh(c), 'MWh')}" for name, c in parts if c in run.curves)
 
-    curtailed_mwh = run.energy_mwh(_AVAILABLE) - run.energy_mwh(_RENEWABLES) if _AVAILABLE in run.curves else 0
+    curtailed_mwh = _curtailed_mwh(run)
     return note(
         f"Supplied: {listed(('units', _UNITS), ('renewables', _RENEWABLES))}.",
         f"Used: {listed(('load', _LOAD), ('electrolysers', _STATIONS), ('losses', _LOSSES))}.",
-        f"Curtailed: {number(curtailed_mwh, 'MWh')}." if curtailed_mwh > 1e-3 else "",
+        f"Curtailed: {number(curtailed_mwh, 'MWh')}." if curtailed_mwh else "",
     )
 
 
@@ -93,15 +97,15 @@ def error_section(run: Run) -> Section:
     answers = [
         stacked(name, sign * curves.mean(response), colour)
         for kind, name, colour, sign in _HOLDERS
-        if (response := total(kind, "response_mw")) in curves
+        if (response := total(kind, "response_mw")) in curves and _takes_part(run, response)
     ]
     charts = [
         Chart("Error against the band", "Error (MW)", run.axis, against_band),
         Chart("Who responded", "Error taken up (MW)", run.axis, [*answers, line("Error", curves.mean(ERROR))]),
     ]
     exits = round(curves.sum(OUTSIDE_BAND))
-    where = f"left the band in {count(exits, 'step')} ({percent(exits / run.steps)})" if exits else "stayed in the band"
-    lead = note(meaning, f"It {where} that the plan holds reserves for.")
+    where = f"left it in {count(exits, 'step')} ({percent(exits / run.steps)})" if exits else "stayed inside it"
+    lead = note(meaning, f"The plan holds reserves for a band. The error {where}.")
     return Section("Error and reserves", [lead, side_by_side(charts), *_reserves(run)])
 
 

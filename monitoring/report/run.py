@@ -25,7 +25,7 @@ _KEPT = {
     *("hvf", "planned_hvf", "pressure_bar", "planned_pressure_bar", "flow_mva", "vm_pu"),
     *("store_kg", "planned_store_kg", "overflow_kg_s", "shortage_kg_s", *_RESERVES),
 }
-_TOTALLED = {"power_mw", "available_mw", "inject_kg_s", "linepack_kg", "unserved_mw", *_RESERVES}
+_TOTALLED = {"power_mw", "available_mw", "inject_kg_s", "linepack_kg", *_RESERVES}
 
 
 def total(kind: str, quantity: str) -> Channel:
@@ -37,7 +37,8 @@ class Run:
     """Its `curves` hold the channels that are always charted, those that broke a limit, and the totals."""
 
     def __init__(self, recording: Recording) -> None:
-        self.info, self.settings = info, _ = recording.info, recording.settings
+        self.info = info = recording.info
+        self.settings = recording.settings
         if "steps" in recording.summary:
             self.summary, self.violations = recording.summary, recording.violations
             self.frames = self.summary["steps"] + 1

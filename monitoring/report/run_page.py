@@ -11,7 +11,7 @@ from monitoring.report.markup import Html, note, table, tile, tiles, verdict
 from monitoring.report.page import Section, write_page
 from monitoring.report.power import balance_section, error_section, grid_section
 from monitoring.report.run import Run
-from monitoring.report.violations import kind_name, violations_section
+from monitoring.report.violations import kind_name, violations_section, worst_hour
 from monitoring.report.wording import count, duration, number, percent
 
 _SECTIONS = (
@@ -46,7 +46,7 @@ def _verdict(run: Run) -> Html:
         start = " Only the starting state, which is not a step, was beyond one." if run.violations else ""
         return verdict("No step broke a limit.", checked + start, abnormal=False)
     by_kind = sorted(run.summary["violating_steps_by_kind"].items(), key=lambda item: -item[1])
-    detail = "Steps by kind: " + ", ".join(f"{kind_name(kind)} {steps:,}" for kind, steps in by_kind if steps) + "."
+    detail = "Steps by kind: " + ", ".join(f"{kind_name(kind)} ({steps:,})" for kind, steps in by_kind if steps) + "."
     headline = f"Limits were broken in {percent(rate)} of steps"
     if risk is None:
         return verdict(f"{headline}.", detail, abnormal=True)
@@ -61,6 +61,9 @@ def _figures(run: Run) -> Iterator[Html]:
     steps = f"{round(rate * run.steps):,} of {count(run.steps, 'step')}"
     against = "" if risk is None else f"; ε = {percent(risk)}"
     yield tile("Violation rate", percent(rate), steps + against, abnormal=rate > (risk or 0))
+    if rate and run.end_s > 3600:
+        start_s, share = worst_hour(run)
+        yield tile("Worst hour", percent(share), f"of its steps, from {run.clock_time(start_s)}")
     if nodes := run.every("node", "hvf"):
         richest = max(nodes, key=lambda node: run.curves.extremes(node)[1])
         caps = "".join(f"; cap {percent(limit.bound)}" for limit in run.limits[richest])
@@ -69,7 +72,7 @@ def _figures(run: Run) -> Iterator[Html]:
         yield _unserved("Unserved gas", summary["unserved_gas_mwh"], "to loads and gas-fired units")
     if run.every("bus", "vm_pu"):
         yield _unserved("Unserved power", summary["unserved_power_mwh"], "load cut off, and shortfall")
-    yield tile("Cost", number(summary["cost"]), "in the case's currency" + ("" if risk is None else ", with reserves"))
+    yield tile("Cost", number(summary["cost"]), "as priced in the case" if risk is None else "reserves included")
 
 
 def _unserved(label: str, energy_mwh: float, detail: str) -> Html:

@@ -3,6 +3,8 @@
 from collections import Counter, defaultdict
 from math import inf, isnan
 
+import numpy as np
+
 from monitoring.frames import KINDS, Violation
 from monitoring.report.charts import Chart, Span, lane, small_multiples
 from monitoring.report.limit_charts import limit_chart, quantity_name, reading
@@ -29,12 +31,23 @@ def violations_section(run: Run) -> Section:
     lead = note(
         f"{count(len(run.violations), 'episode')} on {count(len(episodes), 'channel')}.",
         "An episode is an unbroken stretch beyond one limit.",
-        "The table gives each channel's worst, taking the kinds in turn.",
-        f"It stops at {_MOST_ROWS}; violations.csv lists more." if len(worst) > _MOST_ROWS else "",
+        f"The table gives the worst of {_MOST_ROWS} channels, taking the kinds in turn; see violations.csv for more."
+        if len(worst) > _MOST_ROWS
+        else "The table gives each channel's worst.",
     )
     return Section(
         "Violations", [lead, _timeline(run).html(), _table(run, worst[:_MOST_ROWS], episodes), small_multiples(charts)]
     )
+
+
+def worst_hour(run: Run) -> tuple[int, float]:
+    """The start of the clock hour with the largest share of violating steps, and that share."""
+    step_s, violating = run.info.step_s, np.zeros(run.steps + 1, bool)
+    for violation in run.violations:
+        violating[violation.start_s // step_s : _last_s(violation) // step_s + 1] = True
+    firsts = np.arange(0, run.end_s, 3600) // step_s  # a step belongs to the hour in which it ends
+    shares = np.add.reduceat(violating[1:], firsts, dtype=int) / np.diff(firsts, append=run.steps)
+    return 3600 * int(shares.argmax()), float(shares.max())
 
 
 def _element(run: Run, violation: Violation) -> str:
@@ -93,7 +106,7 @@ def _timeline(run: Run) -> Chart:
     rows = {"type": "category", "range": [len(lanes) - 0.5, -0.5], "ticklabelstandoff": 6, "tickfont": {"size": 12}}
     layout = {"yaxis": rows, "hovermode": "closest", "hoverdistance": 12, "barmode": "overlay"}
     remark = "with each kind's share of steps"
-    return Chart("Timeline", "", run.axis, lanes, remark, height_px=46 + 26 * len(lanes), layout=layout)
+    return Chart("Timeline", "", run.axis, lanes, remark, height_px=54 + 26 * len(lanes), layout=layout)
 
 
 def _spans(run: Run, in_order: list[Violation]) -> list[Span]:

@@ -183,7 +183,7 @@ def test_headline_figures_are_the_summarys(planned, planned_folder):
     assert float(planned.tile("Violation rate")[:-1]) == pytest.approx(100 * summary["violation_rate"], abs=0.05)
     assert float(planned.tile("Highest HVF")[:-1]) == pytest.approx(100 * summary["max_hvf"], abs=0.005)
     assert planned.tile("Cost") == f"{summary['cost']:,.0f}"
-    assert f"Reserve {summary['violating_steps_by_kind']['reserve']}" in planned.texts(".verdict")[0]
+    assert f"Reserve ({summary['violating_steps_by_kind']['reserve']})" in planned.texts(".verdict")[0]
 
 
 @pytest.mark.parametrize(
@@ -218,7 +218,7 @@ def test_responses_share_the_error_as_planned(planned):
 
 def test_exits_from_the_band_are_counted(planned, planned_folder):
     exits = (frames_of(planned_folder)["system/renewables/error_mw"].abs() > 10).sum()
-    assert f"left the band in {exits} steps" in planned.texts("#error-and-reserves .note")[0]
+    assert f"left it in {exits} steps" in planned.texts("#error-and-reserves .note")[0]
 
 
 def test_colour_marks_just_the_frames_beyond_the_cap(planned, planned_folder):
@@ -341,6 +341,9 @@ def test_a_long_run_is_thinned_and_keeps_a_one_step_dip(show, tmp_path):
     assert len(drawn_bar) == MOST_POINTS
     assert drawn_bar.min() == pytest.approx(45)
     assert drawn_bar.argmin() / MOST_POINTS == pytest.approx(4321 / 7200, abs=2 / MOST_POINTS)
+    over_cap = frames_of(tmp_path).query("time_s > 0").set_index("time_s")["node/town/hvf"] > 0.2005
+    worst_share = over_cap.groupby((over_cap.index - 1) // 3600).mean().max()
+    assert float(shown.tile("Worst hour")[:-1]) == pytest.approx(100 * worst_share, abs=0.05)
     assert "day 3" in shown.plot("pressures", "Node entry").locator(".xtick").all_text_contents()
 
 
