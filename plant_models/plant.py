@@ -141,7 +141,7 @@ def _settle(
             fuel = drawn[unit.draw]
             unit.fuel_share = 1 - fuel.unserved_mw / max(fuel.power_mw + fuel.unserved_mw, 1e-9)
             if unit.balancing:  # no other unit can stand in, so the power that it had no fuel for is lacking
-                total.shortfall_mw += fuel.unserved_mw * unit.efficiency
+                total.shortfall_mw += min(max(power_mw, 0.0), unit.p_max_mw) * (1 - unit.fuel_share)
     for k in range(len(devices.renewables)):
         reading = devices.renewable_out[k]
         total.cost_per_h += devices.renewables[k].curtailment_per_mwh * (reading.available_mw - reading.power_mw)

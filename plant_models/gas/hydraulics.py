@@ -20,6 +20,7 @@ from scenarios.arrays import Records
 
 MAX_ITERATIONS = 80
 _TOLERANCE = 1e-6  # of the pressure
+_SLIGHT_PA = 1e3
 _GRAVITY_M_S2 = 9.80665
 _STIFF_MOL_S_PA = 1e4  # sources and links have this conductance, which shares flow evenly among parallel ones
 _LEAK_MOL_S_PA = 1e-12  # on Newton's step alone: keeps the pressure of a shut-in node defined
@@ -88,7 +89,7 @@ def solve_pressures(mesh: Mesh, dt_s: float) -> bool:
         for k in range(len(mesh.matrix)):
             mesh.matrix[k] = 0.0
         _add_nodes(mesh)
-        _add_pipes(mesh, dt_s)
+        _add_pipes(mesh, dt_s, _jolt_pa(mesh))
         _add_links(mesh)
         factorise(mesh.pattern, mesh.matrix)
         substitute(mesh.pattern, mesh.matrix, mesh.vector)
@@ -131,14 +132,32 @@ def _add_nodes(mesh: Mesh) -> None:
 
 
 @inner
-def _linearise_face(face: Records, p_left: float, p_right: float, laminar_mol_s: float) -> None:
-    """Write the face's next flow as flow + by_left dp_l - by_right dp_r."""
+def _jolt_pa(mesh: Mesh) -> float:
+    """The largest change of pressure that a source or a link is about to force, unless it is slight."""
+    nodes, jolt_pa = mesh.nodes, 0.0
+    for feed in mesh.feeds:
+        if feed.holds_pressure and not feed.shut:
+            jolt_pa = max(jolt_pa, abs(feed.setting * PA_PER_BAR - nodes[feed.node].p))
+    for link in mesh.links:
+        if link.direction:
+            jolt_pa = max(jolt_pa, abs(_surplus_pa(link, nodes[link.start].p, nodes[link.end].p)))
+    return jolt_pa if jolt_pa > _SLIGHT_PA else 0.0
+
+
+@inner
+def _linearise_face(face: Records, p_left: float, p_right: float, laminar_mol_s: float, jolt_pa: float) -> None:
+    """Write the face's next flow as flow + by_left dp_l - by_right dp_r.
+
+    At rest the tangent of the pipe law has almost no resistance, and would pass an absurd flow. So a chord takes its
+    place when the face is far from its law, or is about to be put there by a jolt.
+    """
     total = p_left + p_right
     residual = (p_right - p_left + face.lift * total) * total + face.lag * (face.q - face.q_old)
     residual += face.drag * face.q * (abs(face.q) + laminar_mol_s)
     slope = 2 * face.drag * abs(face.q)
-    if abs(residual) * face.drag > (slope + face.lag) ** 2:
-        slope = sqrt(abs(residual) * face.drag)  # starting from rest, the tangent would overshoot; this chord does not
+    chord_squared = max(abs(residual), jolt_pa * total) * face.drag
+    if chord_squared > (slope + face.lag) ** 2:
+        slope = sqrt(chord_squared)
     inverse = 1 / (slope + face.drag * laminar_mol_s + face.lag)
     face.flow = face.q - residual * inverse
     face.by_left = 2 * (p_left - face.lift * total) * inverse
@@ -146,21 +165,21 @@ def _linearise_face(face: Records, p_left: float, p_right: float, laminar_mol_s:
 
 
 @inner
-def _add_pipes(mesh: Mesh, dt_s: float) -> None:
+def _add_pipes(mesh: Mesh, dt_s: float, jolt_pa: float) -> None:
     """Sweep each pipe from its start, writing each cell's change as base + by_start dp_start + by_next dp_next."""
     nodes, cells, matrix, vector = mesh.nodes, mesh.cells, mesh.matrix, mesh.vector
     per_dt = 1 / dt_s
     for pipe in mesh.pipes:
         cells[pipe.last].p = nodes[pipe.end].p
         face = cells[pipe.first]
-        _linearise_face(face, nodes[pipe.start].p, face.p, pipe.laminar_mol_s)
+        _linearise_face(face, nodes[pipe.start].p, face.p, pipe.laminar_mol_s, jolt_pa)
         # Flows through the first face and through the face reached: each is flow + by_start dp_start - by_cell dp_cell.
         inflow, in_by_start, in_by_cell = face.flow, face.by_left, face.by_right
         flow, by_start, by_cell = inflow, in_by_start, in_by_cell
         ideal_mol_pa = pipe.cell_m3 / mesh.rt_j_mol
         for j in range(pipe.first, pipe.last):
             cell, face = cells[j], cells[j + 1]
-            _linearise_face(face, cell.p, face.p, pipe.laminar_mol_s)
+            _linearise_face(face, cell.p, face.p, pipe.laminar_mol_s, jolt_pa)
             per_z = 1 / (cell.z0 + cell.z1 * cell.p)
             packing_mol_s = (ideal_mol_pa * cell.p * per_z - cell.mol) * per_dt
             held = by_cell + ideal_mol_pa * cell.z0 * per_z**2 * per_dt

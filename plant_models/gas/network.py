@@ -14,7 +14,8 @@ from scenarios.arrays import Flags, Floats, records
 from scenarios.references import parts
 from scenarios.schema.case import Case
 
-_SETTLING_STEPS_S = [10.0 * 2**k for k in range(22)] + [1e8] * 40
+_GROWING_STEPS_S = [10.0 * 2**k for k in range(22)]
+_FLUSH_S, _FREE_FLUSHES, _MOST_FLUSHES = 1e8, 150, 300
 
 
 class GasNetwork:
@@ -45,7 +46,8 @@ class GasNetwork:
             Block("gas", gas_names(gas) if gas.nodes else [], out.gases),
         ]
         self._valves = mesh.links[first[1] : first[2]]
-        self._ratios = [mesh.links[key][: first[0]].copy() for key in ("ratio_min", "ratio_max")]
+        self._compressors = mesh.links[: first[0]]
+        self._running = self._compressors.copy()
         self._anchors = mesh.feeds[len(gas.sources) + len(case.stations) :]
         self._sources = mesh.feeds[: len(gas.sources)]
         self._advance = bind(stepping.advance, mesh, out)
@@ -67,8 +69,8 @@ class GasNetwork:
         links = self.mesh.links
         if len(links):
             self._valves["shut"] = ~valve_open
-            links["ratio_min"][: len(compressor_on)] = np.where(compressor_on, self._ratios[0], 1)
-            links["ratio_max"][: len(compressor_on)] = np.where(compressor_on, self._ratios[1], 1)
+            for key, tripped in (("ratio_min", 1), ("ratio_max", 1), ("fuel_fraction", 0)):
+                self._compressors[key] = np.where(compressor_on, self._running[key], tripped)
             joined = self._valves[valve_open]
             part = parts(len(self.mesh.nodes), zip(joined["start"], joined["end"], strict=True))
             links["shut"] = np.where(links["one_way"], part[links["start"]] == part[links["end"]], links["shut"])
@@ -79,15 +81,33 @@ class GasNetwork:
         mix = self._supplied_mix()
         self._anchors["hvf"] = mix[H2]
         self._fill(self._guess_pressures_pa(), np.tile(mix, (len(mesh.nodes), 1)), np.tile(mix, (len(mesh.pipes), 1)))
-        settled = False
-        for dt_s in _SETTLING_STEPS_S:
+        for dt_s in _GROWING_STEPS_S:
+            self._advance(dt_s, False)
+        settled = self._settle()
+        self._begin(self._pipe_mixes())
+        return settled
+
+    def _settle(self) -> bool:
+        """Take steps so long that each flushes every pipe, until nothing changes.
+
+        On a hilly loop a pipe's blend steers its own flow by its weight, so full flushes can swing for ever. A pipe
+        whose blend turns back therefore takes a smaller share of its next change. If even that finds no rest, the
+        pipes' blends are frozen by degrees, and the flows settle for those.
+        """
+        mesh, mixes = self.mesh, self._pipe_mixes()
+        share, last_change = np.ones(len(mixes)), np.zeros_like(mixes)
+        for flush in range(_MOST_FLUSHES):
             before_pa, before_mix = mesh.nodes["p"].copy(), mesh.node_mix.copy()
-            converged = self._advance(dt_s, False)
+            converged = self._advance(_FLUSH_S, False)
+            change = self._pipe_mixes() - mixes
+            share *= np.where((change * last_change).sum(axis=1) < 0, 0.5, 1.2)
+            share = np.minimum(share, 0.85 ** max(flush - _FREE_FLUSHES, 0))
+            mixes, last_change = mixes + share[:, None] * change, change
+            self._lay_slugs(mixes)
             moved = np.abs(np.append(mesh.nodes["p"] / before_pa - 1, mesh.node_mix - before_mix)).max(initial=0)
-            if settled := converged and dt_s > 1e6 and moved < 1e-9:
+            if converged and moved < 1e-9:
                 break
-        self._begin(np.array([self._pipe_mix(k) for k in range(len(mesh.pipes))]))
-        return bool(settled or (converged and moved < 1e-5))
+        return bool(converged and moved < 1e-5)
 
     def start_from(self, pressure_bar: Floats, node_mix: Floats, pipe_mix: Floats) -> bool:
         """Start from nodal pressures and compositions. One step, not counted, finds the flows that go with them."""
@@ -103,9 +123,12 @@ class GasNetwork:
         self.out.gases[:] = 0
         stepping.read_state(self.mesh, self.out)
 
-    def _pipe_mix(self, k: int) -> Floats:
-        cells = slice(self.mesh.pipes[k]["first"], self.mesh.pipes[k]["last"])
-        return np.average(self.mesh.cell_mix[cells], axis=0, weights=self.mesh.cells["mol"][cells])
+    def _pipe_mixes(self) -> Floats:
+        mesh, mixes = self.mesh, np.zeros((len(self.mesh.pipes), len(self.mesh.gases)))
+        for k, pipe in enumerate(mesh.pipes):
+            inside = slice(pipe["first"], pipe["last"])
+            mixes[k] = mesh.cells["mol"][inside] @ mesh.cell_mix[inside]
+        return mixes / mixes.sum(axis=1, keepdims=True)
 
     def _supplied_mix(self) -> Floats:
         """The sources' mean gas: what is found at the start wherever nothing flows."""
