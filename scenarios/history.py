@@ -59,9 +59,9 @@ class RealDay:
         base, scale = Outlook.of_case(case, end_s - start_s), self._site_scale(case)
         forecast_mw = self._bounded(self.forecast, start_s + base.knots_s)
         time_s, errors_mw = self._past_errors_mw(base.knots_s)
-        sigma_mw = _rms_at_knots(time_s, errors_mw, base.knots_s)
+        sigma_mw = _rms_at_knots(time_s, errors_mw, base.knots_s, np.ones(len(errors_mw)))
         sigma_mw = floored(sigma_mw[None], (forecast_mw + (sigma_mw > DAYLIGHT_SIGMA * sigma_mw.max()))[None])[0]
-        standard = _standardised(errors_mw, np.interp(time_s, base.knots_s, sigma_mw))
+        standard = _standardised(time_s, errors_mw, base.knots_s)
         return Outlook(
             knots_s=base.knots_s,
             rating_mw=base.rating_mw,
@@ -150,15 +150,23 @@ def knot_windows(time_s: Floats, knots_s: Floats) -> list[Flags]:
     return [np.abs(time_s - knot_s) <= reach_s for knot_s in knots_s]
 
 
-def _rms_at_knots(time_s: Floats, errors_mw: Floats, knots_s: Floats) -> Floats:
-    """Root mean square about zero, since the policy answers the whole error, bias included."""
-    windows = [errors_mw[:, window] for window in knot_windows(time_s, knots_s)]
-    return np.array([np.sqrt(np.nansum(w**2) / max(np.isfinite(w).sum(), 1)) for w in windows])
+def _rms_at_knots(time_s: Floats, errors_mw: Floats, knots_s: Floats, days: Floats) -> Floats:
+    """Root mean square about zero, since the policy answers the whole error, bias included.
+
+    Each row of `days` selects days by ones and zeros, and gives a row of the result.
+    """
+    windows = np.array(knot_windows(time_s, knots_s), float).T
+    squares, counts = np.nan_to_num(errors_mw**2) @ windows, np.isfinite(errors_mw) @ windows
+    return np.sqrt(days @ squares / np.maximum(days @ counts, 1))
 
 
-def _standardised(errors_mw: Floats, sigma_mw: Floats) -> Floats:
-    """Errors in sigmas, and NaN in the dim hours, whose ratios are mostly noise."""
-    return errors_mw / np.where(sigma_mw > 0.25 * sigma_mw.max(), sigma_mw, np.nan)
+def _standardised(time_s: Floats, errors_mw: Floats, knots_s: Floats) -> Floats:
+    """Errors in sigmas, and NaN in the dim hours, whose ratios are mostly noise.
+
+    Each day is measured against the other days' sigma: an extreme error would inflate its own, and hide the tails.
+    """
+    sigma_mw = interpolate(time_s, knots_s, _rms_at_knots(time_s, errors_mw, knots_s, 1 - np.eye(len(errors_mw))))
+    return errors_mw / np.where(sigma_mw > 0.25 * sigma_mw.max(axis=1, keepdims=True), sigma_mw, np.nan)
 
 
 def _hourly_correlation(standard: Floats, interval_s: int) -> float:

@@ -58,6 +58,13 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= sys.float_info.max
 
 
+def _simplest(time_s: list[float], value: list[float]) -> Profile:
+    """A constant has one form however it is written, and so one fingerprint."""
+    if len(set(value)) == 1:
+        return Profile.constant(value[0])
+    return Profile(tuple(map(float, time_s)), tuple(map(float, value)))
+
+
 def _from_knots(time_s: Any, value: Any) -> Profile:
     if not all(isinstance(items, list) and items and all(map(_is_number, items)) for items in (time_s, value)):
         raise ValueError("time_s and value must each be a list of finite numbers")
@@ -66,7 +73,7 @@ def _from_knots(time_s: Any, value: Any) -> Profile:
     for earlier, later in pairwise(time_s):
         if later <= earlier:
             raise ValueError(f"time_s must rise, but {later:g} follows {earlier:g}; write a jump as a short ramp")
-    return Profile(tuple(map(float, time_s)), tuple(map(float, value)))
+    return _simplest(time_s, value)
 
 
 def _check_unit(key: str, unit: str, spec: str) -> None:
@@ -96,7 +103,7 @@ def _from_file(table: dict[str, Any], key: str, context: dict[str, Any]) -> Prof
     known = np.isfinite(series.value)
     time_s = series.start_s[known] + series.interval_s / 2 - first_s
     used = np.searchsorted(time_s, max(horizon_s, _LONGEST_DAY_S)) + 1  # later rows are no part of the case
-    return Profile(tuple(time_s[:used].tolist()), tuple(series.value[known][:used].tolist()))
+    return _simplest(time_s[:used].tolist(), series.value[known][:used].tolist())
 
 
 def _parse(raw: Any, info: ValidationInfo) -> Profile:
@@ -116,7 +123,7 @@ def _parse(raw: Any, info: ValidationInfo) -> Profile:
 
 
 def _dump(profile: Profile) -> Any:
-    if len(set(profile.value)) == 1:
+    if len(profile.value) == 1:
         return profile.value[0]
     return {"time_s": list(profile.time_s), "value": list(profile.value)}
 
