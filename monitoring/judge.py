@@ -37,7 +37,9 @@ class Judge:
         hvf = info.channels.where("node", "hvf")
         planned = [places.get(Channel("node", info.channels[i].element, "planned_hvf").name, i) for i in hvf]
         self._totals = np.zeros(len(_SUMMED) + 2)
-        self._add = bind(_add, np.array(summed, np.int64), np.array([hvf, planned], np.int64), self._totals)
+        self._add = bind(
+            _add, np.array(summed, np.int64).reshape(-1, 2), np.array([hvf, planned], np.int64), self._totals
+        )
         self._planned = len(info.channels.where("node", "planned_hvf")) > 0
         self.kind_masks = np.zeros(info.steps + 1, np.uint16)  # of each frame so far
 
@@ -105,7 +107,8 @@ def _check(table: Records, changes: Ints, vector: Floats, step: int) -> int:
             limit.since = step if begins else -1
         if broken:
             mask |= limit.bit
-            if begins or excess > limit.side * limit.worst - limit.worst_edge:
+            worst_excess = limit.side * limit.worst - limit.worst_edge
+            if begins or excess > worst_excess or np.isnan(worst_excess):
                 limit.worst, limit.worst_edge = value, edge
     changes[0, 0] = count
     return mask
@@ -113,8 +116,13 @@ def _check(table: Records, changes: Ints, vector: Floats, step: int) -> int:
 
 @kernel
 def _add(summed: Ints, hvf: Ints, totals: Floats, vector: Floats, hours: float) -> None:
+    """A reading that a failed solver left unknown adds nothing. Its step already counts as violating."""
     for k in range(len(summed)):
-        totals[summed[k, 1]] += hours * vector[summed[k, 0]]
+        rate = vector[summed[k, 0]]
+        if np.isfinite(rate):
+            totals[summed[k, 1]] += hours * rate
     for k in range(hvf.shape[1]):
-        totals[-2] = max(totals[-2], vector[hvf[0, k]])
-        totals[-1] = max(totals[-1], abs(vector[hvf[0, k]] - vector[hvf[1, k]]))
+        actual = vector[hvf[0, k]]
+        if np.isfinite(actual):
+            totals[-2] = max(totals[-2], actual)
+            totals[-1] = max(totals[-1], abs(actual - vector[hvf[1, k]]))

@@ -7,9 +7,10 @@ they are moved into `frames.parquet`.
 import csv
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -37,11 +38,12 @@ class Recorder(Observer):
         self._folder, self._settings = folder, settings
 
     def start(self, info: RunInfo) -> None:
-        self._info, self._flushed_s = info, time.monotonic()
+        self._info, self._flushed_s = info, -inf
         about = {"format": RUN_FORMAT, "settings": self._settings, "info": info.to_dict()}
         write_json(self._folder / "run.json", about, indent=None)
         write_json(self._folder / "summary.json", {"complete": False})
         with writing(self._folder):
+            (self._folder / "frames.parquet").unlink(missing_ok=True)  # an earlier run's must not pass for this one's
             self._frames = (self._folder / RAW_FRAMES).open("wb", buffering=1 << 20)
             self._violations = (self._folder / "violations.csv").open("w", encoding="utf-8")
             self._violations.write(csv_line(_VIOLATION_COLUMNS))
@@ -59,7 +61,7 @@ class Recorder(Observer):
             with writing(self._folder):
                 raise
 
-    def _write_ended(self, violations: Any) -> None:
+    def _write_ended(self, violations: Iterable[Violation]) -> None:
         ended = (violation for violation in violations if violation.end_s is not None)
         self._violations.writelines(csv_line(getattr(v, key) for key in _VIOLATION_COLUMNS) for v in ended)
 
@@ -133,6 +135,10 @@ class Recording:
             return
         try:
             with pq.ParquetFile(packed) as file:
+                if file.schema_arrow.names[1:] != self.info.channels.names:
+                    raise InputError(
+                        f"{packed}: has other channels than run.json; restore it from a copy, or run again"
+                    )
                 for k in range(file.num_row_groups):
                     yield np.column_stack([column.to_numpy() for column in file.read_row_group(k).columns[1:]])
         except (OSError, pa.ArrowException) as error:
