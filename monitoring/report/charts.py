@@ -71,8 +71,8 @@ def plain(text: str) -> str:
 
 def _scatter(name: str, values: Floats, colour: str, width: float, dash: str = "solid", **more: Any) -> dict[str, Any]:
     stroke = {"color": colour, "width": width, "dash": {"dash": "5px,3px", "dot": "2px,2px"}.get(dash, dash)}
-    mode = "lines" if len(values) > 1 else "markers"
-    return {"name": plain(name), "y": values, "mode": mode, "line": stroke, "marker": {"color": colour}, **more}
+    mode, dot = "lines" if len(values) > 1 else "markers", {"color": colour, "size": 4.5}
+    return {"name": plain(name), "y": values, "mode": mode, "line": stroke, "marker": dot, **more}
 
 
 def line(name: str, values: Floats, colour: str = INK, dash: str = "solid") -> Layer:
@@ -93,7 +93,7 @@ def band(name: str, low: Floats, high: Floats, colour: str = PALE) -> Layer:
 
 
 def levels(name: str, values: Iterable[float]) -> Layer:
-    """Horizontal lines, such as limits. They do not stretch the vertical axis: see `Chart.include`."""
+    """Horizontal lines, such as limits."""
     across = {
         "type": "line",
         "xref": "paper",
@@ -105,12 +105,12 @@ def levels(name: str, values: Iterable[float]) -> Layer:
 
 
 def flagged(name: str, values: Floats, where: Flags) -> Layer:
-    """The abnormal stretches of a curve, thick and in colour. A lone point gets a dot."""
+    """The abnormal stretches of a curve, thick and in colour. Dots at their ends keep the briefest visible."""
     beside = np.pad(where, 1)
-    lone = where & ~beside[:-2] & ~beside[2:]
+    ends = where & ~(beside[:-2] & beside[2:])
     traces = [
-        _scatter(name, np.where(chosen, values, np.nan), ALARM, 2.6, mode=mode, hoverinfo="skip")
-        for chosen, mode in ((where & ~lone, "lines"), (lone, "markers"))
+        _scatter(name, np.where(chosen, values, np.nan), ALARM, 2.4, mode=mode, hoverinfo="skip")
+        for chosen, mode in ((where, "lines"), (ends, "markers"))
         if chosen.any()
     ]
     return Layer(name, ALARM, "solid", traces)
@@ -137,6 +137,12 @@ def lane(name: str, spans: Sequence[Span]) -> Layer:
         "marker": {"color": ALARM, "line": {"color": ALARM, "width": 1}},
     }
     return Layer("", ALARM, "area", [bars])
+
+
+def with_room(values: Sequence[float]) -> list[float]:
+    """A range around some values, for `Chart.include`. It is wide enough that rounding noise stays flat."""
+    room = max(0.06 * (max(values) - min(values)), 0.001 * max(map(abs, values)), 1e-4)
+    return [min(values) - room, max(values) + room]
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from monitoring.report.charts import PLANNED, Chart, flagged, line, small_multiples
+from monitoring.report.charts import PLANNED, Chart, flagged, line, small_multiples, with_room
 from monitoring.report.limit_charts import nearest_charts, nearest_first, selection
 from monitoring.report.markup import note
 from monitoring.report.page import Section
@@ -11,18 +11,20 @@ from monitoring.report.wording import count, number
 from plant_models.channels import Channel
 
 _MOST_CHARTS = 6
-_TRACE_HVF, _TRACE_KG = 1e-6, 1e-3
+_TRACE_HVF, _TRACE_KG = 1e-4, 1e-3
 _LINEPACK, _HYDROGEN = total("pipe", "linepack_kg"), Channel("gas", "hydrogen", "linepack_kg")
 
 
 def hvf_section(run: Run) -> Section:
     nodes = run.every("node", "hvf")
-    if not any(run.curves.extremes(c)[1] > _TRACE_HVF for c in nodes + run.every("node", "planned_hvf")):
+    reached = {c.element for c in nodes + run.every("node", "planned_hvf") if run.curves.extremes(c)[1] > _TRACE_HVF}
+    if not reached:
         return Section("Hydrogen blend", [])
-    ranked, gap = nearest_first(run, nodes), run.summary.get("max_hvf_gap")
+    ranked, gap = nearest_first(run, [c for c in nodes if c.element in reached]), run.summary.get("max_hvf_gap")
     lead = note(
         "HVF is the fraction of hydrogen in the gas, by volume.",
-        "" if gap is None else f"It was never more than {number(100 * gap, digits=3)} percentage points from the plan.",
+        "" if gap is None else f"Its largest gap from the plan was {number(100 * gap, digits=2)} percentage points.",
+        f"Hydrogen reaches {len(reached):,} of {count(len(nodes), 'node')}." if len(reached) < len(nodes) else "",
         selection(run, ranked, _MOST_CHARTS),
     )
     return Section("Hydrogen blend", [lead, *nearest_charts(run, ranked, _MOST_CHARTS)])
@@ -47,7 +49,7 @@ def linepack_section(run: Run) -> Section:
 
 def _mass_chart(run: Run, channel: Channel, title: str) -> Chart:
     low_t, high_t = (mass_kg / 1000 for mass_kg in run.curves.extremes(channel))
-    include = [0.999 * low_t, 1.001 * high_t] if low_t <= high_t else []  # so that rounding noise stays flat
+    include = with_room([low_t, high_t]) if low_t <= high_t else []
     layers = [line("Actual", run.curves[channel] / 1000)]
     return Chart(title, "Mass (t)", run.axis, layers, f"{number(low_t)} to {number(high_t, 't')}", include)
 
@@ -60,7 +62,7 @@ def store_section(run: Run) -> Section:
     ranked = sorted(stores, key=lambda store: (store.element not in broken, -run.curves.extremes(store)[1]))
     lead = note(
         "Hydrogen in each station's store. A full store holds back the electrolyser, and an empty one the injection.",
-        f"Shown: {_MOST_CHARTS} of {count(len(stores), 'store')}, those that ran full or empty first, then the fullest."
+        f"Charted: {_MOST_CHARTS} of {count(len(stores), 'store')}, any that ran full or empty, then the fullest."
         if len(stores) > _MOST_CHARTS
         else "",
     )
@@ -78,7 +80,7 @@ def _store_chart(run: Run, store: Channel) -> Chart:
     curves, chart = run.curves, _mass_chart(run, store, f"Station {store.element}")
     layers = list(chart.layers)
     if (planned := store._replace(quantity="planned_store_kg")) in curves:
-        layers.append(line("Planned", curves[planned] / 1000, PLANNED, "dash"))
+        layers.insert(0, line("Planned", curves[planned] / 1000, PLANNED, "dash"))
     for quantity in ("overflow_kg_s", "shortage_kg_s"):
         for limit in run.limits[store._replace(quantity=quantity)]:
             held_back = curves.ceiling(limit.channel) > limit.tolerance

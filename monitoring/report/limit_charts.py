@@ -4,12 +4,13 @@ from math import inf, isfinite, isnan
 
 import numpy as np
 
-from monitoring.frames import UPPER
-from monitoring.report.charts import PLANNED, Chart, Layer, band, flagged, levels, line, small_multiples
+from monitoring.frames import LOWER, UPPER
+from monitoring.report.charts import PLANNED, Chart, Layer, band, flagged, levels, line, small_multiples, with_room
 from monitoring.report.markup import Html, alarm, folded, table
 from monitoring.report.run import Run
 from monitoring.report.wording import count, number
 from plant_models.channels import Channel
+from scenarios.arrays import Flags
 
 _QUANTITIES = {
     "hvf": "HVF",
@@ -60,41 +61,41 @@ def nearest_first(run: Run, channels: list[Channel], *, relative: bool = False) 
     return sorted(channels, key=nearness)
 
 
-def limit_chart(run: Run, channel: Channel, title: str, remark: str | None = None) -> Chart:
-    """With the planned curve if there is one. A limit far from the curve is left off the axis, lest it flatten it."""
-    curves, limits, (scale, unit) = run.curves, run.limits[channel], _scale_and_unit(channel)
-    values, beyond = curves[channel], np.zeros(curves.points, bool)
-    edges = {}
-    for limit in limits:
-        reach = curves.ceiling(limit.reach) if limit.reach else np.zeros(curves.points)
-        beyond |= limit.side * (values - limit.bound) - reach > limit.tolerance
-        if limit.reach:
-            edges[limit.side] = scale * (limit.bound + limit.side * reach)
-    bounds = [limit.bound for limit in limits if not limit.reach]
+def beyond(run: Run, channel: Channel) -> Flags:
+    """The points of a channel's curve that pass a limit by more than its tolerance."""
+    found = np.zeros(run.curves.points, bool)
+    for limit in run.limits[channel]:
+        reach = run.curves.ceiling(limit.reach) if limit.reach else 0.0
+        found |= limit.side * (run.curves[channel] - limit.bound) - reach > limit.tolerance
+    return found
 
-    layers: list[Layer] = [band("Reserve held", edges[-UPPER], edges[UPPER])] if len(edges) == 2 else []
-    layers.append(line("Actual", scale * values))
+
+def limit_chart(run: Run, channel: Channel, title: str, remark: str | None = None) -> Chart:
+    """With the planned curve, and the reserve held, where there are any."""
+    curves, limits, (scale, unit) = run.curves, run.limits[channel], _scale_and_unit(channel)
+    values, (low, high) = scale * curves[channel], curves.extremes(channel)
+    edges = {it.side: scale * (it.bound + it.side * curves.ceiling(it.reach)) for it in limits if it.reach}
+    bounds = _worth_drawing([limit.bound for limit in limits if not limit.reach], low, high)
+
+    layers: list[Layer] = [band("Reserve held", edges[LOWER], edges[UPPER])] if len(edges) == 2 else []
     if (planned := channel._replace(quantity=f"planned_{channel.quantity}")) in curves:
         layers.append(line("Planned", scale * curves[planned], PLANNED, "dash"))
     layers += [
+        line("Actual", values),
         levels("Limit", [scale * bound for bound in bounds]),
-        flagged("Beyond the limit", scale * values, beyond),
+        flagged("Beyond the limit", values, beyond(run, channel)),
     ]
-
-    include = [scale * value for value in _axis_reach(*curves.extremes(channel), bounds, unit == "%")]
+    include = [] if isnan(low) else with_room([scale * value for value in (low, high, *bounds)])
+    if channel.quantity in ("hvf", "flow_mva"):
+        include = [0, *include[1:]]
     y_title = f"{quantity_name(channel)} ({unit})" if unit else quantity_name(channel)
     return Chart(title, y_title, run.axis, layers, _margin_remark(run, channel) if remark is None else remark, include)
 
 
-def _axis_reach(low: float, high: float, bounds: list[float], from_zero: bool) -> list[float]:
-    """The nearest limit, any other that is close, and enough room that rounding noise does not fill the chart."""
-    if isnan(low):
-        return bounds
-    gaps = {bound: max(low - bound, bound - high, 0) for bound in bounds}
-    near = [bound for bound, gap in gaps.items() if gap <= max(min(gaps.values()), high - low)]
-    low, high = min([low, *near]), max([high, *near])
-    room = max(0.06 * (high - low), 0.002 * abs(high), 1e-4)
-    return [0 if from_zero else low - room, high + room]
+def _worth_drawing(bounds: list[float], low: float, high: float) -> list[float]:
+    """The nearest limit and any other that is close. Far ones would flatten the curve, as would a token rating."""
+    gaps = {bound: max(low - bound, bound - high, 0) for bound in bounds if abs(bound) < 100 * max(-low, high, 1)}
+    return [bound for bound, gap in gaps.items() if gap <= max(min(gaps.values()), high - low)]
 
 
 def _margin_remark(run: Run, channel: Channel) -> str:
@@ -121,7 +122,7 @@ def _row(run: Run, channel: Channel) -> list[str]:
     return [
         channel.element,
         *(reading(channel, value) for value in run.curves.extremes(channel)),
-        *(bounds.get(side, "–") for side in (-UPPER, UPPER)),
+        *(bounds.get(side, "–") for side in (LOWER, UPPER)),
         alarm(reading(channel, gap), is_broken(run, channel)) if gap < inf else "–",
     ]
 
@@ -131,4 +132,4 @@ def selection(run: Run, ranked: list[Channel], most: int) -> str:
     if len(ranked) <= most:
         return ""
     why = "came nearest to their limits" if run.limits[ranked[0]] else "moved most"
-    return f"Shown: the {most} of {count(len(ranked), ranked[0].kind)} that {why}."
+    return f"Charted: the {count(most, ranked[0].kind)} that {why}."

@@ -17,7 +17,7 @@ from monitoring.report.charts import (
     small_multiples,
     stacked,
 )
-from monitoring.report.limit_charts import nearest_charts, nearest_first, reading, selection
+from monitoring.report.limit_charts import beyond, nearest_charts, nearest_first, reading, selection
 from monitoring.report.markup import Html, alarm, folded, note, table
 from monitoring.report.page import Section
 from monitoring.report.run import BAND_HIGH, BAND_LOW, ERROR, OUTSIDE_BAND, Run, total
@@ -75,10 +75,12 @@ def _energies(run: Run) -> Html:
 
 def grid_section(run: Run) -> Section:
     content: list[str] = []
+    selections = []
     for kind, quantity in (("branch", "flow_mva"), ("bus", "vm_pu")):
         if ranked := nearest_first(run, run.every(kind, quantity), relative=True):
-            content += [note(selection(run, ranked, _MOST_CHARTS)), *nearest_charts(run, ranked, _MOST_CHARTS)]
-    return Section("Branches and voltages", content)
+            content += nearest_charts(run, ranked, _MOST_CHARTS)
+            selections.append(selection(run, ranked, _MOST_CHARTS))
+    return Section("Branches and voltages", [note(*selections), *content] if content else [])
 
 
 def error_section(run: Run) -> Section:
@@ -139,9 +141,8 @@ def _reserves(run: Run) -> list[Html]:
 def _reserve_chart(run: Run, name: str, response: Channel) -> Chart:
     down, up = (run.curves.ceiling(channel) for channel in _reserve_channels(response))
     members, values = run.every(response.kind, response.quantity), run.curves[response]
-    tolerance = min((limit.tolerance for channel in members for limit in run.limits[channel]), default=0)
-    beyond = (values > up + tolerance) | (values < -down - tolerance)
-    layers = [band("Reserve held", -down, up), line("Response", values), flagged("Beyond the reserve", values, beyond)]
+    exceeded = flagged("A holder's reserve exceeded", values, np.any([beyond(run, c) for c in members], axis=0))
+    layers = [band("Reserve held", -down, up), line("Response", values), exceeded]
     return Chart(name, f"Response ({response.unit})", run.axis, layers, "in total, from the schedule")
 
 

@@ -25,9 +25,7 @@ def violations_section(run: Run) -> Section:
         return Section("Violations", [])
     episodes = Counter(violation.channel for violation in run.violations)
     worst = _worst_episodes(run)
-    charts = [
-        limit_chart(run, run.channel(v.channel), _element(run, v), kind_name(v.kind)) for v in worst[:_MOST_CHARTS]
-    ]
+    charts = [_episode_chart(run, violation) for violation in worst[:_MOST_CHARTS]]
     lead = note(
         f"{count(len(run.violations), 'episode')} on {count(len(episodes), 'channel')}.",
         "An episode is an unbroken stretch beyond one limit.",
@@ -55,12 +53,18 @@ def _element(run: Run, violation: Violation) -> str:
     return "System" if channel.kind == "system" else f"{channel.kind.capitalize()} {channel.element}"
 
 
+def _episode_chart(run: Run, violation: Violation) -> Chart:
+    channel = run.channel(violation.channel)
+    remark = f"worst {reading(channel, violation.worst)}, limit {reading(channel, violation.limit)}"
+    return limit_chart(run, channel, _element(run, violation), alarm(remark))
+
+
 def _last_s(violation: Violation) -> int:
     return violation.start_s if violation.end_s is None else violation.end_s
 
 
 def _worst_episodes(run: Run) -> list[Violation]:
-    """Each channel's worst, by its excess in tolerances. The worst of every kind comes before the second of any."""
+    """Each channel's worst, by its excess in tolerances. The kinds take turns, the most often broken first."""
     tolerances = {limit.channel.name: limit.tolerance for limit in run.info.limits}
 
     def severity(violation: Violation) -> tuple[float, int]:
@@ -75,7 +79,8 @@ def _worst_episodes(run: Run) -> list[Violation]:
     for channel, violation in by_channel.items():
         turns[channel] = seen[violation.kind]
         seen[violation.kind] += 1
-    return sorted(by_channel.values(), key=lambda violation: turns[violation.channel])
+    steps = run.summary["violating_steps_by_kind"]
+    return sorted(by_channel.values(), key=lambda violation: (turns[violation.channel], -steps[violation.kind]))
 
 
 def _table(run: Run, worst: list[Violation], episodes: Counter[str]) -> Html:

@@ -29,7 +29,8 @@ def count(how_many: int, noun: str) -> str:
 def duration(seconds: int) -> str:
     """In its two largest units, as in "2 h 5 min"."""
     parts: list[str] = []
-    for unit, size_s in (("d", DAY_S), ("h", 3600), ("min", 60), ("s", 1)):
+    sizes_s = [("days", DAY_S)] if seconds >= 2 * DAY_S else []
+    for unit, size_s in (*sizes_s, ("h", 3600), ("min", 60), ("s", 1)):
         whole, seconds = divmod(seconds, size_s)
         if whole or parts:
             parts.append(f"{whole}{_NO_BREAK}{unit}" if whole else "")

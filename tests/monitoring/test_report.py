@@ -130,9 +130,9 @@ class Shown:
         return self.page.locator(f"#{section} .plot").nth(self.texts(f"#{section} h3").index(title))
 
     def curves(self, section, title):
-        """The values that plotly.js has decoded for drawing, by trace name."""
+        """The values that plotly.js has decoded for drawing, by name. Of two traces with one name, the first."""
         traces = self.plot(section, title).evaluate("plot => plot._fullData.map(t => [t.name, Array.from(t.y)])")
-        return {name: np.array(values, float) for name, values in traces}
+        return {name: np.array(values, float) for name, values in reversed(traces)}
 
 
 @pytest.fixture(scope="module")
@@ -226,6 +226,23 @@ def test_colour_marks_just_the_frames_beyond_the_cap(planned, planned_folder):
     assert beyond.any()
     assert np.isfinite(planned.curves("hydrogen-blend", "Node town")["Beyond the limit"]).tolist() == beyond.tolist()
     assert "Beyond the limit" not in planned.curves("hydrogen-blend", "Node entry")
+
+
+def test_a_groups_response_is_marked_when_a_reserve_is_exceeded(planned, planned_folder):
+    expected = np.zeros(361, bool)
+    for episode in (
+        pd.read_csv(planned_folder / "violations.csv").query("channel == 'unit/gen0/response_mw'").itertuples()
+    ):
+        expected[episode.start_s // 60 : episode.end_s // 60 + 1] = True
+    marked = planned.curves("error-and-reserves", "Units")["A holder's reserve exceeded"]
+    assert np.isfinite(marked).tolist() == expected.tolist()
+
+
+def test_only_the_nearer_voltage_limit_is_drawn(planned):
+    plot = planned.page.locator("#branches-and-voltages .plot").last
+    bounds, (low, high) = plot.evaluate("p => [p.layout.shapes.map(s => s.y0), p._fullLayout.yaxis.range]")
+    assert bounds == [0.9]
+    assert low < 0.9 < high < 1.1
 
 
 def test_timeline_and_table_give_the_recorded_episode(planned, planned_folder):
@@ -413,7 +430,8 @@ def test_thinning_needs_no_more_memory_for_a_longer_run():
         (number(-1e-12), "0"),
         (number(float("nan"), "pu"), "no reading"),
         (duration(7500), "2 h 5 min"),
-        (duration(86_400), "1 d"),
+        (duration(86_400), "24 h"),
+        (duration(180_060), "2 days 2 h"),
         (clock_time(86_400), "24:00"),
         (clock_time(90_061, with_day=True), "day 2, 01:01:01"),
     ],
