@@ -4,16 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatch.ipopt import Margins, Outcome, Solver
+from dispatch.ipopt import Outcome, Solver
 from dispatch.model.program import Limit
 from scenarios.arrays import Floats
+from scenarios.faults import NoPlanError
 
 _BROKEN, _HOLDS_BACK = 1e-4, 0.02  # of a limit's scale; and the share of a relaxation that would go to the broken ones
 _LISTED = 6
-
-
-class NoPlanError(RuntimeError):
-    """No plan keeps every limit, or the solver failed. The message says which, and what to try."""
 
 
 class _Finding(NamedTuple):
@@ -21,10 +18,10 @@ class _Finding(NamedTuple):
     text: str
 
 
-def explain_failure(failed: Solver, outcome: Outcome, knots_s: Floats, margins: Margins) -> NoPlanError:
+def explain_failure(failed: Solver, outcome: Outcome, knots_s: Floats) -> NoPlanError:
     """Solve again with every limit elastic. What still breaks is at fault, with the limits that hold it back."""
     solver = Solver(failed.program, failed.point, elastic=True)
-    relaxed = solver.solve(margins)
+    relaxed = solver.solve()
     if not relaxed.solved or solver.excess().max(initial=0) < _BROKEN:
         advice = (
             "No limits conflict, so a plan should exist: try another --risk, or --preset paper"

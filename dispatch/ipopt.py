@@ -1,8 +1,10 @@
 """Solving a programme with Ipopt, again and again as its margins change."""
 
 import logging
+import os
 import time
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 import casadi
@@ -33,6 +35,8 @@ _OPTIONS = {
     "mumps_pivot_order": 5,  # METIS: the default ordering fills in badly on a problem that is long in time
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
+    "mumps_mem_percent": 50,
+    "fast_step_computation": "yes",
 }
 _WARM = {"warm_start_init_point": "yes", "mu_init": 1e-4} | {
     f"warm_start_{what}": 1e-4
@@ -89,10 +93,10 @@ class Solver:
         while True:
             if self._multipliers and (self.excess() > _BROKEN)[self._possible & ~self._active].any():
                 self._watch_near_limits()
-            outcome = self._solve_once()
+            outcome = self.solve_once()
             if not outcome.solved and self._multipliers:  # a warm start can strand it
                 self._multipliers = None
-                outcome = self._solve_once()
+                outcome = self.solve_once()
             iterations += outcome.iterations
             if not outcome.solved or not (self.excess() > _BROKEN)[self._possible & ~self._active].any():
                 return outcome._replace(iterations=iterations)
@@ -110,6 +114,17 @@ class Solver:
         """How far each row of the limits lies beyond its bounds, in its scale; negative within them."""
         rows = self._evaluate_rows(self._x).full().ravel()
         return np.maximum(rows - self._high, self._low - rows)
+
+    def headroom(self) -> dict[tuple[str, int], Floats]:
+        """How far the worst path stays inside each limit at each knot, margins aside; infinite where it has no bound."""
+        found: dict[tuple[str, int], Floats] = {}
+        limits, values = self.program.limits, self._evaluate_rows(self._x).full().ravel() * self._row_scale
+        knots = 1 + max(limit.knots.max(initial=0) for limit in limits)
+        for limit, table in zip(limits, self.by_limit(values), strict=True):
+            for side, gaps in ((1, limit.high - table), (-1, table - limit.low)):
+                for channel, gap in zip(limit.channels, gaps, strict=True):
+                    np.minimum.at(found.setdefault((channel, side), np.full(knots, np.inf)), limit.knots, gap)
+        return found
 
     def by_limit(self, rows: Floats) -> list[Floats]:
         limits = self.program.limits
@@ -165,6 +180,7 @@ class Solver:
             "calc_lam_p": False,
             "no_nlp_grad": True,
         }
+        _load_ipopt()
         return casadi.nlpsol("plan", "ipopt", problem, options)
 
     def _variable_bounds(self) -> tuple[Floats, Floats]:
@@ -173,7 +189,8 @@ class Solver:
         np.minimum.at(high, self._places[rows], (self._high * self._row_scale)[rows])
         return low / self._scale, high / self._scale
 
-    def _solve_once(self) -> Outcome:
+    def solve_once(self) -> Outcome:
+        """With the limits watched so far, whether or not the others hold."""
         low, high = self._variable_bounds()
         if (overlap := max((low - high).max(initial=0), (self._low - self._high).max(initial=0))) > 0:
             return Outcome("Infeasible_Problem_Detected", 0, overlap)
@@ -211,6 +228,16 @@ class Solver:
             prices[active] = result["lam_g"][count:]
             self._x, self._multipliers = result["x"][: len(low)], (result["lam_x"], result["lam_g"][:count], prices)
         return outcome
+
+
+@cache
+def _load_ipopt() -> None:
+    """Its own copy of OpenBLAS reads this setting as it loads. The blocks are so small that more threads only spin."""
+    given = os.environ.get("OPENBLAS_NUM_THREADS")
+    os.environ["OPENBLAS_NUM_THREADS"] = given or "1"
+    casadi.has_nlpsol("ipopt")
+    if given is None:
+        del os.environ["OPENBLAS_NUM_THREADS"]
 
 
 def _joined(arrays: list[Any]) -> Floats:

@@ -60,6 +60,7 @@ class Certificate(_Part):
 
     rounds: int
     paths: int
+    time_s: float
     uncertified_cost: float
     margins: list[Margin]
     still_broken: list[str]

@@ -22,7 +22,7 @@ _COSTS = ("units", "gas", "curtailment", "reserves")
 
 
 class Planner:
-    """Builds the model once. Each `solve` starts from the last one's solution."""
+    """Builds the model once. Each solve starts from the last one's solution."""
 
     def __init__(self, case: Case, outlook: Outlook, band: Band, settings: Settings) -> None:
         began_s = time.perf_counter()
@@ -39,13 +39,26 @@ class Planner:
         if simple == settings:
             return None, 0.0
         solver = Solver(build_day_ahead(replace(self._day, settings=simple)).program)
-        return solver.point if solver.solve().solved else None, solver.solve_time_s
+        return solver.point if solver.solve_once().solved else None, solver.solve_time_s
 
-    def solve(self, margins: Margins | None = None) -> Plan:
+    def solve(self) -> Plan:
         """Raises `NoPlanError`, which names the limits that conflict."""
-        began_s, day, solver = time.perf_counter(), self._day, self._solver
-        if not (outcome := solver.solve(margins)).solved:
-            raise explain_failure(solver, outcome, day.outlook.knots_s, margins or {})
+        began_s = time.perf_counter()
+        if not (outcome := self._solver.solve()).solved:
+            raise explain_failure(self._solver, outcome, self._day.outlook.knots_s)
+        return self._plan(began_s)
+
+    def tighten(self, margins: Margins) -> Plan | None:
+        """The plan that stays this far inside the limits, if there is one."""
+        began_s = time.perf_counter()
+        return self._plan(began_s) if self._solver.solve(margins).solved else None
+
+    def headroom(self) -> Margins:
+        """How far inside each limit the latest plan stays, by the planner's own model."""
+        return self._solver.headroom()
+
+    def _plan(self, began_s: float) -> Plan:
+        day, solver = self._day, self._solver
         amounts = solver.values(*(Table(cost, (1, 1)) for cost in solver.program.costs.values()))
         costs = dict.fromkeys(_COSTS, 0.0) | {
             name: a.item() for name, a in zip(solver.program.costs, amounts, strict=True)

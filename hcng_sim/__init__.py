@@ -1,0 +1,36 @@
+"""The public Python interface. What is not named here may change between releases."""
+
+from dispatch.plan import Plan, load_plan
+from monitoring.feed import Publisher
+from monitoring.frames import Frame, Observer, Violation
+from monitoring.metrics import Metrics
+from monitoring.subscriber import Subscriber
+from scenarios.faults import InputError, NoPlanError
+from scenarios.history import RealDay
+from scenarios.loading import load_case
+from scenarios.schema.case import Case
+from scenarios.series import read_series
+from sim.planning import make_plan
+from sim.running import run
+from sim.simulation import Observation, Simulation
+
+__all__ = [
+    "Case",
+    "Frame",
+    "InputError",
+    "Metrics",
+    "NoPlanError",
+    "Observation",
+    "Observer",
+    "Plan",
+    "Publisher",
+    "RealDay",
+    "Simulation",
+    "Subscriber",
+    "Violation",
+    "load_case",
+    "load_plan",
+    "make_plan",
+    "read_series",
+    "run",
+]

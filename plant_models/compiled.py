@@ -1,7 +1,9 @@
 """How the plant's inner loops are compiled and called."""
 
+import hashlib
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -15,10 +17,17 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the result on disk if any cache folder can be written."""
+    function.__qualname__ += f"_{_parts_digest()}"  # numba's cache would miss a change to a part in another file
     try:
         return numba.njit(function, cache=True, **_OPTIONS)
     except RuntimeError:  # a read-only install, used by an account with no home folder
         return numba.njit(function, **_OPTIONS)
+
+
+@cache
+def _parts_digest() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return hashlib.sha256(b"".join(source for source in sources if b"\n@inner" in source)).hexdigest()[:8]
 
 
 def inner(function: Function) -> Function:

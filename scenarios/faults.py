@@ -15,6 +15,10 @@ class InputError(ValueError):
         return cls("\n  - ".join([f"{origin} has {len(faults)} faults:", *faults]))
 
 
+class NoPlanError(RuntimeError):
+    """No plan keeps every limit, or the solver failed. The message says which, and what to try."""
+
+
 def suggest(wrong: str, known: Iterable[str]) -> str:
     """The remedy for an unknown name: its nearest match, or else the choices."""
     names = list(known)

@@ -136,7 +136,9 @@ class Simulation:
         self._conditions = conditions.T.copy()
         self._renewable_totals = np.column_stack([forecast_mw.sum(axis=0), errors_mw.sum(axis=0)])
         if not self._policy:
-            self._case_setpoints = case_setpoints(self.case, self._plant.setpoint_layout, self._outlook, time_s).T.copy()
+            self._case_setpoints = case_setpoints(
+                self.case, self._plant.setpoint_layout, self._outlook, time_s
+            ).T.copy()
 
     def _override(self, setpoints: Mapping[str, float]) -> None:
         if not isinstance(setpoints, Mapping):

@@ -47,8 +47,7 @@ def _plant_z(day: Day, pressure_bar: Floats, hvf: Floats) -> Floats:
     table = z_table(day.case.gas)
     mixes = np.zeros((len(hvf), len(table) + 1))
     mixes[:, H2], mixes[:, _NATURAL] = hvf, 1 - hvf
-    line = getattr(z_line, "py_func", z_line)
-    return np.array([np.dot(line(table, p, mixes, row), [1, p]) for row, p in enumerate(pressure_bar * PA_PER_BAR)])
+    return np.array([np.dot(z_line(table, p, mixes, row), [1, p]) for row, p in enumerate(pressure_bar * PA_PER_BAR)])
 
 
 class Blend:

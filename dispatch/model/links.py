@@ -48,7 +48,7 @@ def add_links(network: "GasPath") -> Table:
     )
     gap = (outlet_bar - aim_bar) / usual_bar * is_open + flow_mol_s / usual_mol_s * np.where(is_open, 1 / _STIFFNESS, 1)
     network.program.require_zero(gap, scale=0.1)
-    work = getattr(compression_work, "py_func", compression_work)(outlet_bar / inlet_bar)
+    work = compression_work(outlet_bar / inlet_bar)  # type: ignore[arg-type]
     return flow_mol_s * (law("fuel_fraction") + zrt_j_mol * work * (1 / law("efficiency")) / blend.mean("j_mol"))
 
 

@@ -56,6 +56,7 @@ def add_stores(program: Program, day: Day, power: Control, inject: Control) -> T
         knots=day.knots[-1:],
         path="to end the day as full as it began",
     )
+    program.prefer_small(30 * (level_kg[:, -1:] - initial_kg) / most_kg)  # so that the plan can be repeated
     step_kg = day.case.time.step_s * fastest_kg_s  # the plant sums over steps where the plan integrates
     bounds: dict[str, dict[str, Floats]] = {
         "fullest": {"high": np.maximum(most_kg - step_kg, initial_kg)},

@@ -1,0 +1,19 @@
+"""Writing a case as one self-contained file."""
+
+from pathlib import Path
+
+import tomli_w
+
+from scenarios.schema.case import Case
+from scenarios.storage import write_text
+
+
+def case_toml(case: Case) -> str:
+    """Values that came from series files are written out, so the text needs no other file."""
+    own_units = len(case.network.units()) if case.grid and case.grid.generators == "keep" else 0
+    given = case.model_copy(update={"units": case.units[own_units:]})
+    return tomli_w.dumps(given.model_dump(by_alias=True, exclude_unset=True, exclude_none=True))
+
+
+def save_case(case: Case, path: Path) -> None:
+    write_text(path, case_toml(case))

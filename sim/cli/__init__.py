@@ -1,0 +1,50 @@
+"""The `hcng-sim` command. Commands import what they need when they run, so that `--help` answers at once."""
+
+import logging
+import os
+import signal
+import sys
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from scenarios.faults import InputError, NoPlanError
+from sim.cli.files import cases, check, init, series
+from sim.cli.plan import plan
+from sim.cli.run import report, run
+from sim.cli.watch import watch
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (cases, init, check, plan, run, report, watch, series):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"hcng-sim {metadata.version('hcng-sim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Plan and simulate a power grid coupled to pipelines that carry hydrogen-enriched natural gas."""
+
+
+def main() -> None:
+    """Exit status: 0 done, 1 a threshold was missed, 2 bad input, 3 no plan, 130 interrupted."""
+    logging.basicConfig(format="%(message)s", level=logging.ERROR)
+    for layer in ("sim", "dispatch", "monitoring", "plant_models", "scenarios"):
+        logging.getLogger(layer).setLevel(logging.INFO)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="hcng-sim")
+    except (InputError, NoPlanError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 3)
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,94 @@
+"""What the terminal shows: progress while a run goes, and short summaries."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from rich import progress
+from rich.console import Console
+
+from dispatch.plan import Plan
+from monitoring.frames import Frame, Observer, RunInfo, Violation
+from monitoring.recording import Recording
+
+log = logging.getLogger(__name__)
+_LISTED = 5
+
+
+def progress_bar() -> progress.Progress:
+    """On standard error, and only on a terminal."""
+    console = Console(stderr=True)
+    text = progress.TextColumn("{task.description}", markup=False)
+    columns = text, progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
+    return progress.Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
+    )
+
+
+class Progress(Observer):
+    def start(self, info: RunInfo) -> None:
+        log.info("Simulating %s steps of %d s", f"{info.steps:,}", info.step_s)
+        self._bar, self._violating, self._every = progress_bar(), 0, max(min(info.steps // 200, 10), 1)
+        self._task = self._bar.add_task("", total=info.steps)
+        self._bar.start()
+
+    def observe(self, frame: Frame) -> None:
+        self._violating += bool(frame.kind_mask and frame.step)
+        if frame.step % self._every == 0:
+            clock = f"{frame.time_s // 3600:02d}:{frame.time_s // 60 % 60:02d}"
+            self._bar.update(self._task, completed=frame.step, description=f"{clock}  {self._violating} violating")
+
+    def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
+        self._bar.stop()
+
+
+def row(label: str, text: str) -> str:
+    return f"  {label:<13}{text}"
+
+
+def plan_lines(plan: Plan) -> Iterator[str]:
+    band, certificate = plan.band, plan.certificate
+    yield f"Plan for {plan.case}, solved in {plan.solve_time_s:.1f} s"
+    yield row(
+        "Cost", f"{plan.cost:,.0f} (" + ", ".join(f"{name} {cost:,.0f}" for name, cost in plan.costs.items()) + ")"
+    )
+    if band.high_mw.any() or band.low_mw.any():
+        width = f"{band.sigmas:.2f} sigma, " if band.sigmas is not None else ""
+        reach = f"up to {band.low_mw.min():+,.0f} and {band.high_mw.max():+,.0f} MW"
+        yield row("Error band", f"{plan.settings.ambiguity} at a risk of {plan.settings.risk:g}: {width}{reach}")
+    if not certificate:
+        yield row("Certified", "no: not tried on the plant")
+    elif plan.certified:
+        added = (plan.cost - certificate.uncertified_cost) / max(abs(certificate.uncertified_cost), 1e-9)
+        tightening = f"; rounds of tightening {certificate.rounds}, cost {added:+.3%}" * bool(certificate.rounds)
+        yield row("Certified", f"yes: no violation on any of {certificate.paths} trial paths{tightening}")
+    else:
+        yield row("Certified", f"no: after {certificate.rounds} rounds of tightening, on the plant")
+        yield from (row("", text) for text in certificate.still_broken[:_LISTED])
+        if (more := len(certificate.still_broken) - _LISTED) > 0:
+            yield row("", f"and {more} more, listed in the plan's file")
+
+
+def run_lines(folder: Path) -> Iterator[str]:
+    recording = Recording.open(folder)
+    summary, info = recording.summary, recording.info
+    kinds = ", ".join(f"{kind} {steps}" for kind, steps in summary["violating_steps_by_kind"].items() if steps)
+    yield f"Run of {info.case}: {summary['steps']:,} steps of {info.step_s} s"
+    yield row("Violations", f"{summary['violation_rate']:.2%} of steps ({kinds})" if kinds else "none")
+    steps: Counter[str] = Counter()
+    for violation in recording.violations:
+        steps[violation.channel] += ((violation.end_s or 0) - max(violation.start_s, info.step_s)) // info.step_s + 1
+    if steps := +steps:
+        yield row("Most often", ", ".join(f"{channel} ({count})" for channel, count in steps.most_common(2)))
+    gap = summary["max_hvf_gap"]
+    yield row(
+        "Highest HVF",
+        f"{summary['max_hvf']:.1%}" + (f", at most {100 * gap:.1f} points from the schedule" if gap else ""),
+    )
+    yield row(
+        "Unserved", f"{summary['unserved_gas_mwh']:,.1f} MWh of gas, {summary['unserved_power_mwh']:,.1f} MWh of power"
+    )
+    yield row("Cost", f"{summary['cost']:,.0f}")
+    yield row("Report", str(folder / "report.html"))

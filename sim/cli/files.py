@@ -1,0 +1,64 @@
+"""The commands that list, copy and check inputs."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from scenarios.faults import InputError
+from sim.cli.options import CaseName, Json, PlanFile, SeriesOptions, grouped
+
+
+def cases(as_json: Json = False) -> None:
+    """List the bundled cases."""
+    from scenarios.loading import bundled_cases
+    from scenarios.toml_files import read_toml
+
+    found = {name: read_toml(path)["description"] for name, path in bundled_cases().items()}
+    print(json.dumps(found) if as_json else "\n".join(f"{name:<14}{about}" for name, about in found.items()))
+
+
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where case.toml is written.", show_default=False)],
+    source: Annotated[str, Option("--from", metavar="CASE", help="The case to copy.")] = "demo",
+) -> None:
+    """Copy a case, to edit it."""
+    from scenarios.loading import bundled_cases, find_case, load_case
+    from scenarios.saving import case_toml
+    from scenarios.storage import write_text
+
+    path, target = find_case(source), folder / "case.toml"
+    if target.exists():
+        raise InputError(f"{target}: already exists; choose another folder, or remove that file")
+    bundled = path in bundled_cases().values()  # any other may name files beside it
+    write_text(target, path.read_text(encoding="utf-8") if bundled else case_toml(load_case(path)))
+    print(f"Wrote {target}. Edit it, then: hcng-sim check {target}")
+
+
+def check(case: CaseName, plan_file: PlanFile = None, as_json: Json = False) -> None:
+    """Check a case, and list every fault in it."""
+    from scenarios.loading import load_case
+
+    loaded = load_case(case)
+    if plan_file:
+        from dispatch.plan import load_plan
+
+        load_plan(plan_file, loaded)
+    counts = {"buses": len(loaded.network.buses), "branches": len(loaded.network.branches)} if loaded.grid else {}
+    counts |= {key: len(getattr(loaded, key)) for key in ("units", "renewables", "stations")}
+    counts |= {key: len(value) for key, value in loaded.gas if isinstance(value, list)}
+    if as_json:
+        print(json.dumps({"name": loaded.name, **counts}))
+    else:
+        print(f"{loaded.name} is valid: " + ", ".join(f"{key} {count}" for key, count in counts.items() if count))
+
+
+@grouped
+def series(
+    spec: Annotated[str, Argument(metavar="FILE#COLUMN", help="A file, and a heading or a part of one.")],
+    reading: SeriesOptions,
+) -> None:
+    """Print a time series as it is read: interval starts in UTC, and power in MW."""
+    sys.stdout.write(reading.read(spec).to_csv())

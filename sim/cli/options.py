@@ -1,0 +1,111 @@
+"""Options that several commands share."""
+
+import datetime as dt
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from scenarios.faults import InputError
+
+if TYPE_CHECKING:
+    from scenarios.history import RealDay
+    from scenarios.series import Series
+
+CaseName = Annotated[str, Argument(metavar="CASE", help="A bundled case's name, or a TOML file.", show_default=False)]
+Json = Annotated[bool, Option("--json", help="Print the summary alone, as JSON.")]
+Folder = Annotated[Path | None, Option("--out", "-o", metavar="DIR", help="By default a new folder under runs/.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace the results that the folder holds.")]
+PlanFile = Annotated[Path | None, Option("--plan", metavar="FILE", help="A stored plan to follow.")]
+Seed = Annotated[int, Option(min=0, help="Of the random forecast errors.")]
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command every field of its dataclass parameters as an option."""
+    given = inspect.signature(command).parameters
+    groups: dict[str, Any] = {name: p.annotation for name, p in given.items() if is_dataclass(p.annotation)}
+
+    @wraps(command)
+    def call(**values: Any) -> None:
+        built = {name: group(**{f.name: values.pop(f.name) for f in fields(group)}) for name, group in groups.items()}
+        command(**values, **built)
+
+    flat = [p for name, p in given.items() if name not in groups]
+    flat += [p for group in groups.values() for p in inspect.signature(group).parameters.values()]
+    call.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+    call.__annotations__ = {p.name: p.annotation for p in flat}
+    return call
+
+
+@dataclass(frozen=True)
+class SeriesOptions:
+    timezone: Annotated[str | None, Option(metavar="ZONE", help="Where local times belong, as Europe/Brussels.")] = None
+    date_order: Annotated[str | None, Option(metavar="dmy|mdy", help="For dates that could be either.")] = None
+    decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark, where it could be either.")] = None
+
+    def read(self, spec: str) -> "Series":
+        from scenarios.series import read_series
+
+        return read_series(spec, timezone=self.timezone, date_order=self.date_order, decimal=self.decimal)
+
+
+@dataclass(frozen=True)
+class HistoryOptions(SeriesOptions):
+    forecast: Annotated[str | None, Option(metavar="FILE#COLUMN", help="A real day-ahead forecast.")] = None
+    actual: Annotated[str | None, Option(metavar="FILE#COLUMN", help="The output that really came.")] = None
+    capacity_mw: Annotated[float | None, Option(help="Behind the series; by default its largest earlier value.")] = None
+    sites: Annotated[str, Option(metavar="pv|wind", help="The kind of site that the series drives.")] = "pv"
+
+
+@dataclass(frozen=True)
+class RealDayOptions(HistoryOptions):
+    day: Annotated[str | None, Option(metavar="DATE", help="The real day, as 2025-10-01.")] = None
+
+    def real_day(self) -> "RealDay | None":
+        needed = {"--forecast": self.forecast, "--actual": self.actual, "--day": self.day}
+        if not any(needed.values()) and self.capacity_mw is None:
+            return None
+        if not (self.forecast and self.actual and self.day):
+            raise InputError(
+                f"a real day also needs {' and '.join(flag for flag, value in needed.items() if not value)}"
+            )
+        from scenarios.history import RealDay
+
+        day = parse_date("--day", self.day)
+        return RealDay(self.read(self.forecast), self.read(self.actual), day, self.capacity_mw, self.sites)
+
+
+def parse_date(flag: str, text: str) -> dt.date:
+    try:
+        return dt.date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{flag} is {text!r}; expected a date such as 2025-10-01") from None
+
+
+@dataclass(frozen=True)
+class PlanOptions:
+    """Left out, each is as the preset has it."""
+
+    preset: Annotated[str | None, Option(metavar="default|paper", help="`paper` makes Liu's modelling choices.")] = None
+    risk: Annotated[float | None, Option(metavar="ε", help="Accepted chance of a violation (0.05).")] = None
+    ambiguity: Annotated[str | None, Option(metavar="NAME", help="The set of error laws to cover (unimodal).")] = None
+    certify: Annotated[bool | None, Option(help="Tighten the plan until it holds on the plant (on).")] = None
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if value is not None}
+
+    def check(self) -> None:
+        from dispatch.settings import Settings
+
+        Settings.of(**self.given)
+
+    def refuse(self, reason: str) -> None:
+        if self.given:
+            raise InputError(
+                f"--{next(iter(self.given)).replace('_', '-')} shapes a new plan, but {reason}; leave one out"
+            )

@@ -1,0 +1,39 @@
+"""`hcng-sim plan`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from scenarios.faults import InputError
+from sim.cli.options import CaseName, Json, PlanOptions, RealDayOptions, grouped
+
+
+@grouped
+def plan(
+    case: CaseName,
+    planning: PlanOptions,
+    history: RealDayOptions,
+    out: Annotated[
+        Path | None, Option("--out", "-o", metavar="FILE", help="By default a new file under runs/.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Compute a day's schedules, reserves and affine factors."""
+    from scenarios.loading import find_case, load_case
+    from sim import folders
+    from sim.cli.display import plan_lines
+    from sim.planning import make_plan
+
+    planning.check()
+    loaded, real_day = load_case(case), history.real_day()
+    out = out or folders.fresh_path(f"{loaded.name}-plan", ".json")
+    folders.require_writable(out)
+    if out.is_dir() or out.resolve() == find_case(case).resolve():
+        raise InputError(
+            f"{out}: is {'a folder' if out.is_dir() else 'the case itself'}; give -o a file such as plan.json"
+        )
+    made = make_plan(loaded, real_day=real_day, **planning.given)
+    made.save(out)
+    print(json.dumps(made.summary) if as_json else "\n".join([*plan_lines(made), f"Stored as {out}"]))

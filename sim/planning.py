@@ -1,0 +1,29 @@
+"""Making a day's plan."""
+
+import logging
+from typing import Any
+
+from dispatch.bands import fit_band
+from dispatch.plan import Plan
+from dispatch.planner import Planner
+from dispatch.settings import Settings
+from scenarios.history import RealDay
+from scenarios.outlook import Outlook
+from scenarios.schema.case import Case
+from sim.certification import certify
+
+log = logging.getLogger(__name__)
+
+
+def make_plan(case: Case, *, real_day: RealDay | None = None, preset: str = "default", **settings: Any) -> Plan:
+    """Plan the case's day, or a real one. `settings`, such as `risk=0.1`, change the preset's.
+
+    Raises `NoPlanError`, which names the limits that conflict.
+    """
+    chosen = Settings.of(preset, **settings)
+    outlook = real_day.outlook(case) if real_day else Outlook.of_case(case)
+    band = fit_band(outlook, chosen)
+    log.info("Planning %s at a risk of %g", case.name, chosen.risk)
+    planner = Planner(case, outlook, band, chosen)
+    plan = planner.solve()
+    return certify(case, planner, plan) if chosen.certify else plan
