@@ -26,13 +26,15 @@ _REQUEST_BYTES = 1024
 _REQUESTS_PER_TICK = 64
 _ANSWER_SHARE = 0.05  # of the wall time, while a run is under way
 _MOST_HOLDS = 1024
+_SMALL_ANSWER_BYTES = 4096
+_UNREAD_BYTES = 64 << 20  # of larger answers, over all subscribers; beyond this, requests go unanswered
 _FETCH = re.compile(rb"fetch/(run|event|frame|end)/(\d{1,15})/.*", re.DOTALL)
 
 
 class Publisher(Observer):
     """Binds at once to `tcp://HOST:PORT`, where the port may be 0 or *. `address` is the one that was bound.
 
-    The run's own thread sends, which never blocks. A second thread answers subscribers.
+    The run's thread only fills an outbox. A second thread sends, so Ctrl-C cannot cut a message in two.
     """
 
     def __init__(self, address: str, *, insecure: bool = False) -> None:
@@ -54,6 +56,8 @@ class Publisher(Observer):
         self._frames, self._step = FrameRing(0), 0
         self._frame_prefixes: set[bytes] = set()  # the subscriptions that take in frames
         self._holds: set[bytes] = set()
+        self._outbox: list[tuple[bytes | zmq.Frame, ...]] = []
+        self._unread: list[tuple[zmq.MessageTracker, int]] = []  # large answers that are still queued, and their sizes
         self._statuses, self._status_due_s = 0, 0.0
         self._lock, self._closing = threading.Lock(), threading.Event()
         self._server = threading.Thread(target=self._serve, name="feed", daemon=True)
@@ -63,7 +67,7 @@ class Publisher(Observer):
         return self
 
     def __exit__(self, error_type: object, *_: object) -> None:
-        self.close(wait=error_type is None)
+        self.close(wait=error_type is not KeyboardInterrupt)
 
     def start(self, info: RunInfo) -> None:
         time.sleep(max(self._bound_s + _JOIN_S - time.monotonic(), 0))
@@ -119,25 +123,30 @@ class Publisher(Observer):
         log.append(message := wire.encode(topic, self._run_id, log.count, body))
         self._send(topic.encode(), message)
 
-    def _send(self, topic: bytes, header: bytes, values: bytes | None = None) -> None:
-        send = self._socket.send
-        send(topic, zmq.SNDMORE)
-        if values is None:
-            send(header)
-        else:
-            send(header, zmq.SNDMORE)
-            send(values)
+    def _send(self, *parts: bytes | zmq.Frame) -> None:
+        self._outbox.append(parts)
+
+    def _flush(self) -> None:
+        """Never blocks: ZeroMQ drops what a subscriber's queue has no room for."""
+        messages, self._outbox, send = self._outbox, [], self._socket.send
+        for *parts, last in messages:
+            for part in parts:
+                send(part, zmq.SNDMORE)
+            send(last)
 
     def _serve(self) -> None:
-        pause_s = _TICK_S
-        while not self._closing.wait(pause_s):
+        closing, requests_due_s = False, 0.0
+        while not closing:
+            closing = self._closing.wait(_TICK_S)
             with self._lock:
-                began_s = time.thread_time()
-                self._read_requests()
+                running = self._logs["run"].count > self._logs["end"].count
+                if not running or time.monotonic() >= requests_due_s:
+                    began_s = time.thread_time()
+                    self._read_requests()
+                    requests_due_s = time.monotonic() + (time.thread_time() - began_s) / _ANSWER_SHARE
                 if time.monotonic() >= self._status_due_s:
                     self._send_status()
-                running = self._logs["run"].count > self._logs["end"].count
-                pause_s = max(_TICK_S, running * (time.thread_time() - began_s) / _ANSWER_SHARE)
+                self._flush()
 
     def _send_status(self) -> None:
         self._send(b"status", wire.encode("status", self._run_id, self._statuses, {"counts": self._counts()}))
@@ -168,9 +177,18 @@ class Publisher(Observer):
             self._answer(topic, match[1].decode(), int(match[2]))
 
     def _answer(self, request: bytes, topic: str, first: int) -> None:
+        self._unread = [(tracker, size) for tracker, size in self._unread if not tracker.done]
+        if sum(size for _, size in self._unread) > _UNREAD_BYTES:
+            return
         if topic == "frame":
             first, frames = self._frames.page(first)
             headers = [self._encode_frame(frame, seq) for seq, frame in enumerate(frames, first)]
-            self._send(request, wire.page(self._run_id, first, headers), b"".join(map(wire.frame_bytes, frames)))
+            parts = [wire.page(self._run_id, first, headers), b"".join(map(wire.frame_bytes, frames))]
         else:
-            self._send(request, wire.page(self._run_id, first, self._logs[topic].page(first)))
+            parts = [wire.page(self._run_id, first, self._logs[topic].page(first))]
+        if (size := sum(map(len, parts))) <= _SMALL_ANSWER_BYTES:
+            self._send(request, *parts)
+            return
+        tracked = zmq.Frame(parts[-1], track=True, copy=False)
+        self._unread.append((zmq.MessageTracker(tracked), size))
+        self._send(request, *parts[:-1], tracked)

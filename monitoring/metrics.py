@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler
 from typing import Any, NamedTuple, Self
 
@@ -23,10 +24,11 @@ _MOST_LINGER_S = 20.0
 _PROMETHEUS_INTERVAL_S, _OTHER_INTERVAL_S = 15.0, 2.0
 
 
-class _Scrape(NamedTuple):
+@dataclass
+class _Scrape:
     at_s: float
     interval_s: float
-    progress: Progress
+    saw: Progress | None = None
 
     @property
     def overdue_s(self) -> float:
@@ -63,7 +65,7 @@ class Metrics(Observer):
         return self
 
     def __exit__(self, error_type: object, *_: object) -> None:
-        self.close(wait=error_type is None)
+        self.close(wait=error_type is not KeyboardInterrupt)
 
     def start(self, info: RunInfo) -> None:
         self._now = _Snapshot(self._now.runs + 1, RunMetrics(info), Progress())
@@ -92,22 +94,24 @@ class Metrics(Observer):
     def _awaited(self) -> bool:
         final, now_s = self._now.progress, time.monotonic()
         with self._lock:
-            waiting = any(last.progress is not final and now_s < last.overdue_s for last in self._scrapes.values())
+            waiting = any(last.saw is not final and now_s < last.overdue_s for last in self._scrapes.values())
         return waiting and final.summary is not None
 
     def _serve(self, request: "_Request") -> None:
-        now, at_s = self._now, time.monotonic()
-        scraper = (request.client_address[0], request.headers.get("User-Agent", ""))
-        request.answer(200, generate_latest(now))
+        """The scraper is noted before it is answered, and what it saw only afterwards, so closing cuts off neither."""
+        scraper, at_s = (request.client_address[0], request.headers.get("User-Agent", "")), time.monotonic()
         with self._lock:
             if last := self._scrapes.pop(scraper, None):
                 interval_s = at_s - last.at_s
             else:
                 prometheus = "X-Prometheus-Scrape-Timeout-Seconds" in request.headers
                 interval_s = _PROMETHEUS_INTERVAL_S if prometheus else _OTHER_INTERVAL_S
-            self._scrapes[scraper] = _Scrape(at_s, interval_s, now.progress)
+            self._scrapes[scraper] = scrape = _Scrape(at_s, interval_s)
             if len(self._scrapes) > _MOST_SCRAPERS:
                 del self._scrapes[next(iter(self._scrapes))]
+        now = self._now
+        request.answer(200, generate_latest(now))
+        scrape.saw = now.progress
 
 
 class _Server(socketserver.ThreadingTCPServer):

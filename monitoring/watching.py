@@ -21,7 +21,7 @@ def json_lines(messages: Iterable[Message], patterns: Sequence[str]) -> Iterator
     chosen: list[str] = []
     for topic, body, values in messages:
         if topic == "run":
-            chosen = _matching(body, patterns or ["system/*"])
+            chosen = _matching(body, patterns) or [c["name"] for c in body["channels"] if c["kind"] == "system"]
         shown = body if values is None else body | {"values": {name: finite(values[name]) for name in chosen}}
         yield json.dumps(shown, separators=(",", ":"))
 
