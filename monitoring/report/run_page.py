@@ -52,7 +52,7 @@ def _verdict(run: Run) -> Html:
         return verdict(f"{headline}.", detail, abnormal=True)
     headline += f", {'above' if rate > risk else 'within'} the plan's risk of {percent(risk)}."
     caveat = "The risk bounds the chance at each instant over many days, so one run neither proves nor refutes it."
-    return verdict(headline, f"{detail} {caveat}", abnormal=True)
+    return verdict(headline, f"{detail} {caveat}", abnormal=rate > risk)
 
 
 def _figures(run: Run) -> Iterator[Html]:
