@@ -11,10 +11,12 @@ import numpy as np
 
 from dispatch.plan import Band
 from dispatch.settings import Settings
+from scenarios.arrays import Floats
 from scenarios.faults import InputError, suggest
 from scenarios.outlook import Outlook
 
 _SLEW_RISK_SHARE = 0.2  # of the risk: how often the error may move faster than the plan allows for
+_CORNER = 0.1  # how much of the band a straight line may miss
 _SLEW_SAMPLES = 200_000
 
 
@@ -46,11 +48,25 @@ def fit_band(outlook: Outlook, settings: Settings) -> Band:
     sigmas = _SIGMAS[settings.ambiguity](settings.risk, settings.gamma1, settings.gamma2)
     sigma_mw, forecast_mw = outlook.total_sigma_mw, outlook.forecast_mw.sum(axis=0)
     return Band(
-        low_mw=-np.minimum(sigmas * sigma_mw, forecast_mw),
-        high_mw=np.minimum(sigmas * sigma_mw, outlook.rating_mw.sum() - forecast_mw),
+        low_mw=-_clipped(sigmas * sigma_mw, forecast_mw),
+        high_mw=_clipped(sigmas * sigma_mw, outlook.rating_mw.sum() - forecast_mw),
         slew_mw_min=_slew_sigmas(outlook, _SLEW_RISK_SHARE * settings.risk) * sigma_mw,
         sigmas=sigmas,
     )
+
+
+def _clipped(wanted_mw: Floats, possible_mw: Floats) -> Floats:
+    """The smaller of the two at each knot, widened where a straight line between knots would cut off their corner.
+
+    That happens at dawn and dusk, where the forecast falls to zero but its error does not.
+    """
+    edge_mw, spare_mw = np.minimum(wanted_mw, possible_mw), possible_mw - wanted_mw
+    for k in np.flatnonzero(spare_mw[:-1] * spare_mw[1:] < 0):
+        late = spare_mw[k] / (spare_mw[k] - spare_mw[k + 1])
+        line_mw, corner_mw = (row[k] + late * (row[k + 1] - row[k]) for row in (edge_mw, wanted_mw))
+        if line_mw < (1 - _CORNER) * corner_mw:
+            edge_mw[k : k + 2] = possible_mw[k : k + 2]
+    return edge_mw
 
 
 def _slew_sigmas(outlook: Outlook, risk: float) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dispatch.ipopt import Outcome, Solver
-from dispatch.model.program import Limit
+from dispatch.rows import Rows
 from scenarios.arrays import Floats
 from scenarios.faults import NoPlanError
 
@@ -22,42 +22,44 @@ def explain_failure(failed: Solver, outcome: Outcome, knots_s: Floats) -> NoPlan
     """Solve again with every limit elastic. What still breaks is at fault, with the limits that hold it back."""
     solver = Solver(failed.program, failed.point, elastic=True)
     relaxed = solver.solve()
-    if not relaxed.solved or solver.excess().max(initial=0) < _BROKEN:
+    excess = solver.rows.excess(solver.x)
+    if not relaxed.solved or excess.max(initial=0) < _BROKEN:
         advice = (
             "No limits conflict, so a plan should exist: try another --risk, or --preset paper"
             if relaxed.solved
-            else "It failed with every limit relaxed too: check that the grid can carry its load, with `run --controller none`"
+            else "It failed with every limit relaxed too: check that the networks carry their load, with "
+            "`run --controller none`"
         )
         return NoPlanError(
             f"Ipopt stopped with {outcome.status} after {outcome.iterations} iterations, with a scaled residual of "
             f"{outcome.residual:.2g} where 1e-06 is needed. {advice}."
         )
-    broken: dict[tuple[str, int], _Finding] = {}
-    binding: dict[tuple[str, int], _Finding] = {}
-    for limit, excess, price in zip(
-        solver.program.limits, *map(solver.by_limit, (solver.excess(), solver.shadow_prices)), strict=True
-    ):
-        for row, channel in enumerate(limit.channels):
-            is_broken = excess[row].max() > _BROKEN
-            found, weights = (broken, excess[row]) if is_broken else (binding, np.abs(price[row]))
-            involved, worst = weights > (_BROKEN if is_broken else _HOLDS_BACK), int(weights.argmax())
-            key = channel, 1 if price[row, worst] > 0 else -1
-            if involved.any() and (key not in found or weights.sum() > found[key].weight):
-                amount = f" by {excess[row, worst] * limit.scale[row, worst]:.3g}" * is_broken
-                found[key] = _Finding(
-                    weights.sum(), _describe(limit, row, worst, key[1], amount, knots_s[limit.knots[involved]])
-                )
+    broken = _findings(solver.rows, np.where(excess > _BROKEN, excess, 0), knots_s, amounts=True)
+    prices = np.where(solver.soft_prices > _HOLDS_BACK, solver.soft_prices, 0)
+    binding = {key: found for key, found in _findings(solver.rows, prices, knots_s).items() if key not in broken}
     lines = ["No plan keeps every limit. The nearest one breaks:", *_listed(broken)]
-    if binding := {key: finding for key, finding in binding.items() if key not in broken}:
+    if binding:
         lines += ["These limits keep it from doing better:", *_listed(binding)]
     return NoPlanError("\n".join([*lines, "Widen one of them, lower the demand, or accept a higher --risk."]))
 
 
-def _describe(limit: Limit, row: int, column: int, side: int, amount: str, times_s: Floats) -> str:
-    bound = f"at most {limit.high[row, column]:.4g}" if side > 0 else f"at least {limit.low[row, column]:.4g}"
+def _findings(rows: Rows, weights: Floats, knots_s: Floats, amounts: bool = False) -> dict[tuple[str, int], _Finding]:
+    """For each channel and side that has any weight, a line about the path on which it has most."""
+    found: dict[tuple[str, int], _Finding] = {}
+    for side, flat in zip((-1, 1), weights, strict=True):
+        for limit, table in zip(rows.limits, rows.by_limit(flat), strict=True):
+            for row in np.flatnonzero(table.any(axis=1)):
+                key, worst = (limit.channels[row], side), table[row].argmax()
+                bound = f"at most {limit.high[row, worst]:.4g}" if side > 0 else f"at least {limit.low[row, worst]:.4g}"
+                amount = f" by {table[row, worst] * limit.scale[row, worst]:.3g}" * amounts
+                text = f"{key[0]} ({bound}){amount}, {_when(knots_s[limit.knots[table[row] > 0]])}, {limit.path}"
+                found[key] = max(_Finding(table[row].sum(), text.removesuffix(", ")), found.get(key, _Finding(0, "")))
+    return found
+
+
+def _when(times_s: Floats) -> str:
     first, last = (f"{int(t // 3600):02d}:{int(t % 3600 // 60):02d}" for t in (times_s.min(), times_s.max()))
-    when = f"at {first}" if first == last else f"between {first} and {last}"
-    return f"{limit.channels[row]} ({bound}){amount}, {when}" + f", {limit.path}" * bool(limit.path)
+    return f"at {first}" if first == last else f"between {first} and {last}"
 
 
 def _listed(findings: dict[tuple[str, int], _Finding]) -> list[str]:

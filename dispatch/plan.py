@@ -40,11 +40,11 @@ class Setpoint(_Part):
 
 
 class Start(_Part):
-    """The gas network at time 0. Compositions are mole fractions, a row per element."""
+    """The gas network at time 0. Compositions are mole fractions, a row per node or per equal part of a pipe."""
 
     pressure_bar: Stored
     node_mix: Stored
-    pipe_mix: Stored
+    pipe_mix: list[Stored]
 
 
 class Margin(_Part):
@@ -114,8 +114,8 @@ class Plan(_Part):
             set(self.setpoints) != set(setpoint_layout(case).channels.names)
             or any(row.shape != self.outlook.knots_s.shape for row in rows)
             or len(self.outlook.rating_mw) != len(case.renewables)
-            or [table.size for _, table in self.start]
-            != [len(gas.nodes), len(gas.nodes) * width, len(gas.pipes) * width]
+            or (self.start.pressure_bar.shape, self.start.node_mix.size) != ((len(gas.nodes),), len(gas.nodes) * width)
+            or [mix.shape[1:] for mix in self.start.pipe_mix] != [(width,)] * len(gas.pipes)
         ):
             raise InputError(f"{origin}: its tables do not fit the case, so it is damaged; plan again")
 

@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from dispatch.diagnosis import explain_failure
-from dispatch.ipopt import Margins, Solver
+from dispatch.ipopt import Solver
 from dispatch.model import build_day_ahead
 from dispatch.model.algebra import Table, stack
 from dispatch.model.day import Day
+from dispatch.model.mixing import cells_for
 from dispatch.model.program import channels
 from dispatch.plan import Band, Plan, Setpoint, Start
+from dispatch.rows import Margins
 from dispatch.settings import Settings
 from plant_models.inputs import setpoint_layout
 from scenarios.arrays import Floats
@@ -26,20 +28,20 @@ class Planner:
 
     def __init__(self, case: Case, outlook: Outlook, band: Band, settings: Settings) -> None:
         began_s = time.perf_counter()
-        self._day = Day(case, outlook, band, settings)
-        start, self._sketch_s = self._sketch()
+        self._day, start, self._sketch_s = Day(case, outlook, band, settings), None, 0.0
+        simple = settings.model_copy(update={"power_flow": "dc", "hvf_model": "network"})
+        if simple != settings:  # a cheaper model shows which way the gas flows, how fast, and which limits matter
+            sketch = build_day_ahead(replace(self._day, settings=simple))
+            solver = Solver(sketch.program)
+            if solver.solve_once().solved:
+                start = solver.point
+                if sketch.gas and settings.hvf_model == "nodal":
+                    held_mol, flow_mol_s = solver.values(sketch.gas.linepack_mol, sketch.gas.flow_mol_s)
+                    self._day = replace(self._day, pipe_cells=cells_for(held_mol, flow_mol_s, self._day.period_s))
+            self._sketch_s = solver.solve_time_s
         self._model = build_day_ahead(self._day)
         self._solver = Solver(self._model.program, start)
         self._busy_s = time.perf_counter() - began_s
-
-    def _sketch(self) -> tuple[dict[str, Floats] | None, float]:
-        """A cheaper model's solution, which shows which way the gas flows and which limits matter, and its time."""
-        settings = self._day.settings
-        simple = settings.model_copy(update={"power_flow": "dc", "hvf_model": "network"})
-        if simple == settings:
-            return None, 0.0
-        solver = Solver(build_day_ahead(replace(self._day, settings=simple)).program)
-        return solver.point if solver.solve_once().solved else None, solver.solve_time_s
 
     def solve(self) -> Plan:
         """Raises `NoPlanError`, which names the limits that conflict."""
@@ -49,13 +51,13 @@ class Planner:
         return self._plan(began_s)
 
     def tighten(self, margins: Margins) -> Plan | None:
-        """The plan that stays this far inside the limits, if there is one."""
+        """The plan that stays this far inside the limits, as nearly as any can; None if the solver fails."""
         began_s = time.perf_counter()
         return self._plan(began_s) if self._solver.solve(margins).solved else None
 
     def headroom(self) -> Margins:
         """How far inside each limit the latest plan stays, by the planner's own model."""
-        return self._solver.headroom()
+        return self._solver.rows.headroom(self._solver.x, len(self._day.knots))
 
     def _plan(self, began_s: float) -> Plan:
         day, solver = self._day, self._solver
@@ -95,13 +97,12 @@ class Planner:
     def _states(self) -> tuple[Start, dict[str, Floats]]:
         case, gas, values = self._day.case, self._model.gas, self._solver.values
         if gas is None:
-            return Start(pressure_bar=np.zeros(0), node_mix=np.zeros(0), pipe_mix=np.zeros(0)), {}
+            return Start(pressure_bar=np.zeros(0), node_mix=np.zeros(0), pipe_mix=[]), {}
         pressure_bar, store_kg = values(gas.pressure_bar, self._model.store_kg)
-        node_mix, pipe_mix = (np.clip(values(*blend.whole), 0, 1) for blend in (gas.node_blend, gas.pipe_blend))
-        node_mix, pipe_mix = node_mix / node_mix.sum(axis=0), pipe_mix / pipe_mix.sum(axis=0)
+        node_mix, cell_mix = (np.clip(values(*blend.whole), 0, 1) for blend in (gas.node_blend, gas.cell_blend))
+        node_mix, cell_mix = node_mix / node_mix.sum(axis=0), cell_mix / cell_mix.sum(axis=0)
+        pipe_mix = np.split(cell_mix[:, :, 0].T, np.cumsum(self._day.cells))[:-1]
         names = [*channels("node", case.gas.nodes, "hvf"), *channels("node", case.gas.nodes, "pressure_bar")]
         names += channels("station", case.stations, "store_kg")
         expected = dict(zip(names, [*node_mix[0], *pressure_bar, *store_kg], strict=True))
-        return Start(
-            pressure_bar=pressure_bar[:, 0], node_mix=node_mix[:, :, 0].T, pipe_mix=pipe_mix[:, :, 0].T
-        ), expected
+        return Start(pressure_bar=pressure_bar[:, 0], node_mix=node_mix[:, :, 0].T, pipe_mix=pipe_mix), expected

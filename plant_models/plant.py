@@ -1,5 +1,6 @@
 """The coupled plant. One step flows one way: devices, then the grid, then the gas network."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,11 @@ from scenarios.schema.case import Case
 
 
 class GasState(NamedTuple):
-    """Where a run starts. Compositions are mole fractions, a row per element."""
+    """Where a run starts. Compositions are mole fractions: a row per node, and per equal part of each pipe."""
 
     pressure_bar: Floats
     node_mix: Floats
-    pipe_mix: Floats
+    pipe_mix: Iterable[Floats]
 
 
 class Plant:

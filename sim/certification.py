@@ -13,7 +13,7 @@ from scenarios.arrays import Floats
 from scenarios.schema.case import Case
 from sim.simulation import Simulation
 from sim.trials import trial_places
-from sim.weather import errors_in_band_mw
+from sim.weather import along
 
 log = logging.getLogger(__name__)
 _MOST_ROUNDS = 10
@@ -54,7 +54,9 @@ def certify(case: Case, planner: Planner, plan: Plan) -> Plan:
         log.info("Tightening %d limits that broke, or nearly; worst: %s", len(wider), trial.broken[0])
         if not wider or not (tighter := planner.tighten(margins | wider)):
             break
-        margins, plan, rounds = margins | wider, tighter, rounds + 1
+        kept = planner.headroom()
+        margins = {key: np.clip(kept[key], 0, margin) for key, margin in (margins | wider).items()}
+        plan, rounds = tighter, rounds + 1
         trial = try_plan(case, plan)
     certificate = Certificate(
         rounds=rounds,
@@ -71,8 +73,7 @@ def try_plan(case: Case, plan: Plan) -> Trial:
     time_s = np.arange(0.0, plan.outlook.horizon_s + 1, case.time.step_s)
     places, worst = trial_places(case, plan, time_s), np.array(-np.inf)
     for place in places:
-        errors_mw = errors_in_band_mw(plan.outlook, plan.band, time_s, place)
-        simulation = Simulation(case, plan, deviation=lambda day, time_s, errors_mw=errors_mw: errors_mw)
+        simulation = Simulation(case, plan, deviation=along(plan.outlook, plan.band, place))
         worst = np.maximum(worst, _excess_by_period(simulation, plan.outlook.knots_s))
     return Trial(len(places), simulation.info.limits, worst.T)
 

@@ -168,4 +168,4 @@ def _steps_in(horizon_s: int, step_s: int, days: int) -> int:
 
 def _gas_state(case: Case, plan: Plan) -> GasState:
     start, width = plan.start, len(gas_names(case.gas))
-    return GasState(start.pressure_bar, start.node_mix.reshape(-1, width), start.pipe_mix.reshape(-1, width))
+    return GasState(start.pressure_bar, start.node_mix.reshape(-1, width), start.pipe_mix)

@@ -23,7 +23,7 @@ def weather(case: Case, outlook: Outlook, band: Band, deviation: str | RealDay, 
     if deviation not in DEVIATIONS:
         raise InputError(f"there is no deviation {deviation!r}; {suggest(str(deviation), DEVIATIONS)}")
     if (place := DEVIATIONS[deviation]) is not None:
-        return lambda day, time_s: errors_in_band_mw(outlook, band, time_s, np.full(len(time_s), place))
+        return along(outlook, band, place)
     if seed < 0:
         raise InputError(f"the seed is {seed}; expected a whole number from 0 up")
     return _RandomDays(outlook, case.time.step_s, seed)
@@ -45,7 +45,11 @@ class _RandomDays:
         return self._outlook.errors_mw(time_s, gaussian)
 
 
-def errors_in_band_mw(outlook: Outlook, band: Band, time_s: Floats, place: Floats) -> Floats:
+def along(outlook: Outlook, band: Band, place: Floats | float) -> Weather:
+    return lambda day, time_s: errors_in_band_mw(outlook, band, time_s, place)
+
+
+def errors_in_band_mw(outlook: Outlook, band: Band, time_s: Floats, place: Floats | float) -> Floats:
     """Each site's error with the total at `place` in the band: -1 the bottom, 0 the forecast, 1 the top."""
     high_mw, low_mw = (interpolate(time_s, outlook.knots_s, outlook.spread(e)) for e in (band.high_mw, band.low_mw))
-    return _JUST_INSIDE * np.abs(place) * np.where(place > 0, high_mw, low_mw)
+    return _JUST_INSIDE * np.abs(place) * np.where(np.greater(place, 0), high_mw, low_mw)

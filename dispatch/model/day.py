@@ -49,6 +49,12 @@ class Day:
     outlook: Outlook
     band: Band
     settings: Settings
+    pipe_cells: Ints | None = None
+
+    @property
+    def cells(self) -> Ints:
+        """How many cells carry composition along each pipe."""
+        return np.ones(len(self.case.gas.pipes), int) if self.pipe_cells is None else self.pipe_cells
 
     @property
     def knots(self) -> Ints:
@@ -93,7 +99,7 @@ class Day:
         return program.variable(f"{name} factor", high.shape, scale=scale, low=0, high=high)
 
     def pay_for_reserve(self, program: Program, factor_mw: Table, up_price: Floats, down_price: Floats) -> None:
-        """Liu's (11) and (13), for devices that give `factor_mw` less for each MW of error: they rise when it is low."""
+        """Liu's (11) and (13), for devices that give `factor_mw` less for each MW of error."""
         program.pay("reserves", factor_mw * ((down_price * self.high_mw - up_price * self.low_mw) * self.hours))
 
 

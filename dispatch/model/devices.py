@@ -58,7 +58,7 @@ def add_curtailment(program: Program, day: Day, live: Flags) -> Control:
             path=path.name,
         )
     program.pay("curtailment", curtail.schedule * (column(sites, "curtailment_per_mwh") * day.hours))
-    prefer_steady(program, curtail.schedule, 10 * rating_mw)
+    program.prefer_small(curtail.schedule / (30 * rating_mw))
     return curtail
 
 
@@ -102,7 +102,7 @@ def _add_flexible(
         program, day, channels(kind, devices, "asked_ramp_mw_min"), power, column(devices, "ramp_mw_min"), live, sign
     )
     prefer_steady(program, power.schedule, 10 * scale_mw)
-    prefer_steady(program, power.factor * (day.high_mw - day.low_mw), 10 * scale_mw)
+    program.prefer_small(power.factor * (day.high_mw - day.low_mw) / (30 * scale_mw))
     return power
 
 

@@ -1,22 +1,23 @@
-"""The gas network on each path: implicit Euler between knots, a pipe as one cell, amounts in moles and pressures in bar."""
+"""The gas network on each path: implicit Euler between knots, amounts in moles and pressures in bar."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dispatch.model.algebra import Table, magnitude, positive_part, stack
+from dispatch.model.algebra import Table, magnitude, stack
 from dispatch.model.blend import Blend, Gases, limit_quality
-from dispatch.model.day import NOMINAL, Control, Day, Path
+from dispatch.model.day import Control, Day, Path
 from dispatch.model.gas_controls import source_mixes, source_property
 from dispatch.model.links import add_links
+from dispatch.model.mixing import ROUNDING, Feeds, mix_as_one, mix_at_nodes
 from dispatch.model.program import Program, channels, column
 from plant_models.gas.mesh import area_m2, darcy_friction
 from plant_models.gas.properties import H2, H2_KG_MOL, PA_PER_BAR, R_J_MOL_K
 from scenarios.arrays import Floats
 
 _GRAVITY_M_S2 = 9.80665
+_LAG = 0.4  # of a period: 0.5 would be the trapezoid rule, which rings
 _USUAL_M_S = 5.0
-_ROUNDING = 0.01  # of a pipe's usual flow: how near to rest q |q| and the upwind switch are smoothed
 
 
 class GasControls(NamedTuple):
@@ -29,8 +30,9 @@ class GasControls(NamedTuple):
 class GasState(NamedTuple):
     pressure_bar: Table
     node_blend: Blend
-    pipe_blend: Blend
+    cell_blend: Blend
     linepack_mol: Table
+    flow_mol_s: Table
 
 
 def add_gas_network(program: Program, day: Day, controls: GasControls) -> GasState:
@@ -42,16 +44,18 @@ def add_gas_network(program: Program, day: Day, controls: GasControls) -> GasSta
     gases = Gases(day)
     nominal = GasPath(program, day, gases, day.paths[0], controls)
     before = np.append(day.knots[-2], day.knots[:-1])
-    nominal.add_laws(nominal.linepack_mol[:, before], nominal.pipe_blend[:, before])
+    nominal.add_laws(nominal.linepack_mol[:, before], nominal.cell_blend[:, before])
     nominal.pay_for_gas()
     for path in day.paths[1:]:
         first = max(path.knots[0], 1)
         edge = GasPath(program, day, gases, path._replace(knots=day.knots[first:]), controls)
         edge.add_laws(
             stack([nominal.linepack_mol[:, first - 1 : first], edge.linepack_mol[:, :-1]], axis=1),
-            edge.pipe_blend[:, :-1].after(nominal.pipe_blend[:, first - 1 : first]),
+            edge.cell_blend[:, :-1].after(nominal.cell_blend[:, first - 1 : first]),
         )
-    return GasState(nominal.pressure_bar, nominal.node_blend, nominal.pipe_blend, nominal.linepack_mol)
+    return GasState(
+        nominal.pressure_bar, nominal.node_blend, nominal.cell_blend, nominal.linepack_mol, nominal.flow_mol_s
+    )
 
 
 class GasPath:
@@ -80,6 +84,7 @@ class GasPath:
         self.link_mol_s = self.variable(
             "link flow", len(gas.links), scale=self.usual_mol_s, start=0.1 * self.usual_mol_s
         )
+        self.flow_mol_s = (self.inflow_mol_s + self.outflow_mol_s) / 2
         self._add_blends()
         self._add_linepack()
 
@@ -90,13 +95,16 @@ class GasPath:
         self.program.limit(names, values, knots=self.path.knots, path=self.path.name, **bounds)
 
     def _add_blends(self) -> None:
-        """A composition for each node and pipe, or one for the whole network."""
-        nodes, pipes, nodal = len(self.gas.nodes), len(self.gas.pipes), self.day.settings.hvf_model == "nodal"
-        rows = np.arange(nodes + pipes) * nodal
+        """A composition for each node and each cell of a pipe, or one for the whole network."""
+        nodes, cells, nodal = len(self.gas.nodes), self.day.cells, self.day.settings.hvf_model == "nodal"
+        rows = np.arange(nodes + cells.sum()) * nodal
         fractions = [
-            self.variable(f"gas {g}", rows[-1] + 1, scale=0.2, low=-0.05, high=1.05)[rows] for g in self.gases.tracked
+            self.variable(f"gas {g}", rows[-1] + 1, scale=0.2, low=-0.2, high=1.2)[rows] for g in self.gases.tracked
         ]
-        self.node_blend, self.pipe_blend = Blend(self.gases, fractions)[:nodes], Blend(self.gases, fractions)[nodes:]
+        self.node_blend, self.cell_blend = Blend(self.gases, fractions)[:nodes], Blend(self.gases, fractions)[nodes:]
+        pipe = np.repeat(np.arange(len(cells)), cells)
+        means = [(fraction / cells[pipe, None]).at(pipe, len(cells)) for fraction in self.cell_blend.fractions]
+        self.pipe_blend = Blend(self.gases, means)
 
     def _add_linepack(self) -> None:
         """Liu's (4c) takes the plain mean of the end pressures; along a real pipe, p² is linear."""
@@ -110,7 +118,7 @@ class GasPath:
         mol_bar = self.area_m2 * column(self.gas.pipes, "length_km") * 1e3 * PA_PER_BAR / self.rt_j_mol
         self.usual_mol = mol_bar * self.gases.usual_bar
         self.linepack_mol = self.variable("line pack", pipes, scale=self.usual_mol, start=self.usual_mol)
-        self.program.require_zero(self.linepack_mol * self.pipe_z - mean_bar * mol_bar, scale=self.usual_mol)
+        self._ideal_mol = mean_bar * mol_bar
 
     def add_laws(self, earlier_mol: Table, earlier_blend: Blend) -> None:
         gas, count = self.gas, len(self.gas.nodes)
@@ -121,10 +129,8 @@ class GasPath:
         arriving = stack([self.outflow_mol_s, self.link_mol_s]).at(self.ends, count)
         balance_mol_s = feeds_mol_s.at(feed_nodes, count) + arriving - leaving - self._draws_mol_s()
         self.program.require_zero(balance_mol_s, scale=self.usual_mol_s)  # (4a)
-        if self.day.settings.hvf_model == "nodal":
-            self._mix_at_nodes(earlier_mol, earlier_blend, feeds_mol_s, feed_nodes, feed_mixes)
-        else:
-            self._mix_as_one(earlier_mol, earlier_blend, feeds_mol_s, feed_mixes)
+        mix = mix_at_nodes if self.day.settings.hvf_model == "nodal" else mix_as_one
+        mix(self, earlier_mol, earlier_blend, Feeds(feeds_mol_s, feed_nodes, feed_mixes))
         low_bar = np.fmax(column(gas.nodes, "p_min_bar"), column(gas.nodes, "curtail_bar"))
         low_bar = np.where(
             low_bar > 0, low_bar, np.minimum(0.1 * self.gases.usual_bar, column(gas.nodes, "p_max_bar", np.inf) / 2)
@@ -137,6 +143,10 @@ class GasPath:
     def _add_pipe_laws(self, earlier_mol: Table) -> None:
         """(4b), (4d), (4e), (4m): p_from² - p_to² = f L M Z R T q |q| / (D A²), plus the weight of the gas."""
         pipes, period_s, kg_mol = self.gas.pipes, self.day.period_s, self.pipe_blend.mean("kg_mol")
+        # Knot values stand for the period before them, which runs line pack half a period ahead of its set-points.
+        lag = _LAG if self.day.settings.real_gas else 0.0
+        felt_mol = self.linepack_mol - lag * (self.linepack_mol - earlier_mol)
+        self.program.require_zero(felt_mol * self.pipe_z - self._ideal_mol, scale=self.usual_mol)
         packing_mol_s = (self.linepack_mol - earlier_mol) / period_s
         scale = self.pipe_mol_s + self.usual_mol / period_s
         self.program.require_zero(self.inflow_mol_s - self.outflow_mol_s - packing_mol_s, scale=scale)
@@ -150,8 +160,9 @@ class GasPath:
             * self.rt_j_mol
             / PA_PER_BAR**2
         )
-        flow_mol_s = (self.inflow_mol_s + self.outflow_mol_s) / 2
-        loss_bar2 = drag * kg_mol * self.pipe_z * flow_mol_s * magnitude(flow_mol_s, _ROUNDING * self.pipe_mol_s)
+        loss_bar2 = (
+            drag * kg_mol * self.pipe_z * self.flow_mol_s * magnitude(self.flow_mol_s, ROUNDING * self.pipe_mol_s)
+        )
         elevation_m = column(self.gas.nodes, "elevation_m")
         if (rise_m := (elevation_m[self.ends] - elevation_m[self.starts])[: len(pipes)]).any():
             lift = kg_mol * (_GRAVITY_M_S2 * rise_m / (2 * self.rt_j_mol)) / self.pipe_z
@@ -193,44 +204,6 @@ class GasPath:
         if not by_energy.all():
             draws_mol_s += (served * ~by_energy).at(nodes, count) / self.node_blend.mean("kg_mol")
         return draws_mol_s
-
-    def _mix_at_nodes(
-        self, earlier_mol: Table, earlier: Blend, feeds_mol_s: Table, feed_nodes: list[int], feed_mixes: Floats
-    ) -> None:
-        """Each node and pipe is stirred: Σ inflow × (its fraction - the fraction here) = what the gas held here gains."""
-        nodes, pipes = len(self.gas.nodes), len(self.gas.pipes)
-        inside = nodes + np.arange(pipes)
-        tails = np.concatenate([self.starts[:pipes], inside, self.starts[pipes:]])
-        heads = np.concatenate([inside, self.ends[:pipes], self.ends[pipes:]])
-        flows_mol_s = stack([self.inflow_mol_s, self.outflow_mol_s, self.link_mol_s])
-        link_mol_s = np.full((len(self.gas.links), 1), self.pipe_mol_s.min(initial=self.usual_mol_s))
-        usual_mol_s = np.concatenate([self.pipe_mol_s, self.pipe_mol_s, link_mol_s])
-        forward_mol_s = positive_part(flows_mol_s, _ROUNDING * usual_mol_s)
-        scale = np.full((nodes + pipes, 1), 1e-3 * self.usual_mol_s)
-        np.maximum.at(scale, np.append(tails, heads), np.concatenate([usual_mol_s, usual_mol_s]))
-        scale[nodes:] += self.usual_mol / self.day.period_s
-        for g, (at_nodes, in_pipes) in enumerate(
-            zip(self.node_blend.fractions, self.pipe_blend.fractions, strict=True)
-        ):
-            x = stack([at_nodes, in_pipes])
-            step = x[tails] - x[heads]
-            gain = (forward_mol_s * step).at(heads, len(x)) - ((forward_mol_s - flows_mol_s) * step).at(tails, len(x))
-            gain += (feeds_mol_s * (feed_mixes[g] - at_nodes[feed_nodes])).at(feed_nodes, len(x))
-            kept = (earlier_mol * (in_pipes - earlier.fractions[g]) / self.day.period_s).at(inside, len(x))
-            self.program.require_zero(gain - kept, scale=0.2 * scale)
-
-    def _mix_as_one(self, earlier_mol: Table, earlier: Blend, feeds_mol_s: Table, feed_mixes: Floats) -> None:
-        """(4l): the whole network is one stirred tank."""
-        for g, fraction in enumerate(self.node_blend[:1].fractions):
-            gain = (feeds_mol_s * (feed_mixes[g] - fraction)).total()
-            kept = (earlier_mol * (fraction - earlier.fractions[g])).total() / self.day.period_s
-            self.program.require_zero(
-                gain - kept, scale=0.2 * (self.usual_mol_s + self.usual_mol.sum() / self.day.period_s)
-            )
-        if (fixed := self.day.settings.fixed_hvf) is not None and self.path.name == NOMINAL:
-            self.limit(
-                ["system/plan/fixed_hvf"], self.node_blend.hvf[:1], low=fixed - 1e-5, high=fixed + 1e-5, scale=0.2
-            )
 
     def _limit_flows(self) -> None:
         """(4g) and (4i)."""

@@ -1,4 +1,4 @@
-"""The gas network's set-points. The planner chooses those that the case gives an upper limit; the rest stay as given."""
+"""The gas network's set-points. The planner chooses those that have an upper limit; the rest stay as given."""
 
 import numpy as np
 

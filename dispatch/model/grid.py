@@ -6,7 +6,7 @@ import casadi
 import numpy as np
 
 from dispatch.model.algebra import Table, stack
-from dispatch.model.day import NOMINAL, Control, Day, Path, prefer_steady
+from dispatch.model.day import NOMINAL, Control, Day, Path
 from dispatch.model.devices import power_scale_mw
 from dispatch.model.program import Program, channels, column
 from plant_models.grid.network import branch_ratings_mva, branches_in_service, grid_model, voltage_limits_pu
@@ -14,6 +14,7 @@ from plant_models.grid.reference import GridModel
 from scenarios.arrays import Flags, Floats, Ints
 
 _REACTIVE_ROOM = 0.02  # of a unit's range, so that it still holds its voltage between knots
+_BALANCING_ROOM = 0.01  # of its range, for the losses that no path foresees
 _FEWEST_BRANCH_SIGMAS = 3.0  # many branches share the risk that the band leaves over
 
 
@@ -74,7 +75,7 @@ def _add_voltage_setpoints(program: Program, day: Day) -> Table:
     vm_pu = program.variable(
         "voltage set-point", (len(rows), len(day.knots)), scale=1, start=given_pu, low=low, high=high
     )
-    prefer_steady(program, vm_pu, 0.3)
+    program.prefer_small((vm_pu - given_pu) / 3)
     return vm_pu[[rows.index(buses.index(unit.bus)) for unit in units]]
 
 
@@ -112,7 +113,10 @@ class _Snapshots:
             extra_mw = self.program.variable(f"balancing {self.label}", output_mw.shape, scale=scale_mw)
             net_mw, output_mw = net_mw + extra_mw.at(model.unit_node[rows], model.size), output_mw + extra_mw
         low_mw, high_mw = column(units, "p_min_mw"), column(units, "p_max_mw")
-        self.limit(channels("unit", units, "power_mw"), output_mw, low=low_mw, high=high_mw, scale=scale_mw)
+        room_mw = _BALANCING_ROOM * np.minimum(high_mw - low_mw, scale_mw) * (day.settings.power_flow == "ac")
+        self.limit(
+            channels("unit", units, "power_mw"), output_mw, low=low_mw + room_mw, high=high_mw - room_mw, scale=scale_mw
+        )
         return net_mw
 
     def add_dc_flow(self, net_mw: Table) -> None:

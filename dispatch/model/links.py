@@ -17,7 +17,7 @@ _STIFFNESS = 1e5  # a trace of resistance shares the flow among parallel links, 
 
 
 def add_links(network: "GasPath") -> Table:
-    """Each link aims at an outlet pressure, within its range of ratios and less its losses. Returns its fuel in mol/s."""
+    """Each link aims at an outlet pressure, within its ratios and less its losses. Returns its fuel in mol/s."""
     gas, pipes, flow_mol_s = network.gas, len(network.gas.pipes), network.link_mol_s
     laws = [link_constants(link) for link in gas.links]
 

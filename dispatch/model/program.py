@@ -48,7 +48,7 @@ class Program:
     size: int = 0
 
     def variable(
-        self, name: str, shape: tuple[int, int], *, scale: Any, start: Any = 0.0, low: Any = -np.inf, high: Any = np.inf
+        self, name: str, shape: tuple[int, ...], *, scale: Any, start: Any = 0.0, low: Any = -np.inf, high: Any = np.inf
     ) -> Table:
         """`scale` is the usual size of a value. `low` and `high` are hard bounds, which no diagnosis relaxes."""
         scale, low, high, start = (np.broadcast_to(np.asarray(a, float), shape) for a in (scale, low, high, start))

@@ -6,7 +6,6 @@ from dispatch.model.algebra import Table, stack
 from dispatch.model.day import Control, Day, prefer_steady
 from dispatch.model.program import Program, channels, column
 from plant_models.gas.properties import H2_MJ_KG
-from scenarios.arrays import Floats
 
 
 def add_injection(program: Program, day: Day) -> Control:
@@ -22,8 +21,8 @@ def add_injection(program: Program, day: Day) -> Control:
     for path in day.paths:
         values = inject.on(path)[:, path.knots]
         program.limit(names, values, low=0, high=most_kg_s, scale=most_kg_s, knots=path.knots, path=path.name)
-    prefer_steady(program, inject.schedule, 10 * most_kg_s)
-    prefer_steady(program, inject.factor * (day.high_mw - day.low_mw), 10 * most_kg_s)
+    prefer_steady(program, inject.schedule, 3 * most_kg_s)
+    prefer_steady(program, inject.factor * (day.high_mw - day.low_mw), 3 * most_kg_s)
     return inject
 
 
@@ -58,17 +57,18 @@ def add_stores(program: Program, day: Day, power: Control, inject: Control) -> T
     )
     program.prefer_small(30 * (level_kg[:, -1:] - initial_kg) / most_kg)  # so that the plan can be repeated
     step_kg = day.case.time.step_s * fastest_kg_s  # the plant sums over steps where the plan integrates
-    bounds: dict[str, dict[str, Floats]] = {
-        "fullest": {"high": np.maximum(most_kg - step_kg, initial_kg)},
-        "emptiest": {"low": np.minimum(column(stations, "store_min_kg") + step_kg, initial_kg)},
-    }
-    for name, along, against in (("fullest", day.high_mw, day.low_mw), ("emptiest", day.low_mw, day.high_mw)):
-        rate_kg_s = net.schedule + filling * along - emptying * against
+    high_kg = np.maximum(most_kg - step_kg, initial_kg)
+    low_kg = np.minimum(column(stations, "store_min_kg") + step_kg, initial_kg)
+    for name, along_mw, against_mw, low, high in (
+        ("fullest", day.high_mw, day.low_mw, None, high_kg),
+        ("emptiest", day.low_mw, day.high_mw, low_kg, None),
+    ):
+        rate_kg_s = net.schedule + filling * along_mw - emptying * against_mw
         envelope_kg = _integrate(program, day, name, rate_kg_s)
         # Between knots the level is a parabola, which stays within the hull of its ends and this point.
         apex_kg = (envelope_kg + rate_kg_s * (day.period_s / 2))[:, :-1]
-        values, knots = stack([apex_kg, envelope_kg[:, -1:]], axis=1), day.knots
-        program.limit(names, values, scale=most_kg, knots=knots, path=f"at its {name}", **bounds[name])
+        values = stack([apex_kg, envelope_kg[:, -1:]], axis=1)
+        program.limit(names, values, low=low, high=high, scale=most_kg, knots=day.knots, path=f"at its {name}")
     return level_kg
 
 

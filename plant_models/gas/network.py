@@ -1,6 +1,7 @@
 """The transient gas network: starting it, and stepping it."""
 
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -109,7 +110,7 @@ class GasNetwork:
                 break
         return bool(converged and moved < 1e-5)
 
-    def start_from(self, pressure_bar: Floats, node_mix: Floats, pipe_mix: Floats) -> bool:
+    def start_from(self, pressure_bar: Floats, node_mix: Floats, pipe_mix: Iterable[Floats]) -> bool:
         """Start from nodal pressures and compositions. One step, not counted, finds the flows that go with them."""
         self._anchors["shut"] = 1
         self._fill(pressure_bar * PA_PER_BAR, node_mix, pipe_mix)
@@ -117,7 +118,7 @@ class GasNetwork:
         self._begin(pipe_mix)
         return converged
 
-    def _begin(self, pipe_mix: Floats) -> None:
+    def _begin(self, pipe_mix: Iterable[Floats]) -> None:
         self._anchors["shut"] = 1
         self._lay_slugs(pipe_mix)
         self.out.gases[:] = 0
@@ -158,7 +159,7 @@ class GasNetwork:
                     queue.append(other)
         return np.array([bar[n] for n in range(len(mesh.nodes))]) * PA_PER_BAR
 
-    def _fill(self, node_pa: Floats, node_mix: Floats, pipe_mix: Floats) -> None:
+    def _fill(self, node_pa: Floats, node_mix: Floats, pipe_mix: Iterable[Floats]) -> None:
         mesh, cells = self.mesh, self.mesh.cells
         mesh.nodes["p"] = mesh.nodes["p_old"] = node_pa
         mesh.nodes["zone_old"], mesh.links["direction_old"] = NORMAL, 1
@@ -175,10 +176,11 @@ class GasNetwork:
             cells["mol"] = cell_m3 * cells["p"] / ((cells["z0"] + cells["z1"] * cells["p"]) * mesh.rt_j_mol)
             self._lay_slugs(pipe_mix)
 
-    def _lay_slugs(self, pipe_mix: Floats) -> None:
+    def _lay_slugs(self, pipe_mix: Iterable[Floats]) -> None:
         mesh = self.mesh
         for pipe, mix in zip(mesh.pipes, pipe_mix, strict=True):
             pipe["low"], pipe["high"] = 0, pipe["room"] // SLUG_ROOM
             pipe["slug_mol"] = mesh.cells["mol"][pipe["first"] : pipe["last"]].sum() / pipe["high"]
-            mesh.slugs[pipe["ring"] : pipe["ring"] + pipe["room"]] = mix
+            rows, along = np.atleast_2d(mix)[::-1], np.minimum(np.arange(pipe["room"]) / pipe["high"], 1 - 1e-9)
+            mesh.slugs[pipe["ring"] : pipe["ring"] + pipe["room"]] = rows[(along * len(rows)).astype(int)]
         refresh_cells(mesh)
