@@ -5,12 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from dispatch.ipopt import Outcome, Solver
+from dispatch.model.day import BOTTOM, TOP
 from dispatch.rows import Rows
 from scenarios.arrays import Floats
 from scenarios.faults import NoPlanError
 
 _BROKEN, _HOLDS_BACK = 1e-4, 0.02  # of a limit's scale; and the share of a relaxation that would go to the broken ones
 _LISTED = 6
+# What the limits mean that are no key of the case.
+_MEANINGS = {
+    "share_of_error_covered": "the reserves must cover the whole forecast error",
+    "linepack_gain_mwh": "the pipes must end the day with as much gas as they began with",
+    "unserved_share": "the load must be served in full",
+    "fixed_hvf": "the HVF is fixed by the plan's settings",
+}
 
 
 class _Finding(NamedTuple):
@@ -40,7 +48,10 @@ def explain_failure(failed: Solver, outcome: Outcome, knots_s: Floats) -> NoPlan
     lines = ["No plan keeps every limit. The nearest one breaks:", *_listed(broken)]
     if binding:
         lines += ["These limits keep it from doing better:", *_listed(binding)]
-    return NoPlanError("\n".join([*lines, "Widen one of them, lower the demand, or accept a higher --risk."]))
+    advice = "Widen one of these limits in the case, or change the demand."
+    if any(sign in finding.text for finding in broken.values() for sign in (TOP, BOTTOM, "share_of_error")):
+        advice += " A higher --risk narrows the band of forecast errors that the plan must cover."
+    return NoPlanError("\n".join([*lines, advice]))
 
 
 def _findings(rows: Rows, weights: Floats, knots_s: Floats, amounts: bool = False) -> dict[tuple[str, int], _Finding]:
@@ -53,7 +64,10 @@ def _findings(rows: Rows, weights: Floats, knots_s: Floats, amounts: bool = Fals
                 bound = f"at most {limit.high[row, worst]:.4g}" if side > 0 else f"at least {limit.low[row, worst]:.4g}"
                 amount = f" by {table[row, worst] * limit.scale[row, worst]:.3g}" * amounts
                 text = f"{key[0]} ({bound}){amount}, {_when(knots_s[limit.knots[table[row] > 0]])}, {limit.path}"
-                found[key] = max(_Finding(table[row].sum(), text.removesuffix(", ")), found.get(key, _Finding(0, "")))
+                text = text.removesuffix(", ")
+                if meaning := _MEANINGS.get(key[0].rpartition("/")[2]):
+                    text += f": {meaning}"
+                found[key] = max(_Finding(table[row].sum(), text), found.get(key, _Finding(0, "")))
     return found
 
 

@@ -76,9 +76,10 @@ class Solver:
         self._equations = casadi.vertcat(casadi.MX(0, 1), *(equation.cells for equation in program.equations))
         self._objective, self._price = self._scaled_objective(elastic), 1.0 if elastic else _MARGIN_PRICE
         bounded = np.isfinite(self.rows.edges)
-        self._as_bounds = (self.rows.places >= 0) & (not elastic)
-        self._may_be_hard = bounded.any(axis=0) & ~self._as_bounds & (not elastic)
-        self._hard, self._soft = self._may_be_hard & ~self.rows.rarely_binds, bounded & elastic
+        relaxed = ~self.rows.physical & elastic
+        self._as_bounds = (self.rows.places >= 0) & ~relaxed
+        self._may_be_hard = bounded.any(axis=0) & ~self._as_bounds & ~relaxed
+        self._hard, self._soft = self._may_be_hard & ~self.rows.rarely_binds, bounded & relaxed
         self._soft_edges = self.rows.edges
         self._multipliers: _Multipliers | None = None
         self._nlp: dict[float, Any] = {}
@@ -136,9 +137,14 @@ class Solver:
 
     @property
     def soft_prices(self) -> Floats:
-        """What a unit of room on each side of each soft row would gain."""
+        """What a unit of room on each side of each soft row would gain.
+
+        Where a row is pinned from both sides, by itself or by its variable's bound, only the net multiplier counts.
+        """
         assert self._multipliers
-        return self._multipliers.soft
+        rows, known = self.rows, self._multipliers
+        from_bounds = np.where(rows.places >= 0, (known.bounds / self._scale)[rows.places] * rows.scale, 0)
+        return np.clip(SIDES * (known.soft[1] - known.soft[0] + from_bounds), 0, known.soft)
 
     def _scaled_objective(self, elastic: bool) -> Any:
         cost, preference = sum(self.program.costs.values(), casadi.MX(0)), sum(self.program.preferences, casadi.MX(0))

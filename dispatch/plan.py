@@ -1,8 +1,10 @@
 """A day-ahead plan, and its file."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from dispatch.settings import Settings
@@ -16,6 +18,7 @@ from scenarios.schema.case import Case
 from scenarios.storage import read_versioned, write_text
 
 PLAN_FORMAT = 1
+COSTS = ("units", "gas", "curtailment", "reserves")
 
 
 class _Part(BaseModel):
@@ -107,17 +110,40 @@ class Plan(_Part):
         if self.case_fingerprint != case.fingerprint:
             other = "an earlier version of this case" if self.case == case.name else f"the case {self.case!r}"
             raise InputError(f"{origin}: was made for {other}, not for {case.name!r} as it is now; plan again")
-        gas, width = case.gas, len(gas_names(case.gas))
-        rows = [self.band.low_mw, self.band.high_mw, *self.expected.values()]
+        if fault := next(self._damage(case), None):
+            raise InputError(f"{origin}: is damaged, since {fault}; plan again")
+
+    def _damage(self, case: Case) -> Iterator[str]:
+        """Each check relies on those before it, so only the first fault is to be read."""
+        band, start, knots_s, gas = self.band, self.start, self.outlook.knots_s, case.gas
+        rows = [band.low_mw, band.high_mw, band.slew_mw_min, *self.expected.values()]
         rows += [row for point in self.setpoints.values() for _, row in point]
+        if any(row.shape != knots_s.shape for row in rows):
+            yield "a table does not have one value for each period boundary"
+        if not np.allclose(np.diff(knots_s), knots_s[1]):
+            yield "its periods are not equal"
+        if (band.low_mw > 0).any() or (band.high_mw < 0).any():
+            yield "its band does not contain zero"
+        if set(self.costs) != set(COSTS):
+            yield f"its costs are not those of {', '.join(COSTS)}"
+        if set(self.setpoints) != set(setpoint_layout(case).channels.names):
+            yield "its set-points are not those of the case"
+        if len(self.outlook.rating_mw) != len(case.renewables):
+            yield "its renewable sites are not those of the case"
+        if any(name.count("/") < 2 for name in self.expected):
+            yield "an expected value is not named kind/element/quantity"
+        width = len(gas_names(gas))
+        mixes = [start.node_mix, *start.pipe_mix] if gas.nodes else start.pipe_mix
         if (
-            set(self.setpoints) != set(setpoint_layout(case).channels.names)
-            or any(row.shape != self.outlook.knots_s.shape for row in rows)
-            or len(self.outlook.rating_mw) != len(case.renewables)
-            or (self.start.pressure_bar.shape, self.start.node_mix.size) != ((len(gas.nodes),), len(gas.nodes) * width)
-            or [mix.shape[1:] for mix in self.start.pipe_mix] != [(width,)] * len(gas.pipes)
+            (start.pressure_bar.shape, start.node_mix.size) != ((len(gas.nodes),), len(gas.nodes) * width)
+            or len(start.pipe_mix) != len(gas.pipes)
+            or any(mix.shape[1:] != (width,) for mix in mixes)
         ):
-            raise InputError(f"{origin}: its tables do not fit the case, so it is damaged; plan again")
+            yield "its starting state does not fit the gas network"
+        if (start.pressure_bar <= 0).any():
+            yield "a starting pressure is not above zero"
+        if any((mix < 0).any() or not np.allclose(mix.sum(axis=1), 1, atol=1e-4) for mix in mixes):
+            yield "a starting composition is not made of fractions that sum to 1"
 
 
 def load_plan(path: str | Path, case: Case | None = None) -> Plan:

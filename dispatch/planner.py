@@ -12,15 +12,13 @@ from dispatch.model.algebra import Table, stack
 from dispatch.model.day import Day
 from dispatch.model.mixing import cells_for
 from dispatch.model.program import channels
-from dispatch.plan import Band, Plan, Setpoint, Start
+from dispatch.plan import COSTS, Band, Plan, Setpoint, Start
 from dispatch.rows import Margins
 from dispatch.settings import Settings
 from plant_models.inputs import setpoint_layout
 from scenarios.arrays import Floats
 from scenarios.outlook import Outlook
 from scenarios.schema.case import Case
-
-_COSTS = ("units", "gas", "curtailment", "reserves")
 
 
 class Planner:
@@ -62,7 +60,7 @@ class Planner:
     def _plan(self, began_s: float) -> Plan:
         day, solver = self._day, self._solver
         amounts = solver.values(*(Table(cost, (1, 1)) for cost in solver.program.costs.values()))
-        costs = dict.fromkeys(_COSTS, 0.0) | {
+        costs = dict.fromkeys(COSTS, 0.0) | {
             name: a.item() for name, a in zip(solver.program.costs, amounts, strict=True)
         }
         setpoints, (start, expected) = self._setpoints(), self._states()

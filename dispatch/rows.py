@@ -22,6 +22,7 @@ class Rows:
         self.scale = joined(limit.scale for limit in limits)
         self.edges = SIDES * np.array([joined(getattr(x, key) for x in limits) for key in ("low", "high")]) / self.scale
         self.rarely_binds = joined(np.full(limit.scale.shape, limit.rarely_binds) for limit in limits) > 0
+        self.physical = joined(np.full(limit.scale.shape, limit.physical) for limit in limits) > 0
         places = (np.full(x.scale.shape, -1) if x.values.places is None else x.values.places for x in limits)
         self.places = joined(places).astype(int)  # of the variable that a row bounds directly, or -1
         self._evaluate = casadi.Function("rows", [program.symbols], [self.cells])

@@ -56,6 +56,7 @@ def add_curtailment(program: Program, day: Day, live: Flags) -> Control:
             scale=rating_mw,
             knots=path.knots,
             path=path.name,
+            physical=True,
         )
     program.pay("curtailment", curtail.schedule * (column(sites, "curtailment_per_mwh") * day.hours))
     program.prefer_small(curtail.schedule / (30 * rating_mw))

@@ -1,0 +1,59 @@
+"""A case without a plan is told which limits conflict, where and when."""
+
+import pytest
+
+from hcng_sim import NoPlanError
+
+
+def peak(usual, most):
+    """At 02:00 alone."""
+    return {"time_s": [3600, 7200, 10800], "value": [usual, most, usual]}
+
+
+CONFLICTS = {
+    "power demand beyond supply": ("grid", {"grid.load_scale": peak(0.5, 1.2)}, ["unit/", "at most", "at 02:00"]),
+    "gas demand beyond supply": (
+        "gas",
+        {"gas.sources.0.flow_max_kg_s": 10},
+        ["source/import/flow_kg_s (at most 10)", "load/kilns"],
+    ),
+    "pipe too thin": ("gas", {"gas.pipes.0.diameter_mm": 150}, ["node/works/pressure_bar (at least 35)", "load/kilns"]),
+    "pressure floor too high": ("coupled", {"gas.nodes.1.p_min_bar": 65}, ["node/works/pressure_bar (at least 65)"]),
+    "too little reserve": (
+        "grid",
+        {"grid.load_scale": peak(0.5, 0.97), "renewables.0.sigma_fraction": 0.3, "units.1.p_min_mw": 1},
+        ["at 02:00", "at the bottom of the band", "whole forecast error", "--risk"],
+    ),
+    "branch too weak": (
+        "grid",
+        {"grid.branches": [{"name": "0-1", "rating_mva": 10}, {"name": "1-2", "rating_mva": 10}]},
+        ["branch/", "(at most 10)"],
+    ),
+    "store too small": (
+        "coupled",
+        {"stations.0.p_min_mw": 35, "stations.0.inject_max_kg_s": 0.01, "stations.0.store_max_kg": 1100},
+        ["station/plant/store_kg", "station/plant/commanded_power_mw (at least 35)"],
+    ),
+    "ramp too slow": (
+        "grid",
+        {"grid.load_scale": peak(0.3, 0.7), "units.0.ramp_mw_min": 1, "units.1.ramp_mw_min": 1},
+        ["ramp_mw_min"],
+    ),
+    "supply above the hydrogen cap": ("gas", {"gas.sources.0.hvf": 0.3}, ["hvf (at most 0.2) by 0.1"]),
+}
+
+
+@pytest.mark.parametrize("conflict", CONFLICTS)
+def test_names_the_limits_at_fault(small_plan, conflict):
+    base, changes, words = CONFLICTS[conflict]
+    with pytest.raises(NoPlanError) as refusal:
+        small_plan(base, changes)
+    assert [word for word in words if word not in str(refusal.value)] == []
+    assert "curtail_mw" not in str(refusal.value)  # negative curtailment is no way out
+
+
+def test_advice_leaves_out_what_would_not_help(small_plan):
+    with pytest.raises(NoPlanError) as refusal:
+        small_plan("gas", {"gas.sources.0.hvf": 0.3})
+    assert "--risk" not in str(refusal.value)
+    assert "load/kilns" not in str(refusal.value)
