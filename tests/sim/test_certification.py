@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+from hcng_sim import Simulation, load_case, load_plan, make_plan, run
+from sim import certification
+from sim.certification import try_plan
+from sim.trials import trial_places
+from sim.weather import along, errors_in_band_mw
+
+BOTH = ["demo", pytest.param("belgium118", marks=pytest.mark.slow)]
+
+
+@pytest.mark.parametrize("name", BOTH)
+def test_the_default_plan_is_certified_cheaply_and_runs_clean_across_its_band(name, plan_file):
+    case, plan = load_case(name), load_plan(plan_file(name))
+    assert plan.certified
+    assert plan.certificate.rounds > 0
+    assert plan.certificate.margins
+    assert plan.cost <= 1.001 * plan.certificate.uncertified_cost
+    for deviation in ("zero", "high", "low"):
+        assert run(case, plan, deviation=deviation)["violation_rate"] == 0
+
+
+def test_the_uncertified_plan_breaks_limits_and_says_it_is_uncertified(plan_file):
+    case, plan = load_case("demo"), load_plan(plan_file("demo", certify=False))
+    assert not plan.certified
+    assert any("hvf is above 0.2" in text for text in try_plan(case, plan).broken)
+    assert plan.cost == pytest.approx(load_plan(plan_file("demo")).certificate.uncertified_cost)
+
+
+def test_a_plan_that_tightening_did_not_mend_names_what_still_breaks(monkeypatch):
+    monkeypatch.setattr(certification, "_OVERSHOOT", 0.1)
+    monkeypatch.setattr(certification, "_MOST_ROUNDS", 1)
+    plan = make_plan(load_case("demo"))
+    assert not plan.summary["certified"]
+    assert any("/hvf is above" in text for text in plan.certificate.still_broken)
+
+
+def test_trial_paths_stay_in_the_band_and_reach_both_edges(plan_file):
+    case, plan = load_case("demo"), load_plan(plan_file("demo"))
+    time_s, band = np.arange(0.0, 86401, 60), plan.band
+    low, high, slew = (
+        np.interp(time_s, plan.outlook.knots_s, x) for x in (band.low_mw, band.high_mw, band.slew_mw_min)
+    )
+    places = trial_places(case, plan, time_s)
+    errors_mw = np.array([errors_in_band_mw(plan.outlook, band, time_s, place).sum(axis=0) for place in places])
+    assert (errors_mw <= high + 1e-9).all()
+    assert (errors_mw >= low - 1e-9).all()
+    assert (np.abs(np.diff(errors_mw)) <= slew[1:])[:, 360:1080].all()
+    assert sum(path.max() > 0.8 * high.max() and path.min() < 0.8 * low.min() for path in errors_mw) >= 4
+
+
+def test_random_paths_inside_the_band_keep_the_stores_in_range(plan_file):
+    """The envelopes bound the level for any error in the band, not only for those that certification tried."""
+    case, plan, rng = load_case("demo"), load_plan(plan_file("demo")), np.random.default_rng(0)
+    for _ in range(8):
+        place = np.interp(np.arange(1441), np.arange(0, 1441, 45), rng.choice([-1.0, 1.0], 33))
+        simulation = Simulation(case, plan, deviation=along(plan.outlook, plan.band, place))
+        while not simulation.done:
+            assert "store" not in simulation.step().violated
