@@ -6,19 +6,19 @@ BIN := $(VENV)/bin
 
 .PHONY: setup run test test-slow lint evidence bench
 
-setup: $(VENV)/.installed
+setup: $(VENV)/.compiled
 
 run: setup
 	$(BIN)/hcng-sim run demo
 
-test: $(VENV)/.compiled
+test: setup
 	$(BIN)/pytest -n $(WORKERS)
 
 # In one process, because these tests time the product.
 test-slow: setup
 	$(BIN)/pytest -m slow
 
-lint: setup
+lint: $(VENV)/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -36,8 +36,8 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dask,dev]'
 	touch $@
 
-# One short run fills numba's cache, so that the test workers do not each compile the kernels.
-# If it fails, the tests say why.
-$(VENV)/.compiled: $(VENV)/.installed $(shell find plant_models monitoring -name '*.py')
-	rm -rf $(VENV)/warm-up
-	-$(BIN)/hcng-sim run demo --controller none -o $(VENV)/warm-up >/dev/null 2>&1 && touch $@
+# One run fills numba's cache, so that no later command or test worker has to compile the kernels.
+# If it fails, so will the next run or test, which says why.
+$(VENV)/.compiled: $(VENV)/.installed $(shell grep -rlE --include='*.py' '^@(kernel|inner)' plant_models monitoring dispatch)
+	@echo "Compiling the plant's kernels, which takes about half a minute"
+	-@$(BIN)/hcng-sim run demo --no-certify --overwrite -o $(VENV)/warm-up >/dev/null 2>&1 && touch $@

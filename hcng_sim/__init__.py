@@ -2,9 +2,10 @@
 
 from dispatch.plan import Plan, load_plan
 from monitoring.feed import Publisher
-from monitoring.frames import Frame, Observer, Violation
+from monitoring.frames import Frame, Observer, RunInfo, Violation
 from monitoring.metrics import Metrics
-from monitoring.subscriber import Subscriber
+from monitoring.recording import Recording
+from monitoring.subscriber import FeedError, Subscriber
 from scenarios.faults import InputError, NoPlanError
 from scenarios.history import RealDay
 from scenarios.loading import load_case
@@ -16,6 +17,7 @@ from sim.simulation import Observation, Simulation
 
 __all__ = [
     "Case",
+    "FeedError",
     "Frame",
     "InputError",
     "Metrics",
@@ -25,6 +27,8 @@ __all__ = [
     "Plan",
     "Publisher",
     "RealDay",
+    "Recording",
+    "RunInfo",
     "Simulation",
     "Subscriber",
     "Violation",

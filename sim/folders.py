@@ -3,8 +3,9 @@
 import itertools
 import re
 import shutil
+import tempfile
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from scenarios.faults import InputError
@@ -21,14 +22,17 @@ def fresh_path(name: str, suffix: str = "") -> Path:
 def require_writable(path: Path) -> None:
     """Fail before the work, not after it, if nothing can be stored at this path."""
     with writing(path):
+        if path.exists() and not path.is_file() and not path.is_dir():
+            return  # a device or a pipe
         nearest = next(place for place in [path.parent, *path.absolute().parents] if place.exists())
-    if not nearest.is_dir():
-        raise InputError(f"{path}: cannot be written, because {nearest} is a file; choose another path")
+        if not nearest.is_dir():
+            raise InputError(f"{path}: cannot be written, because {nearest} is a file; choose another path")
+        tempfile.TemporaryFile(dir=nearest).close()
 
 
-def require_free(folder: Path, ours: Iterable[str], overwrite: bool) -> None:
+def require_free(folder: Path, ours: Sequence[str], overwrite: bool) -> None:
     """Other files may lie in the folder, but none of `ours` unless they are to be replaced."""
-    require_writable(folder / "file")
+    require_writable(folder / ours[0])
     if (taken := [name for name in ours if (folder / name).exists()]) and not overwrite:
         raise InputError(f"{folder}: already holds {taken[0]}; choose another folder, or add --overwrite to replace it")
 

@@ -7,13 +7,15 @@ from typing import Any
 
 import simpy
 
-from monitoring.frames import Observer
+from monitoring.frames import Frame, Observer
 from monitoring.recording import Recorder
+from sim.interrupts import Interrupts
 from sim.pacing import Pacer
 from sim.simulation import Observation, Simulation
 
 # Returns the set-points that it wants to change for the coming step, or None to leave them all to the plan.
 Controller = Callable[[Observation], Mapping[str, float] | None]
+Process = Generator[simpy.Event, None, None]
 
 
 class Loop:
@@ -30,37 +32,50 @@ class Loop:
     ) -> None:
         self._simulation, self._controller, self._pacer, self._recorder = simulation, controller, pacer, recorder
         self._observers = [*observers, *([recorder] if recorder else [])]
-        self._busy_s = 0.0
+        # The recorder is first to see a frame, so that another observer's failure cannot cost it one.
+        self._hooks = [observer.observe for observer in (*([recorder] if recorder else []), *observers)]
+        self._busy_s, self._interrupts = 0.0, Interrupts()
+        self._failure: BaseException | None = None
 
     def run(self) -> dict[str, Any]:
         simulation = self._simulation
-        with ExitStack() as finishers:
+        with self._interrupts, ExitStack() as finishers:
             for observer in self._observers:
                 observer.start(simulation.info)
                 finishers.callback(self._finish, observer)
             finishers.callback(self._seal)
-            for observer in self._observers:
-                observer.observe(simulation.frame)
+            self._show(simulation.frame)
             environment = simpy.Environment(initial_time=simulation.frame.time_s)
-            environment.process(self._steps(environment))
+            environment.process(self._keeping_failure(self._steps(environment)))
             environment.run()
+            if self._failure:
+                raise self._failure
         return self.summary()
 
-    def _steps(self, environment: simpy.Environment) -> Generator[simpy.Event, None, None]:
-        simulation, controller, pacer = self._simulation, self._controller, self._pacer
-        hooks = [observer.observe for observer in self._observers]
+    def _keeping_failure(self, process: Process) -> Process:
+        """SimPy would raise a copy built from the exception's arguments, which not every exception allows."""
+        try:
+            yield from process
+        except (Exception, KeyboardInterrupt) as failure:
+            self._failure = failure
+
+    def _steps(self, environment: simpy.Environment) -> Process:
+        simulation, controller, pacer, interrupts = self._simulation, self._controller, self._pacer, self._interrupts
         if pacer:
             pacer.start(simulation.frame.time_s)
         began_s = time.perf_counter()
         while not simulation.done:
             yield environment.timeout(simulation.info.step_s)
+            interrupts.admit()
             if pacer:
-                pacer.wait(int(environment.now))
+                interrupts.allowing(pacer.wait, int(environment.now))
                 began_s = time.perf_counter()
-            frame = simulation.step(controller(simulation.observe()) if controller else None)
-            for observe in hooks:
-                observe(frame)
+            self._show(simulation.step(interrupts.allowing(controller, simulation.observe()) if controller else None))
             self._busy_s -= began_s - (began_s := time.perf_counter())
+
+    def _show(self, frame: Frame) -> None:
+        for observe in self._hooks:
+            observe(frame)
 
     def _seal(self) -> None:
         began_s = time.perf_counter()

@@ -5,6 +5,8 @@ from typing import Any
 
 from scenarios.faults import InputError
 
+_LONGEST_SLEEP_S = 0.25  # a signal that lands on another thread does not end a sleep
+
 
 class Pacer:
     """Every step is due at a time counted from the start, so small delays never add up.
@@ -25,8 +27,9 @@ class Pacer:
 
     def wait(self, time_s: int) -> None:
         due_s = self._origin_s + time_s / self._speed
-        if (early_s := due_s - time.perf_counter()) > 0:
-            time.sleep(early_s)
+        early_s = due_s - time.perf_counter()
+        while (left_s := due_s - time.perf_counter()) > 0:
+            time.sleep(min(left_s, _LONGEST_SLEEP_S))
         self._lag_s = time.perf_counter() - due_s
         behind = self._lag_s > self._interval_s
         self._overruns += behind and not self._behind

@@ -11,6 +11,7 @@ from scenarios.history import RealDay
 from scenarios.outlook import Outlook
 from scenarios.schema.case import Case
 from sim.certification import certify
+from sim.simulation import require_loaded
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +21,7 @@ def make_plan(case: Case, *, real_day: RealDay | None = None, preset: str = "def
 
     Raises `NoPlanError`, which names the limits that conflict.
     """
+    require_loaded(case)
     chosen = Settings.of(preset, **settings)
     outlook = real_day.outlook(case) if real_day else Outlook.of_case(case)
     band = fit_band(outlook, chosen)

@@ -47,8 +47,8 @@ def run(
 
     With `out`, the frames, violations, summary and report are stored in that folder, even if the run is interrupted.
     """
-    pacer = None if speed is None else Pacer(speed, case.time.step_s)
     simulation, recorder = Simulation(case, plan, deviation=deviation, seed=seed, days=days), None
+    pacer = None if speed is None else Pacer(speed, case.time.step_s)
     with ExitStack() as afterwards:
         if out is not None:
             folder = Path(out)
@@ -57,7 +57,8 @@ def run(
             save_case(case, folder / CASE_FILE)
             if plan:
                 plan.save(folder / PLAN_FILE)
-            recorder = Recorder(folder, {"deviation": _describe(deviation), "seed": seed, "days": days, "speed": speed})
+            settings = {"deviation": _describe(deviation), "seed": int(seed), "days": int(days), "speed": speed}
+            recorder = Recorder(folder, settings)
             afterwards.callback(lambda: (folder / "frames.parquet").exists() and write_report(folder))
         return Loop(simulation, controller=controller, pacer=pacer, recorder=recorder, observers=observers).run()
 

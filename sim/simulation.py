@@ -54,6 +54,7 @@ class Simulation:
         seed: int = 0,
         days: int = 1,
     ) -> None:
+        require_loaded(case, plan)
         if plan:
             plan.require_case(case)
         self.case, self.plan = case, plan
@@ -69,7 +70,7 @@ class Simulation:
         self._parts = [*plant.parts, self._renewables, *([self._policy.readings] if self._policy else [])]
         own = [Channel("system", "renewables", quantity) for quantity in ("forecast_mw", "error_mw")]
         channels = Channels([*plant.channels, *own, *(self._policy.channels if self._policy else [])])
-        risk, steps = plan.settings.risk if plan else None, days * self._day_steps
+        risk, steps = plan.settings.risk if plan else None, int(days) * self._day_steps
         limits = case_limits(case, channels)
         self.info = RunInfo(uuid.uuid4().hex[:12], case.name, self._step_s, steps, risk, channels, limits)
         self.judge = Judge(self.info)
@@ -98,7 +99,7 @@ class Simulation:
         """Advance by one step. Any `setpoints` given replace the plan's, for this step alone."""
         step = self.frame.step + 1
         self._prepare(step)
-        if setpoints:
+        if setpoints is not None:
             self._override(setpoints)
         self._plant.step()
         self.frame = self._read(step)
@@ -154,13 +155,21 @@ class Simulation:
         return self.judge.frame(np.concatenate(self._parts), step)
 
 
+def require_loaded(case: object, plan: object = None) -> None:
+    """Commands take names and paths, so it is natural to try them here too."""
+    if not isinstance(case, Case):
+        raise InputError(f"the case is {case!r:.60}; expected what load_case returns")
+    if not isinstance(plan, Plan | None):
+        raise InputError(f"the plan is {plan!r:.60}; expected what make_plan or load_plan returns")
+
+
 def _own_outlook(case: Case, deviation: object) -> Outlook:
     return deviation.outlook(case) if isinstance(deviation, RealDay) else Outlook.of_case(case)
 
 
 def _steps_in(horizon_s: int, step_s: int, days: int) -> int:
-    if not 1 <= days <= 3660:
-        raise InputError(f"days is {days}; expected 1 to 3660")
+    if not (isinstance(days, int | np.integer) and 1 <= days <= 3660):
+        raise InputError(f"days is {days!r}; expected a whole number from 1 to 3660")
     if horizon_s % step_s:
         raise InputError(f"{horizon_s / 3600:g} hours is not a whole number of {step_s} s steps; change time.step_s")
     return horizon_s // step_s

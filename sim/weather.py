@@ -24,8 +24,8 @@ def weather(case: Case, outlook: Outlook, band: Band, deviation: str | RealDay, 
         raise InputError(f"there is no deviation {deviation!r}; {suggest(str(deviation), DEVIATIONS)}")
     if (place := DEVIATIONS[deviation]) is not None:
         return along(outlook, band, place)
-    if seed < 0:
-        raise InputError(f"the seed is {seed}; expected a whole number from 0 up")
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"the seed is {seed!r}; expected a whole number from 0 up")
     return _RandomDays(outlook, case.time.step_s, seed)
 
 

@@ -1,9 +1,10 @@
 """The `hcng-sim` command. Commands import what they need when they run, so that `--help` answers at once."""
 
-import logging
+import io
 import os
 import signal
 import sys
+from collections.abc import Sequence
 from importlib import metadata
 from typing import Annotated
 
@@ -11,6 +12,7 @@ import typer
 
 from scenarios.faults import InputError, NoPlanError
 from sim.cli.files import cases, check, init, series
+from sim.cli.logs import logging_to_stderr
 from sim.cli.plan import plan
 from sim.cli.run import report, run
 from sim.cli.watch import watch
@@ -33,18 +35,24 @@ def _about(
     """Plan and simulate a power grid coupled to pipelines that carry hydrogen-enriched natural gas."""
 
 
-def main() -> None:
+def main(arguments: Sequence[str] | None = None) -> None:
     """Exit status: 0 done, 1 a threshold was missed, 2 bad input, 3 no plan, 130 interrupted."""
-    logging.basicConfig(format="%(message)s", level=logging.ERROR)
-    for layer in ("sim", "dispatch", "monitoring", "plant_models", "scenarios"):
-        logging.getLogger(layer).setLevel(logging.INFO)
     for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    on_sigterm = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app(prog_name="hcng-sim")
+        with logging_to_stderr():
+            app(arguments, prog_name="hcng-sim")
     except (InputError, NoPlanError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 3)
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        if error.filename is None:
+            raise
+        print(f"Error: {error.filename}: {error.strerror}; check the path", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        signal.signal(signal.SIGTERM, on_sigterm)

@@ -28,6 +28,9 @@ def progress_bar() -> progress.Progress:
 
 
 class Progress(Observer):
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
     def start(self, info: RunInfo) -> None:
         log.info("Simulating %s steps of %d s", f"{info.steps:,}", info.step_s)
         self._bar, self._violating, self._every = progress_bar(), 0, max(min(info.steps // 200, 10), 1)
@@ -42,6 +45,8 @@ class Progress(Observer):
 
     def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
         self._bar.stop()
+        if not summary["complete"]:
+            log.warning("Stopped after %s steps; %s holds them, marked incomplete", summary["steps"], self._folder)
 
 
 def row(label: str, text: str) -> str:

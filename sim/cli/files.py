@@ -23,18 +23,22 @@ def cases(as_json: Json = False) -> None:
 def init(
     folder: Annotated[Path, Argument(metavar="DIR", help="Where case.toml is written.", show_default=False)],
     source: Annotated[str, Option("--from", metavar="CASE", help="The case to copy.")] = "demo",
+    as_json: Json = False,
 ) -> None:
     """Copy a case, to edit it."""
     from scenarios.loading import bundled_cases, find_case, load_case
     from scenarios.saving import case_toml
     from scenarios.storage import write_text
+    from sim.folders import require_writable
 
     path, target = find_case(source), folder / "case.toml"
+    require_writable(target)
     if target.exists():
         raise InputError(f"{target}: already exists; choose another folder, or remove that file")
     bundled = path in bundled_cases().values()  # any other may name files beside it
     write_text(target, path.read_text(encoding="utf-8") if bundled else case_toml(load_case(path)))
-    print(f"Wrote {target}. Edit it, then: hcng-sim check {target}")
+    advice = f"Wrote {target}. Edit it, then: hcng-sim check {target}"
+    print(json.dumps({"case": str(target)}) if as_json else advice)
 
 
 def check(case: CaseName, plan_file: PlanFile = None, as_json: Json = False) -> None:

@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from scenarios.faults import InputError
+from scenarios.faults import InputError, suggest
 
 if TYPE_CHECKING:
     from scenarios.history import RealDay
     from scenarios.series import Series
+
+_SITES = ("pv", "wind")
 
 CaseName = Annotated[str, Argument(metavar="CASE", help="A bundled case's name, or a TOML file.", show_default=False)]
 Json = Annotated[bool, Option("--json", help="Print the summary alone, as JSON.")]
@@ -67,7 +69,9 @@ class RealDayOptions(HistoryOptions):
 
     def real_day(self) -> "RealDay | None":
         needed = {"--forecast": self.forecast, "--actual": self.actual, "--day": self.day}
-        if not any(needed.values()) and self.capacity_mw is None:
+        if self.sites not in _SITES:
+            raise InputError(f"there is no kind of site {self.sites!r}; {suggest(self.sites, _SITES)}")
+        if all(value is None for value in needed.values()) and self.capacity_mw is None and self.sites == "pv":
             return None
         if not (self.forecast and self.actual and self.day):
             raise InputError(
@@ -105,7 +109,7 @@ class PlanOptions:
         Settings.of(**self.given)
 
     def refuse(self, reason: str) -> None:
-        if self.given:
+        for key, value in self.given.items():
             raise InputError(
-                f"--{next(iter(self.given)).replace('_', '-')} shapes a new plan, but {reason}; leave one out"
+                f"--{'no-' * (value is False)}{key.replace('_', '-')} shapes a new plan, but {reason}; leave one out"
             )

@@ -23,6 +23,7 @@ def plan(
     """Compute a day's schedules, reserves and affine factors."""
     from scenarios.loading import find_case, load_case
     from sim import folders
+    from sim.cli.compiling import compile_notice
     from sim.cli.display import plan_lines
     from sim.planning import make_plan
 
@@ -30,10 +31,12 @@ def plan(
     loaded, real_day = load_case(case), history.real_day()
     out = out or folders.fresh_path(f"{loaded.name}-plan", ".json")
     folders.require_writable(out)
-    if out.is_dir() or out.resolve() == find_case(case).resolve():
-        raise InputError(
-            f"{out}: is {'a folder' if out.is_dir() else 'the case itself'}; give -o a file such as plan.json"
-        )
-    made = make_plan(loaded, real_day=real_day, **planning.given)
+    if out.is_dir():
+        raise InputError(f"{out}: is a folder; give -o a file such as plan.json")
+    series = [Path(spec.rpartition("#")[0] or spec) for spec in (history.forecast, history.actual) if spec]
+    if out.resolve() in [path.resolve() for path in (find_case(case), *series)]:
+        raise InputError(f"{out}: is an input of this plan; give -o another file, such as plan.json")
+    with compile_notice():
+        made = make_plan(loaded, real_day=real_day, **planning.given)
     made.save(out)
     print(json.dumps(made.summary) if as_json else "\n".join([*plan_lines(made), f"Stored as {out}"]))

@@ -43,6 +43,7 @@ def run(
     from dispatch.plan import load_plan
     from scenarios.loading import load_case
     from sim import folders, running
+    from sim.cli.compiling import compile_notice
     from sim.cli.display import Progress, plan_lines, run_lines
     from sim.pacing import Pacer
     from sim.planning import make_plan
@@ -63,18 +64,18 @@ def run(
     if speed is not None:
         Pacer(speed, loaded.time.step_s)
     plan = load_plan(plan_file, loaded) if plan_file else None
-    if real_day and deviation and controller == "none":
-        raise InputError(
-            "--deviation replaces the real day's errors, so without a plan nothing of it is left; drop one"
-        )
-    out = out or folders.fresh_path(loaded.name)
-    folders.require_free(out, running.RUN_FILES, overwrite)
+    if real_day and deviation and (plan or controller == "none"):
+        raise InputError("--deviation replaces the real day's errors, and no plan is made for that day; drop one")
+    if real_day and not deviation:
+        real_day.actual.require(*real_day.actual.day_bounds_s(real_day.day))  # planning reads only the days before
+    folders.require_free(out or folders.fresh_path(loaded.name), running.RUN_FILES, overwrite)
 
-    with ExitStack() as links:
-        observers = [*_open_links(links, publish, metrics, insecure), Progress()]
+    with compile_notice(), ExitStack() as links:
+        observers = _open_links(links, publish, metrics, insecure)
         if not plan and controller != "none":
             plan = make_plan(loaded, real_day=real_day, **planning.given)
             log.info("\n".join(plan_lines(plan)))
+        out = out or folders.fresh_path(loaded.name)  # only now: another run may have begun while this one planned
         errors = deviation or real_day or "model"
         summary = running.run(
             loaded,
@@ -85,7 +86,7 @@ def run(
             seed=seed,
             days=days,
             speed=speed,
-            observers=observers,
+            observers=[Progress(out), *observers],
         )
         print(json.dumps(summary) if as_json else "\n".join(run_lines(out)), flush=True)
     if max_violation_rate is not None and summary["violation_rate"] > max_violation_rate:
@@ -105,8 +106,12 @@ def _open_links(links: ExitStack, publish: str | None, metrics: str | None, inse
     return opened
 
 
-def report(folder: Annotated[Path, Argument(metavar="DIR", help="A run's folder.", show_default=False)]) -> None:
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A run's folder.", show_default=False)], as_json: Json = False
+) -> None:
     """Write a run's report.html again, from what was recorded."""
+    from monitoring.recording import Recording
     from monitoring.report import write_report
 
-    print(write_report(folder))
+    path = write_report(folder)
+    print(json.dumps(Recording.open(folder).summary) if as_json else path)

@@ -1,0 +1,68 @@
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+from sim.cli import main
+
+PIPELINE = """
+format = 1
+name = "pipeline"
+time = { hours = 2 }
+
+[gas]
+relative_density = 0.6
+hhv_mj_kg = 52.0
+hvf_max = 0.2
+nodes = [{ name = "entry" }, { name = "town", p_min_bar = 30 }]
+pipes = [{ name = "main", from = "entry", to = "town", length_km = 20, diameter_mm = 500, friction = 0.01 }]
+sources = [{ name = "supply", node = "entry", pressure_bar = 50 }]
+loads = [{ name = "demand", node = "town", power_mw = 1000 }]
+"""
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def summary(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
+
+
+@pytest.fixture
+def cli(capfd, tmp_path, monkeypatch):
+    """Runs a command in an empty folder. It captures file descriptors, so a solver's own printing shows too."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main(list(map(str, arguments)))
+        return Outcome(stop.value.code, *capfd.readouterr())
+
+    return command
+
+
+@pytest.fixture
+def pipeline(tmp_path) -> Path:
+    """A gas-only case that keeps its limits."""
+    (path := tmp_path / "pipeline.toml").write_text(PIPELINE)
+    return path
+
+
+@pytest.fixture
+def starved(tmp_path) -> Path:
+    """The town asks for more pressure than the source has, so every step violates and no plan exists."""
+    (path := tmp_path / "starved.toml").write_text(PIPELINE.replace("p_min_bar = 30", "p_min_bar = 60"))
+    return path
+
+
+@pytest.fixture
+def elia(reference_data):
+    """The options of a real day, but for --day."""
+    path = reference_data / "pv_elia_forecast_actual/ods032.csv"
+    return "--forecast", f"{path}#Day Ahead 11AM forecast", "--actual", f"{path}#Measured & Upscaled"
