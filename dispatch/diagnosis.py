@@ -1,5 +1,6 @@
 """Why there is no plan: the limits that conflict, where and when."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from scenarios.arrays import Floats
 from scenarios.faults import NoPlanError
 
 _BROKEN, _HOLDS_BACK = 1e-4, 0.02  # of a limit's scale; and the share of a relaxation that would go to the broken ones
+_GROSS = 0.1  # of a limit's scale: more than a sketch and the full model can differ by
+_QUALITIES = ("/hvf", "/gcv_mj_m3", "/relative_density", "/wobbe_mj_m3")
 _LISTED = 6
 # What the limits mean that are no key of the case.
 _MEANINGS = {
@@ -26,12 +29,28 @@ class _Finding(NamedTuple):
     text: str
 
 
+def gross_conflict(sketch: Solver, knots_s: Floats) -> NoPlanError | None:
+    """A conflict in the cheap model so large that the full one need not be tried.
+
+    Limits on quality are left out, since one blend for the whole network says little about any node's. Shedding
+    load can then be made cheap, which points at the starved load rather than at absurd pressures upstream of it.
+    """
+    limits = [
+        limit._replace(scale=np.ones_like(limit.scale)) if limit.channels[0].endswith("/unserved_share") else limit
+        for limit in sketch.program.limits
+        if not limit.channels[0].endswith(_QUALITIES)
+    ]
+    solver = Solver(replace(sketch.program, limits=limits), sketch.point, elastic=True)
+    if solver.solve().solved and solver.rows.excess(solver.x)[:, ~solver.rows.waivable].max(initial=0) > _GROSS:
+        return _conflict(solver, knots_s)
+    return None
+
+
 def explain_failure(failed: Solver, outcome: Outcome, knots_s: Floats) -> NoPlanError:
     """Solve again with every limit elastic. What still breaks is at fault, with the limits that hold it back."""
     solver = Solver(failed.program, failed.point, elastic=True)
     relaxed = solver.solve()
-    excess = solver.rows.excess(solver.x)
-    if not relaxed.solved or excess.max(initial=0) < _BROKEN:
+    if not relaxed.solved or solver.rows.excess(solver.x).max(initial=0) < _BROKEN:
         advice = (
             "No limits conflict, so a plan should exist: try another --risk, or --preset paper"
             if relaxed.solved
@@ -42,6 +61,11 @@ def explain_failure(failed: Solver, outcome: Outcome, knots_s: Floats) -> NoPlan
             f"Ipopt stopped with {outcome.status} after {outcome.iterations} iterations, with a scaled residual of "
             f"{outcome.residual:.2g} where 1e-06 is needed. {advice}."
         )
+    return _conflict(solver, knots_s)
+
+
+def _conflict(solver: Solver, knots_s: Floats) -> NoPlanError:
+    excess = solver.rows.excess(solver.x)
     broken = _findings(solver.rows, np.where(excess > _BROKEN, excess, 0), knots_s, amounts=True)
     prices = np.where(solver.soft_prices > _HOLDS_BACK, solver.soft_prices, 0)
     binding = {key: found for key, found in _findings(solver.rows, prices, knots_s).items() if key not in broken}

@@ -65,10 +65,13 @@ class Solver:
     """Holds the latest point. Limits that rarely bind join the problem once a solution comes near them.
 
     Limits are hard, and margins inside them are soft: kept at a high price, so that they never make a plan
-    impossible. For an `elastic` solver the limits themselves are soft, and cost does not count.
+    impossible. For an `elastic` solver the limits themselves are soft, and cost does not count. With `waive`, the
+    waivable limits are soft.
     """
 
-    def __init__(self, program: Program, start: Mapping[str, Floats] | None = None, *, elastic: bool = False) -> None:
+    def __init__(
+        self, program: Program, start: Mapping[str, Floats] | None = None, *, elastic: bool = False, waive: bool = False
+    ) -> None:
         self.program, self.rows, self.solve_time_s = program, Rows(program), 0.0
         self._symbols, self._scale, given = program.symbols, program.flat("scale"), start or {}
         starts = (np.broadcast_to(given.get(name, v.start), v.scale.shape) for name, v in program.variables.items())
@@ -76,7 +79,7 @@ class Solver:
         self._equations = casadi.vertcat(casadi.MX(0, 1), *(equation.cells for equation in program.equations))
         self._objective, self._price = self._scaled_objective(elastic), 1.0 if elastic else _MARGIN_PRICE
         bounded = np.isfinite(self.rows.edges)
-        relaxed = ~self.rows.physical & elastic
+        relaxed = ~self.rows.physical & elastic | self.rows.waivable & waive
         self._as_bounds = (self.rows.places >= 0) & ~relaxed
         self._may_be_hard = bounded.any(axis=0) & ~self._as_bounds & ~relaxed
         self._hard, self._soft = self._may_be_hard & ~self.rows.rarely_binds, bounded & relaxed

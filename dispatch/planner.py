@@ -1,12 +1,13 @@
 """From a case and its outlook to a plan."""
 
+import logging
 import time
 from dataclasses import replace
 
 import numpy as np
 
-from dispatch.diagnosis import explain_failure
-from dispatch.ipopt import Solver
+from dispatch.diagnosis import explain_failure, gross_conflict
+from dispatch.ipopt import Outcome, Solver
 from dispatch.model import build_day_ahead
 from dispatch.model.algebra import Table, stack
 from dispatch.model.day import Day
@@ -20,9 +21,14 @@ from scenarios.arrays import Floats
 from scenarios.outlook import Outlook
 from scenarios.schema.case import Case
 
+log = logging.getLogger(__name__)
+
 
 class Planner:
-    """Builds the model once. Each solve starts from the last one's solution."""
+    """Builds the model once. Each solve starts from the last one's solution.
+
+    Raises `NoPlanError` at once if limits plainly conflict.
+    """
 
     def __init__(self, case: Case, outlook: Outlook, band: Band, settings: Settings) -> None:
         began_s = time.perf_counter()
@@ -30,12 +36,14 @@ class Planner:
         simple = settings.model_copy(update={"power_flow": "dc", "hvf_model": "network"})
         if simple != settings:  # a cheaper model shows which way the gas flows, how fast, and which limits matter
             sketch = build_day_ahead(replace(self._day, settings=simple))
-            solver = Solver(sketch.program)
+            solver = Solver(sketch.program, waive=True)
             if solver.solve_once().solved:
                 start = solver.point
                 if sketch.gas and settings.hvf_model == "nodal":
                     held_mol, flow_mol_s = solver.values(sketch.gas.linepack_mol, sketch.gas.flow_mol_s)
                     self._day = replace(self._day, pipe_cells=cells_for(held_mol, flow_mol_s, self._day.period_s))
+            elif conflict := gross_conflict(solver, outlook.knots_s):
+                raise conflict
             self._sketch_s = solver.solve_time_s
         self._model = build_day_ahead(self._day)
         self._solver = Solver(self._model.program, start)
@@ -44,9 +52,22 @@ class Planner:
     def solve(self) -> Plan:
         """Raises `NoPlanError`, which names the limits that conflict."""
         began_s = time.perf_counter()
-        if not (outcome := self._solver.solve()).solved:
+        outcome = self._solver.solve()
+        if not outcome.solved and self._solver.rows.waivable.any():
+            outcome = self._waive_linepack()
+        if not outcome.solved:
             raise explain_failure(self._solver, outcome, self._day.outlook.knots_s)
         return self._plan(began_s)
+
+    def _waive_linepack(self) -> Outcome:
+        """A case whose loads or pressures end the day unlike they began may leave no way to restore the line pack."""
+        strict = self._solver
+        self._solver = solver = Solver(strict.program, strict.point, waive=True)
+        solver.solve_time_s = strict.solve_time_s
+        outcome, rows = solver.solve(), solver.rows
+        if outcome.solved and (short_mwh := (rows.excess(solver.x) * rows.scale)[:, rows.waivable].max()) > 0:
+            log.warning("No plan restores the line pack: this one ends with %.3g MWh less in the pipes", short_mwh)
+        return outcome
 
     def tighten(self, margins: Margins) -> Plan | None:
         """The plan that stays this far inside the limits, as nearly as any can; None if the solver fails."""

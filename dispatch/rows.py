@@ -21,8 +21,10 @@ class Rows:
         self.cells = casadi.vertcat(casadi.MX(0, 1), *((limit.values / limit.scale).cells for limit in limits))
         self.scale = joined(limit.scale for limit in limits)
         self.edges = SIDES * np.array([joined(getattr(x, key) for x in limits) for key in ("low", "high")]) / self.scale
-        self.rarely_binds = joined(np.full(limit.scale.shape, limit.rarely_binds) for limit in limits) > 0
-        self.physical = joined(np.full(limit.scale.shape, limit.physical) for limit in limits) > 0
+        self.rarely_binds, self.physical, self.waivable = (
+            joined(np.full(limit.scale.shape, getattr(limit, flag)) for limit in limits) > 0
+            for flag in ("rarely_binds", "physical", "waivable")
+        )
         places = (np.full(x.scale.shape, -1) if x.values.places is None else x.values.places for x in limits)
         self.places = joined(places).astype(int)  # of the variable that a row bounds directly, or -1
         self._evaluate = casadi.Function("rows", [program.symbols], [self.cells])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from dispatch.model.algebra import Table
 from dispatch.model.day import Control, Day
-from dispatch.model.devices import add_curtailment, add_electrolysers, add_units, share_the_error
+from dispatch.model.devices import add_curtailment, add_electrolysers, add_units, as_commanded, share_the_error
 from dispatch.model.gas import GasControls, GasState, add_gas_network
 from dispatch.model.gas_controls import add_link_settings, add_sources
 from dispatch.model.grid import Injections, Topology, add_grid
@@ -36,4 +36,6 @@ def build_day_ahead(day: Day) -> DayAhead:
     links = add_link_settings(program, day)
     gas = add_gas_network(program, day, GasControls(units, inject, sources, links)) if day.case.gas.nodes else None
 
+    units = as_commanded(units, day.case.units, topology.live(day, "unit"))
+    electrolysers = as_commanded(electrolysers, day.case.stations, topology.live(day, "station"))
     return DayAhead(program, [units, voltages, curtail, electrolysers, inject, sources, links], store_kg, gas)

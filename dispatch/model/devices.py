@@ -70,6 +70,12 @@ def share_the_error(program: Program, day: Day, units: Control, electrolysers: C
     program.limit(["system/plan/share_of_error_covered"], shares, low=1, high=1, scale=1, knots=knots)
 
 
+def as_commanded(power: Control, devices: Sequence[Flexible], live: Flags) -> Control:
+    """A device that is cut off does nothing whatever it is told, and its command must still lie within its range."""
+    idle_mw = np.clip(0, column(devices, "p_min_mw"), column(devices, "p_max_mw"))
+    return power._replace(schedule=power.schedule + idle_mw * ~live)
+
+
 def _factor_scale(day: Day, size_mw: Floats) -> Floats:
     return np.minimum(size_mw / np.maximum(day.high_mw - day.low_mw, 1e-9), 1)
 

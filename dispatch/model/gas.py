@@ -6,7 +6,7 @@ import numpy as np
 
 from dispatch.model.algebra import Table, magnitude, stack
 from dispatch.model.blend import Blend, Gases, limit_quality
-from dispatch.model.day import Control, Day, Path
+from dispatch.model.day import NOMINAL, Control, Day, Path
 from dispatch.model.gas_controls import source_mixes, source_property
 from dispatch.model.links import add_links
 from dispatch.model.mixing import ROUNDING, Feeds, mix_as_one, mix_at_nodes
@@ -38,12 +38,13 @@ class GasState(NamedTuple):
 def add_gas_network(program: Program, day: Day, controls: GasControls) -> GasState:
     """Liu's (4), once for each path. Returns the nominal state.
 
-    The day is taken to follow one like it, so its first knot steps from its last but one. An edge path leaves the
-    nominal state when the band opens, and goes on to the end of the day, since the network remembers.
+    The day is taken to follow one like it, so its first knot steps from its last but one. Where the case fixes every
+    supply, nothing can make that true, and the day starts from the steady state at `initial_bar`. An edge path leaves
+    the nominal state when the band opens, and goes on to the end of the day, since the network remembers.
     """
     gases = Gases(day)
     nominal = GasPath(program, day, gases, day.paths[0], controls)
-    before = np.append(day.knots[-2], day.knots[:-1])
+    before = np.append(0 if nominal.anchors else day.knots[-2], day.knots[:-1])
     nominal.add_laws(nominal.linepack_mol[:, before], nominal.cell_blend[:, before])
     nominal.pay_for_gas()
     for path in day.paths[1:]:
@@ -65,6 +66,8 @@ class GasPath:
         self.unit_mw, self.inject_kg_s, self.source_setting, self.link_setting = (
             c.on(path)[:, path.knots] for c in controls
         )
+        fixed = not any(source.holds_pressure or source.flow_max_kg_s is not None for source in gas.sources)
+        self.anchors = [row for row, node in enumerate(gas.nodes) if node.initial_bar and fixed]
         self.rt_j_mol = R_J_MOL_K * gas.temperature_k
         self.connections = [*gas.pipes, *gas.links]
         self.starts = np.array(gas.node_index([c.start for c in self.connections]), int)
@@ -128,6 +131,8 @@ class GasPath:
         leaving = stack([self.inflow_mol_s, self.link_mol_s + fuel_mol_s]).at(self.starts, count)
         arriving = stack([self.outflow_mol_s, self.link_mol_s]).at(self.ends, count)
         balance_mol_s = feeds_mol_s.at(feed_nodes, count) + arriving - leaving - self._draws_mol_s()
+        if self.anchors and self.path.name == NOMINAL:
+            balance_mol_s += self._add_initial_pressures()
         self.program.require_zero(balance_mol_s, scale=self.usual_mol_s)  # (4a)
         mix = mix_at_nodes if self.day.settings.hvf_model == "nodal" else mix_as_one
         mix(self, earlier_mol, earlier_blend, Feeds(feeds_mol_s, feed_nodes, feed_mixes))
@@ -139,6 +144,14 @@ class GasPath:
         self.limit(names, self.pressure_bar, low=low_bar, high=column(gas.nodes, "p_max_bar"), scale=scale)
         self._limit_flows()
         limit_quality(self.program, self.day, self.path, self.node_blend)
+
+    def _add_initial_pressures(self) -> Table:
+        """Hold `initial_bar` at the first knot. Returns the flow into each node that this takes."""
+        initial_bar = column(self.gas.nodes, "initial_bar")[self.anchors]
+        self.program.require_zero(self.pressure_bar[self.anchors, :1] - initial_bar, scale=self.gases.usual_bar)
+        most = np.where(self.path.knots == 0, np.inf, 0)
+        flow_mol_s = self.variable("starting flow", len(self.anchors), scale=self.usual_mol_s, low=-most, high=most)
+        return flow_mol_s.at(self.anchors, len(self.gas.nodes))
 
     def _add_pipe_laws(self, earlier_mol: Table) -> None:
         """(4b), (4d), (4e), (4m): p_from² - p_to² = f L M Z R T q |q| / (D A²), plus the weight of the gas."""
@@ -217,25 +230,27 @@ class GasPath:
         ):
             most = column(connections, "flow_max_kg_s")
             self.limit(names, flow_mol_s * kg_mol[nodes], low=-most, high=most, scale=np.nan_to_num(most, nan=1))
-        one_way = len(gas.compressors) + len(gas.regulators)
-        self.limit(
-            links[:one_way],
-            (self.link_mol_s * kg_mol[self.starts[pipes:]])[:one_way],
-            low=0,
-            scale=self.usual_mol_s * 0.017,
-        )
+        chosen = np.flatnonzero(np.isfinite(column(gas.compressors, "ratio_max")))  # the others shut of themselves
+        flow_kg_s = (self.link_mol_s * kg_mol[self.starts[pipes:]])[chosen]
+        usual_kg_s = self.usual_mol_s * self.gases.constants["kg_mol"][1]
+        self.limit([links[row] for row in chosen], flow_kg_s, low=0, scale=usual_kg_s)
 
     def pay_for_gas(self) -> None:
         """The second term of (1), and (4f) in energy: the day may not live off its line pack."""
         day = self.day
         price_per_mwh = day.at_knots(source.price_per_mwh for source in self.gas.sources)
         self.program.pay("gas", self.supply_mol_s * (source_property(day, "j_mol") / 1e6 * price_per_mwh * day.hours))
-        if self.gas.pipes:
+        if self.gas.pipes and not self.anchors:
             stored_mwh = (self.linepack_mol * self.pipe_blend.mean("j_mol")).total() / 3.6e9
             scale = self.usual_mol.sum() * self.gases.constants["j_mol"][1] / 3.6e9
             gain_mwh = stored_mwh[:, -1:] - stored_mwh[:, :1]
             self.program.limit(
-                ["system/plan/linepack_gain_mwh"], gain_mwh, low=0, scale=0.1 * scale, knots=day.knots[-1:]
+                ["system/plan/linepack_gain_mwh"],
+                gain_mwh,
+                low=0,
+                scale=0.1 * scale,
+                knots=day.knots[-1:],
+                waivable=True,
             )
 
 

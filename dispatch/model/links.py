@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _ROUNDING = 5e-4  # of the usual pressure, or of the usual flow
 _STIFFNESS = 1e5  # a trace of resistance shares the flow among parallel links, as on the plant
+_SEEP = 1e-4  # of the usual flow: what a shut check valve lets back, which keeps its law smooth
 
 
 def add_links(network: "GasPath") -> Table:
@@ -47,9 +48,22 @@ def add_links(network: "GasPath") -> Table:
         network.day.at_knots(v.open for v in gas.valves)[:, network.path.knots] >= 0.5
     )
     gap = (outlet_bar - aim_bar) / usual_bar * is_open + flow_mol_s / usual_mol_s * np.where(is_open, 1 / _STIFFNESS, 1)
-    network.program.require_zero(gap, scale=0.1)
+    network.program.require_zero(_with_check_valves(network, gap), scale=0.1)
     work = compression_work(outlet_bar / inlet_bar)  # type: ignore[arg-type]
     return flow_mol_s * (law("fuel_fraction") + zrt_j_mol * work * (1 / law("efficiency")) / blend.mean("j_mol"))
+
+
+def _with_check_valves(network: "GasPath", gap: Table) -> Table:
+    """A regulator, or a compressor that the planner does not set, shuts while its outlet is above its aim.
+
+    Of gap ≥ 0 and flow ≥ 0, one is zero: Fischer and Burmeister's a + b - √(a² + b²) = 0, with its corner rounded.
+    """
+    gas = network.gas
+    shuts = [c.ratio_max is None for c in gas.compressors] + [True] * len(gas.regulators)
+    rows = np.flatnonzero(shuts)
+    flow = network.link_mol_s[rows] / network.usual_mol_s + _SEEP
+    either = gap[rows] + flow - (gap[rows] ** 2 + flow**2 + _SEEP**2) ** 0.5
+    return stack([either, gap[np.setdiff1d(np.arange(len(gap)), rows)]])
 
 
 def _keep_outlets_in_reach(network: "GasPath", ratio: Table, by_outlet: np.ndarray) -> None:

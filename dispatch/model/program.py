@@ -37,6 +37,7 @@ class Limit(NamedTuple):
     scale: Floats
     rarely_binds: bool  # so a solver may leave it out until a solution comes near it
     physical: bool  # no user can widen it, so no diagnosis does
+    waivable: bool  # the plant does not need it, so a plan that cannot keep it comes as near as it can
 
 
 @dataclass
@@ -73,12 +74,15 @@ class Program:
         path: str = "",
         rarely_binds: bool = False,
         physical: bool = False,
+        waivable: bool = False,
     ) -> None:
         """A bound that is infinite or NaN is no bound."""
         low, high, scale = (np.broadcast_to(np.asarray(a, float), values.shape) for a in (low, high, scale))
         low, high = np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
         if np.isfinite([low, high]).any():
-            self.limits.append(Limit(list(channels), knots, path, values, low, high, scale, rarely_binds, physical))
+            self.limits.append(
+                Limit(list(channels), knots, path, values, low, high, scale, rarely_binds, physical, waivable)
+            )
 
     def pay(self, name: str, amounts: Table) -> None:
         self.costs[name] = self.costs.get(name, 0) + casadi.sum1(amounts.cells)

@@ -1,8 +1,12 @@
 """A case without a plan is told which limits conflict, where and when."""
 
+import tomllib
+from importlib.resources import files
+
 import pytest
 
-from hcng_sim import NoPlanError
+from hcng_sim import NoPlanError, make_plan
+from scenarios.loading import build_case
 
 
 def peak(usual, most):
@@ -57,3 +61,11 @@ def test_advice_leaves_out_what_would_not_help(small_plan):
         small_plan("gas", {"gas.sources.0.hvf": 0.3})
     assert "--risk" not in str(refusal.value)
     assert "load/kilns" not in str(refusal.value)
+
+
+@pytest.mark.slow
+def test_a_thin_pipe_in_the_demo_is_traced_to_the_town_behind_it():
+    raw = tomllib.loads((files("scenarios") / "cases" / "demo.toml").read_text(encoding="utf-8"))
+    next(pipe for pipe in raw["gas"]["pipes"] if pipe["name"] == "hub-town")["diameter_mm"] = 150
+    with pytest.raises(NoPlanError, match=r"breaks:\n  - load/town/unserved_share"):
+        make_plan(build_case(raw))
