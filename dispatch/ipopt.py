@@ -155,7 +155,7 @@ class Solver:
             return 1e-3 * preference
         slope = casadi.Function("slope", [self._symbols], [casadi.gradient(cost, self._symbols)])(self.x).full().ravel()
         steepest = np.abs(slope[self.program.flat("low") < self.program.flat("high")]).max(initial=0) or 1.0
-        return _LARGEST_GRADIENT / steepest * cost + preference
+        return _LARGEST_GRADIENT / steepest * sum(self.program.deterrents, cost) + preference
 
     def _watch_near_limits(self) -> None:
         self._hard |= self._may_be_hard & self.rows.whole_days(self.rows.excess(self.x).max(axis=0) > -_NEAR)

@@ -39,6 +39,7 @@ class Planner:
             solver = Solver(sketch.program, waive=True)
             if solver.solve_once().solved:
                 start = solver.point
+                self._day = replace(self._day, surplus=start["curtail"].sum(axis=0) > 1e-3 * outlook.rating_mw.sum())
                 if sketch.gas and settings.hvf_model == "nodal":
                     held_mol, flow_mol_s = solver.values(sketch.gas.linepack_mol, sketch.gas.flow_mol_s)
                     self._day = replace(self._day, pipe_cells=cells_for(held_mol, flow_mol_s, self._day.period_s))

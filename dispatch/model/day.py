@@ -50,6 +50,7 @@ class Day:
     band: Band
     settings: Settings
     pipe_cells: Ints | None = None
+    surplus: Flags | bool = False  # the knots at which renewable output is expected to be curtailed
 
     @property
     def cells(self) -> Ints:

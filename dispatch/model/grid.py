@@ -15,6 +15,7 @@ from scenarios.arrays import Flags, Floats, Ints
 
 _REACTIVE_ROOM = 0.02  # of a unit's range, so that it still holds its voltage between knots
 _BALANCING_ROOM = 0.01  # of its range, for the losses that no path foresees
+_WASTE_WEIGHT = 1.5  # of the curtailment price
 _FEWEST_BRANCH_SIGMAS = 3.0  # many branches share the risk that the band leaves over
 
 
@@ -145,6 +146,8 @@ class _Snapshots:
         p_pu, q_pu = self._mutual_power(vm_pu, i, j, y.data[y.row != y.col])
         p_pu, q_pu = p_pu.at(i, model.size) + own.real * vm_pu**2, q_pu.at(i, model.size) - own.imag * vm_pu**2
         program.require_zero(net_mw - p_pu * model.base_mva, scale=self.scale_mw)
+        if self.path.name == NOMINAL:
+            self._deter_waste(p_pu.total() * model.base_mva)
         needed_mvar = q_pu * model.base_mva + self.demand_mva.imag
         program.require_zero(needed_mvar[loose], scale=self.scale_mw)
         if self.day.case.grid and self.day.case.grid.reactive_limits:
@@ -157,6 +160,12 @@ class _Snapshots:
             names = channels("unit", [units[row] for row in held.values()], "reactive_mvar")
             self.limit(names, needed_mvar[list(held)], low=low + room, high=high - room, scale=self.scale_mw)
         self._limit_apparent_power(vm_pu)
+
+    def _deter_waste(self, losses_mw: Table) -> None:
+        """While output is curtailed at a price, it would pay to burn it in the lines. That also stalls the solver."""
+        day = self.day
+        price_per_mwh = _WASTE_WEIGHT * column(day.case.renewables, "curtailment_per_mwh").max(initial=0)
+        self.program.deter(losses_mw * (price_per_mwh * day.surplus * day.hours)[self.path.knots])
 
     def _mutual_power(self, vm_pu: Table, i: Ints, j: Ints, y_pu: np.ndarray) -> tuple[Table, Table]:
         angle_rad, product = self.angle_rad[i] - self.angle_rad[j], vm_pu[i] * vm_pu[j]

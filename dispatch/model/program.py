@@ -47,6 +47,7 @@ class Program:
     limits: list[Limit] = field(default_factory=list)
     costs: dict[str, Any] = field(default_factory=dict)
     preferences: list[Any] = field(default_factory=list)
+    deterrents: list[Any] = field(default_factory=list)
     size: int = 0
 
     def variable(
@@ -86,6 +87,10 @@ class Program:
 
     def pay(self, name: str, amounts: Table) -> None:
         self.costs[name] = self.costs.get(name, 0) + casadi.sum1(amounts.cells)
+
+    def deter(self, amounts: Table) -> None:
+        """Weigh these amounts as costs, although nobody pays them."""
+        self.deterrents.append(casadi.sum1(amounts.cells))
 
     def prefer_small(self, values: Table) -> None:
         """Break ties between plans of equal cost. A value of 1 weighs as 1 % of the dearest variable's usual cost."""
