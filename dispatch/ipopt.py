@@ -16,7 +16,7 @@ from dispatch.rows import SIDES, Margins, Rows, joined
 from scenarios.arrays import Floats
 
 log = logging.getLogger(__name__)
-_NEAR, _BROKEN = 0.25, 1e-6  # of a limit's scale
+_NEAR, _BROKEN = 0.2, 1e-6  # of a limit's scale
 _MARGIN_PRICE = 300.0  # of giving up a whole scale of margin, where the dearest variable costs 100
 _LARGEST_GRADIENT = 100.0
 _COLD, _MOVED, _NUDGED = 0.1, 1e-3, 1e-5  # the first barrier parameter, by how far the solution may be
@@ -25,7 +25,7 @@ _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
     "max_iter": 400,
-    "tol": 1e-6,
+    "tol": 1e-5,
     "constr_viol_tol": 1e-6,
     "acceptable_tol": 1e-4,
     "acceptable_constr_viol_tol": 1e-5,
@@ -33,8 +33,7 @@ _OPTIONS = {
     "nlp_scaling_method": "none",  # the model scales itself
     "mu_strategy": "monotone",
     "mumps_pivot_order": 5,  # METIS: the default ordering fills in badly on a problem that is long in time
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
+    "mumps_pivtol": 1e-8,  # fewer delayed pivots; Ipopt raises it if a solution is inexact
     "mumps_mem_percent": 50,
     "fast_step_computation": "yes",
 }

@@ -108,7 +108,9 @@ def _add_flexible(
     _limit_ramps(
         program, day, channels(kind, devices, "asked_ramp_mw_min"), power, column(devices, "ramp_mw_min"), live, sign
     )
-    prefer_steady(program, power.schedule, 10 * scale_mw)
+    on_gas = np.array([bool(getattr(device, "gas_node", None)) for device in devices], bool)
+    prefer_steady(program, power.schedule[on_gas], 10 * scale_mw[on_gas])
+    program.prefer_small(power.schedule[~on_gas] / (100 * scale_mw[~on_gas]))  # ties between knots slow the solver
     program.prefer_small(power.factor * (day.high_mw - day.low_mw) / (30 * scale_mw))
     return power
 
