@@ -24,7 +24,7 @@ def make_plan(case: Case, *, real_day: RealDay | None = None, preset: str = "def
     require_loaded(case)
     chosen = Settings.of(preset, **settings)
     outlook = real_day.outlook(case) if real_day else Outlook.of_case(case)
-    band = fit_band(outlook, chosen)
+    band = fit_band(outlook, chosen, case)
     log.info("Planning %s at a risk of %g", case.name, chosen.risk)
     planner = Planner(case, outlook, band, chosen)
     plan = planner.solve()

@@ -1,51 +1,35 @@
 """From a risk to a band: the range of the total forecast error that a plan must cover.
 
 Every response follows the total error s, so all limits without memory hold together whenever s is inside the band.
-The ambiguity sets hold laws of s whose mean is within sqrt(γ1) σ of zero, and whose second moment is at most γ2 σ².
 """
-
-from collections.abc import Callable
-from math import sqrt
 
 import numpy as np
 
+from dispatch.bands import moments
+from dispatch.bands.counting import count_limits
 from dispatch.plan import Band
 from dispatch.settings import Settings
 from scenarios.arrays import Floats
 from scenarios.faults import InputError, suggest
 from scenarios.outlook import Outlook
+from scenarios.schema.case import Case
 
 _SLEW_RISK_SHARE = 0.2  # of the risk: how often the error may move faster than the plan allows for
 _CORNER = 0.1  # how much of the band a straight line may miss
 _SLEW_SAMPLES = 200_000
 
-
-def unimodal_sigmas(risk: float, gamma1: float, gamma2: float) -> float:
-    """Gauss's inequality: the exact two-sided bound for laws that are unimodal about zero."""
-    return 2 / 3 * sqrt(gamma2 / risk) if risk <= 1 / 3 else sqrt(3 * gamma2) * (1 - risk)
-
-
-def one_sided_sigmas(risk: float, gamma1: float, gamma2: float) -> float:
-    """The bound on one tail of a unimodal law: Liu's (27b) with η = 1."""
-    gamma1 = min(gamma1, 0.75 * gamma2 * (1 - 1e-9))  # no unimodal law has a larger mean
-    if 2.25 * gamma2 * risk < gamma1:
-        return 2 / 3 * sqrt(gamma2 / risk)
-    variance, mean = 3 * gamma2 - 4 * gamma1, 2 * sqrt(gamma1)
-    lean = (sqrt(risk * mean**2 + 3 * (1 - risk) * variance) - sqrt(risk) * mean) ** 2 / (9 * variance)
-    return (sqrt(mean**2 + 3 * (1 / risk - 1) * variance) + 2 * mean) * (1 - risk - lean) / 3
-
-
-_SIGMAS: dict[str, Callable[[float, float, float], float]] = {
-    "unimodal": unimodal_sigmas,
-    "split": lambda risk, gamma1, gamma2: one_sided_sigmas(risk / 2, gamma1, gamma2),
+_SIGMAS = {
+    "unimodal": moments.unimodal_sigmas,
+    "split": moments.split_sigmas,
+    "outer": moments.one_sided_sigmas,
+    "gaussian": moments.gaussian_sigmas,
+    "moment": moments.moment_sigmas,
 }
 
 
-def fit_band(outlook: Outlook, settings: Settings) -> Band:
-    """The band at each knot, clipped to what the sites can produce."""
-    if settings.ambiguity not in _SIGMAS:
-        raise InputError(f"there is no ambiguity set {settings.ambiguity!r}; {suggest(settings.ambiguity, _SIGMAS)}")
-    sigmas = _SIGMAS[settings.ambiguity](settings.risk, settings.gamma1, settings.gamma2)
+def fit_band(outlook: Outlook, settings: Settings, case: Case | None = None) -> Band:
+    """The band at each knot, clipped to what the sites can produce. Only `bonferroni` needs the case."""
+    sigmas = _half_width_sigmas(settings, case)
     sigma_mw, forecast_mw = outlook.total_sigma_mw, outlook.forecast_mw.sum(axis=0)
     return Band(
         low_mw=-_clipped(sigmas * sigma_mw, forecast_mw),
@@ -53,6 +37,16 @@ def fit_band(outlook: Outlook, settings: Settings) -> Band:
         slew_mw_min=_slew_sigmas(outlook, _SLEW_RISK_SHARE * settings.risk) * sigma_mw,
         sigmas=sigmas,
     )
+
+
+def _half_width_sigmas(settings: Settings, case: Case | None) -> float:
+    if settings.ambiguity in _SIGMAS:
+        return _SIGMAS[settings.ambiguity](settings.risk, settings.gamma1, settings.gamma2)
+    if settings.ambiguity != "bonferroni":
+        raise InputError(f"there is no ambiguity set {settings.ambiguity!r}; {suggest(settings.ambiguity, _SIGMAS)}")
+    if case is None:
+        raise ValueError("the bonferroni band counts the limits of a case; pass the case to fit_band")
+    return moments.bonferroni_sigmas(settings.risk, settings.gamma1, settings.gamma2, count_limits(case))
 
 
 def _clipped(wanted_mw: Floats, possible_mw: Floats) -> Floats:
