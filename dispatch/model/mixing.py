@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 ROUNDING = 0.01  # of a pipe's usual flow: how near to rest q |q| and the upwind switch are smoothed
 _MOST_CELLS = 6
+_FIXED_HVF_ROOM, _FIXED_HVF_EDGE_ROOM = 1e-5, 2e-4  # one affine factor cannot hold both edges of the band exactly
 
 
 class Feeds(NamedTuple):
@@ -82,5 +83,6 @@ def mix_as_one(network: "GasPath", earlier_mol: Table, earlier: Blend, feeds: Fe
         network.program.require_zero(
             gain - kept, scale=0.2 * (network.usual_mol_s + network.usual_mol.sum() / day.period_s)
         )
-    if (fixed := day.settings.fixed_hvf) is not None and network.path.name == NOMINAL:
-        network.limit(["system/plan/fixed_hvf"], blend.hvf, low=fixed - 1e-5, high=fixed + 1e-5, scale=0.2)
+    if (fixed := day.settings.fixed_hvf) is not None:
+        room = _FIXED_HVF_ROOM if network.path.name == NOMINAL else _FIXED_HVF_EDGE_ROOM
+        network.limit(["system/plan/fixed_hvf"], blend.hvf, low=fixed - room, high=fixed + room, scale=0.2)

@@ -9,13 +9,17 @@ from plant_models.gas.properties import H2_MJ_KG
 
 
 def add_injection(program: Program, day: Day) -> Control:
-    """Liu's (3g) and (7c), in kg/s. More is injected when there is more renewable output."""
+    """Liu's (3g) and (7c), in kg/s. More is injected when there is more renewable output.
+
+    Under a fixed HVF it is less instead: gas-fired units then burn less, and hydrogen must keep its share of the gas.
+    """
     stations, settings = day.case.stations, day.settings
     most_kg_s = column(stations, "inject_max_kg_s")
-    takes_part = np.full(most_kg_s.shape, settings.participants == "everyone" and settings.fixed_hvf is None)
+    takes_part = np.full(most_kg_s.shape, settings.participants == "everyone" and settings.fixed_hvf != 0)
+    sign = 1 if settings.fixed_hvf is None else -1
     inject = Control(
         program.variable("inject", (len(stations), len(day.knots)), scale=most_kg_s, low=0),
-        day.factors(program, "inject", takes_part, most_kg_s / np.maximum(day.high_mw - day.low_mw, 1e-3)),
+        sign * day.factors(program, "inject", takes_part, most_kg_s / np.maximum(day.high_mw - day.low_mw, 1e-3)),
     )
     names = channels("station", stations, "commanded_inject_kg_s")
     for path in day.paths:
