@@ -19,10 +19,19 @@ from scenarios.storage import read_versioned, write_text
 
 PLAN_FORMAT = 1
 COSTS = ("units", "gas", "curtailment", "reserves")
+REDISPATCH = "redispatch"  # a further part of the cost, in a plan whose band has a ball
 
 
 class _Part(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Ball(_Part):
+    """The Wasserstein ball at each knot: its radius, and the moments of the past errors, each cut off at the band."""
+
+    radius_mw: Stored
+    mean_mw: Stored
+    mean_square_mw2: Stored
 
 
 class Band(_Part):
@@ -32,6 +41,7 @@ class Band(_Part):
     high_mw: Stored
     slew_mw_min: Stored
     sigmas: float | None  # the half-width in standard deviations before clipping, where the set has one
+    ball: Ball | None = None
 
 
 class Setpoint(_Part):
@@ -118,13 +128,14 @@ class Plan(_Part):
         band, start, knots_s, gas = self.band, self.start, self.outlook.knots_s, case.gas
         rows = [band.low_mw, band.high_mw, band.slew_mw_min, *self.expected.values()]
         rows += [row for point in self.setpoints.values() for _, row in point]
+        rows += [row for _, row in band.ball or ()]
         if any(row.shape != knots_s.shape for row in rows):
             yield "a table does not have one value for each period boundary"
         if not np.allclose(np.diff(knots_s), knots_s[1]):
             yield "its periods are not equal"
         if (band.low_mw > 0).any() or (band.high_mw < 0).any():
             yield "its band does not contain zero"
-        if set(self.costs) != set(COSTS):
+        if set(self.costs) - {REDISPATCH} != set(COSTS):
             yield f"its costs are not those of {', '.join(COSTS)}"
         if set(self.setpoints) != set(setpoint_layout(case).channels.names):
             yield "its set-points are not those of the case"

@@ -1,5 +1,6 @@
 """The choices that shape a plan."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -13,6 +14,12 @@ PRESETS: dict[str, dict[str, Any]] = {
     "paper": {"power_flow": "dc", "real_gas": False, "hvf_model": "network", "ambiguity": "split", "certify": False},
 }
 
+GAMMA_SETS = ("unimodal", "split", "outer", "moment", "bonferroni")  # whose size is γ1 and γ2
+RADIUS_SETS = ("kl", "wasserstein", "box")
+AMBIGUITY_SETS = (*GAMMA_SETS, "gaussian", *RADIUS_SETS)
+DEFAULT_RADII = {"kl": 0.02, "wasserstein": 0.02}
+SMALLEST_GAMMA2, LARGEST_GAMMA = 0.01, 100
+
 
 class Settings(BaseModel):
     """A plan stores these, so it says how it was made."""
@@ -21,8 +28,10 @@ class Settings(BaseModel):
 
     risk: Annotated[float, within(1e-4, 0.5, "a probability: write 5 % as 0.05")] = 0.05
     ambiguity: str = "unimodal"
-    gamma1: Annotated[float, within(0, 100)] = 0.1
-    gamma2: Annotated[float, within(0.01, 100)] = 1.1
+    gamma1: Annotated[float, within(0, LARGEST_GAMMA)] = 0.1
+    gamma2: Annotated[float, within(SMALLEST_GAMMA2, LARGEST_GAMMA)] = 1.1
+    radius: Annotated[float, within(0, 5, "nats for kl, sigmas for wasserstein, a fraction for box")] | None = None
+    cross_validate: bool = False  # the values chosen then replace the radius, or γ1 and γ2
     power_flow: Literal["ac", "dc"] = "ac"
     real_gas: bool = True
     hvf_model: Literal["nodal", "network"] = "nodal"
@@ -41,6 +50,19 @@ class Settings(BaseModel):
             settings = cls.model_validate(raw)
         except ValidationError as error:
             raise InputError.listing("plan settings", list(explain(error, raw, cls))) from None
-        if settings.fixed_hvf is not None and settings.hvf_model != "network":
-            raise InputError("a fixed HVF applies to the network-wide model; add --preset paper or --hvf-model network")
+        if faults := list(settings._conflicts()):
+            raise InputError(faults[0]) if len(faults) == 1 else InputError.listing("plan settings", faults)
         return settings
+
+    def require_known_set(self) -> None:
+        if self.ambiguity not in AMBIGUITY_SETS:
+            raise InputError(f"there is no ambiguity set {self.ambiguity!r}; {suggest(self.ambiguity, AMBIGUITY_SETS)}")
+
+    def _conflicts(self) -> Iterator[str]:
+        self.require_known_set()
+        if self.fixed_hvf is not None and self.hvf_model != "network":
+            yield "a fixed HVF applies to the network-wide model; add --preset paper or --hvf-model network"
+        if self.radius is not None and self.ambiguity not in RADIUS_SETS:
+            yield f"the {self.ambiguity} set has no radius; leave it out, or use --ambiguity kl, wasserstein or box"
+        if self.cross_validate and self.ambiguity not in (*GAMMA_SETS, *DEFAULT_RADII):
+            yield f"the {self.ambiguity} set has nothing to cross-validate; leave that out, or choose another set"

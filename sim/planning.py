@@ -3,7 +3,7 @@
 import logging
 from typing import Any
 
-from dispatch.bands import fit_band
+from dispatch.bands import History, fit_band, sized
 from dispatch.plan import Plan
 from dispatch.planner import Planner
 from dispatch.settings import Settings
@@ -24,7 +24,9 @@ def make_plan(case: Case, *, real_day: RealDay | None = None, preset: str = "def
     require_loaded(case)
     chosen = Settings.of(preset, **settings)
     outlook = real_day.outlook(case) if real_day else Outlook.of_case(case)
-    band = fit_band(outlook, chosen, case)
+    history = History(*real_day.past_total_errors_mw(case, outlook.knots_s)) if real_day else None
+    chosen = sized(outlook, chosen, history)
+    band = fit_band(outlook, chosen, case, history)
     log.info("Planning %s at a risk of %g", case.name, chosen.risk)
     planner = Planner(case, outlook, band, chosen)
     plan = planner.solve()

@@ -7,12 +7,16 @@ import numpy as np
 
 from dispatch.bands import moments
 from dispatch.bands.counting import count_limits
-from dispatch.plan import Band
-from dispatch.settings import Settings
+from dispatch.bands.empirical import BALLS, box_edges
+from dispatch.bands.history import History, known
+from dispatch.bands.validation import cross_validated
+from dispatch.plan import Ball, Band
+from dispatch.settings import DEFAULT_RADII, RADIUS_SETS, Settings
 from scenarios.arrays import Floats
-from scenarios.faults import InputError, suggest
 from scenarios.outlook import Outlook
 from scenarios.schema.case import Case
+
+__all__ = ["History", "fit_band", "sized"]
 
 _SLEW_RISK_SHARE = 0.2  # of the risk: how often the error may move faster than the plan allows for
 _CORNER = 0.1  # how much of the band a straight line may miss
@@ -27,26 +31,64 @@ _SIGMAS = {
 }
 
 
-def fit_band(outlook: Outlook, settings: Settings, case: Case | None = None) -> Band:
-    """The band at each knot, clipped to what the sites can produce. Only `bonferroni` needs the case."""
-    sigmas = _half_width_sigmas(settings, case)
+def fit_band(outlook: Outlook, settings: Settings, case: Case | None = None, history: History | None = None) -> Band:
+    """The band at each knot, clipped to what the sites can produce.
+
+    Only `bonferroni` needs the case. Without a history, the data-driven sets sample the outlook's error model.
+    """
+    settings.require_known_set()
     sigma_mw, forecast_mw = outlook.total_sigma_mw, outlook.forecast_mw.sum(axis=0)
+    sigmas, errors = None, []
+    if settings.ambiguity not in RADIUS_SETS:
+        sigmas = _half_width_sigmas(settings, case)
+        below_mw = above_mw = sigmas * sigma_mw
+    elif settings.ambiguity == "box" and settings.radius is not None:
+        below_mw = above_mw = settings.radius * forecast_mw  # Yan's (59)
+    else:
+        errors = [known(table) for table in (history or History.sampled(outlook)).in_sigmas(outlook)]
+        low_mw, high_mw = np.array([_edges_sigmas(values, settings) for values in errors]).T * sigma_mw
+        below_mw, above_mw = np.maximum(-low_mw, 0), np.maximum(high_mw, 0)  # the schedule itself must be feasible
+    low_mw, high_mw = -_clipped(below_mw, forecast_mw), _clipped(above_mw, outlook.rating_mw.sum() - forecast_mw)
     return Band(
-        low_mw=-_clipped(sigmas * sigma_mw, forecast_mw),
-        high_mw=_clipped(sigmas * sigma_mw, outlook.rating_mw.sum() - forecast_mw),
+        low_mw=low_mw,
+        high_mw=high_mw,
         slew_mw_min=_slew_sigmas(outlook, _SLEW_RISK_SHARE * settings.risk) * sigma_mw,
         sigmas=sigmas,
+        ball=_ball(errors, settings, sigma_mw, low_mw, high_mw) if settings.ambiguity == "wasserstein" else None,
     )
+
+
+def sized(outlook: Outlook, settings: Settings, history: History | None = None) -> Settings:
+    """The settings with the set's size filled in, as a plan stores them: given, cross-validated or by default."""
+    settings = cross_validated(outlook, settings, history)
+    return settings.model_copy(update={"radius": _radius(settings)}) if settings.ambiguity in BALLS else settings
+
+
+def _radius(settings: Settings) -> float:
+    return DEFAULT_RADII[settings.ambiguity] if settings.radius is None else settings.radius
 
 
 def _half_width_sigmas(settings: Settings, case: Case | None) -> float:
     if settings.ambiguity in _SIGMAS:
         return _SIGMAS[settings.ambiguity](settings.risk, settings.gamma1, settings.gamma2)
-    if settings.ambiguity != "bonferroni":
-        raise InputError(f"there is no ambiguity set {settings.ambiguity!r}; {suggest(settings.ambiguity, _SIGMAS)}")
     if case is None:
         raise ValueError("the bonferroni band counts the limits of a case; pass the case to fit_band")
     return moments.bonferroni_sigmas(settings.risk, settings.gamma1, settings.gamma2, count_limits(case))
+
+
+def _edges_sigmas(errors: Floats, settings: Settings) -> tuple[float, float]:
+    if settings.ambiguity in BALLS:
+        return BALLS[settings.ambiguity](errors, settings.risk, _radius(settings))
+    return box_edges(errors, settings.risk)
+
+
+def _ball(errors: list[Floats], settings: Settings, sigma_mw: Floats, low_mw: Floats, high_mw: Floats) -> Ball:
+    covered_mw = [np.clip(values * sigma_mw[k], low_mw[k], high_mw[k]) for k, values in enumerate(errors)]
+    return Ball(
+        radius_mw=_radius(settings) * sigma_mw,
+        mean_mw=np.array([values.mean() for values in covered_mw]),
+        mean_square_mw2=np.array([np.mean(values**2) for values in covered_mw]),
+    )
 
 
 def _clipped(wanted_mw: Floats, possible_mw: Floats) -> Floats:

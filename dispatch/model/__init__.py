@@ -9,6 +9,7 @@ from dispatch.model.gas import GasControls, GasState, add_gas_network
 from dispatch.model.gas_controls import add_link_settings, add_sources
 from dispatch.model.grid import Injections, Topology, add_grid
 from dispatch.model.program import Program, column
+from dispatch.model.redispatch import add_worst_redispatch
 from dispatch.model.stores import add_injection, add_stores
 
 
@@ -35,6 +36,7 @@ def build_day_ahead(day: Day) -> DayAhead:
     sources = add_sources(program, day, fuel_factor_mw, inject)
     links = add_link_settings(program, day)
     gas = add_gas_network(program, day, GasControls(units, inject, sources, links)) if day.case.gas.nodes else None
+    add_worst_redispatch(program, day, units, curtail, inject, sources)
 
     units = as_commanded(units, day.case.units, topology.live(day, "unit"))
     electrolysers = as_commanded(electrolysers, day.case.stations, topology.live(day, "station"))

@@ -97,6 +97,23 @@ class PlanOptions:
     preset: Annotated[str | None, Option(metavar="default|paper", help="`paper` makes Liu's modelling choices.")] = None
     risk: Annotated[float | None, Option(metavar="ε", help="Accepted chance of a violation (0.05).")] = None
     ambiguity: Annotated[str | None, Option(metavar="NAME", help="The set of error laws to cover (unimodal).")] = None
+    gamma1: Annotated[float | None, Option(metavar="γ1", help="Bound on the error's squared mean, in σ² (0.1).")] = None
+    gamma2: Annotated[float | None, Option(metavar="γ2", help="Bound on its second moment, in σ² (1.1).")] = None
+    radius: Annotated[float | None, Option(metavar="X", help="The size of a kl, wasserstein or box set.")] = None
+    cross_validate: Annotated[
+        bool | None, Option("--cross-validate", help="Choose the radius, or γ1 and γ2, from the history.")
+    ] = None
+    participants: Annotated[
+        str | None,
+        Option(metavar="WHO", help="Who answers the error: everyone (default), other-units, electrolysers or nobody."),
+    ] = None
+    curtailment_reserve: Annotated[bool | None, Option(help="Let curtailment answer the error (on).")] = None
+    hvf_model: Annotated[
+        str | None, Option(metavar="nodal|network", help="An HVF for each node, or one for the network (nodal).")
+    ] = None
+    fixed_hvf: Annotated[float | None, Option(metavar="X", help="Hold the network-wide HVF at this fraction.")] = None
+    power_flow: Annotated[str | None, Option(metavar="ac|dc", help="The planner's model of the grid (ac).")] = None
+    real_gas: Annotated[bool | None, Option(help="Plan with Z by pressure and composition (on).")] = None
     certify: Annotated[bool | None, Option(help="Tighten the plan until it holds on the plant (on).")] = None
 
     @property
@@ -104,9 +121,14 @@ class PlanOptions:
         return {key: value for key, value in vars(self).items() if value is not None}
 
     def check(self) -> None:
-        from dispatch.settings import Settings
+        from dispatch.settings import GAMMA_SETS, Settings
 
-        Settings.of(**self.given)
+        ambiguity = Settings.of(**self.given).ambiguity
+        for key in (key for key in ("gamma1", "gamma2", "radius") if key in self.given):
+            if key != "radius" and ambiguity not in GAMMA_SETS:
+                raise InputError(f"--{key} does not size the {ambiguity} set; leave it out, or choose another set")
+            if self.cross_validate:
+                raise InputError(f"--cross-validate chooses the value that --{key} gives; leave one out")
 
     def refuse(self, reason: str) -> None:
         for key, value in self.given.items():
