@@ -67,7 +67,11 @@ class Planner:
         solver.solve_time_s = strict.solve_time_s
         outcome, rows = solver.solve(), solver.rows
         if outcome.solved and (short_mwh := (rows.excess(solver.x) * rows.scale)[:, rows.waivable].max()) > 0:
-            log.warning("No plan restores the line pack: this one ends with %.3g MWh less in the pipes", short_mwh)
+            log.warning(
+                "Warning: no plan restores the line pack. This one ends with %.3g MWh less in the pipes, which its "
+                "cost leaves out, and which matters if the day is repeated.",
+                short_mwh,
+            )
         return outcome
 
     def tighten(self, margins: Margins) -> Plan | None:

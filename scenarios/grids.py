@@ -4,7 +4,7 @@ import inspect
 from collections import Counter
 from dataclasses import dataclass
 from functools import cache, cached_property
-from math import isfinite, sqrt
+from math import isfinite, nan, sqrt
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from scenarios.schema.power import Unit
 from scenarios.schema.profile import Profile
 
 _UNSUPPORTED = ("dcline", "svc", "ssc", "tcsc", "vsc", "xward", "asymmetric_load", "asymmetric_sgen")
+_TOKEN_MVA = 9899.0  # converted networks write 9,900 MVA or more for a branch without a rating
 _NO_LIMIT_MW = 1e6
 
 
@@ -51,7 +52,8 @@ class GridFile:
             name = f"{self._bus_names[start]}-{self._bus_names[end]}"
             seen[name] += 1
             name += f"#{seen[name]}" * (seen[name] > 1)
-            return GridBranch(name, table, row.Index, rating_mva * row.parallel * row.df)
+            rating_mva = rating_mva * row.parallel * row.df if rating_mva < _TOKEN_MVA else nan
+            return GridBranch(name, table, row.Index, rating_mva)
 
         vn_kv = self.net.bus.vn_kv.to_dict()
         lines = [

@@ -94,7 +94,7 @@ class RealDay:
         start_s, end_s = self.actual.day_bounds_s(self.day)
         series.require(start_s, end_s)
         peak_mw = np.nanmax(series.value[(series.start_s >= start_s) & (series.start_s < end_s)], initial=0)
-        if peak_mw > 1.01 * (capacity_mw := self._capacity_mw()):
+        if peak_mw > 1.01 * (capacity_mw := self.used_capacity_mw()):
             log.warning(
                 "%s: reaches %g on %s, and is cut off at the capacity of %g; give a larger --capacity-mw",
                 *(series.origin, peak_mw, self.day, capacity_mw),
@@ -104,9 +104,9 @@ class RealDay:
         chosen = np.array([site.kind == self.kind for site in case.renewables], bool)
         if not chosen.any():
             raise InputError(f"case {case.name!r} has no {self.kind} site for {self.actual.origin} to drive; add one")
-        return (chosen * field(case.renewables, "rating_mw") / self._capacity_mw())[:, None]
+        return (chosen * field(case.renewables, "rating_mw") / self.used_capacity_mw())[:, None]
 
-    def _capacity_mw(self) -> float:
+    def used_capacity_mw(self) -> float:
         if self.capacity_mw is not None:
             return self.capacity_mw
         start_s = self.actual.day_bounds_s(self.day)[0]
@@ -116,7 +116,7 @@ class RealDay:
         return float(peak_mw)
 
     def _bounded(self, series: "Series", time_s: Floats) -> Floats:
-        return np.clip(series.at(time_s), 0, self._capacity_mw())
+        return np.clip(series.at(time_s), 0, self.used_capacity_mw())
 
     def _past_errors_mw(self, knots_s: Floats) -> tuple[Floats, Floats]:
         """Errors at the middle of each actual interval, against the forecast as a plan would have interpolated it."""

@@ -51,7 +51,7 @@ def certify(case: Case, planner: Planner, plan: Plan) -> Plan:
     trial, rounds = try_plan(case, plan), 0
     while trial.broken and rounds < _MOST_ROUNDS:
         wider = _widen(margins, planner, trial, plan.outlook.knots_s[1])
-        log.info("Tightening %d limits that broke, or nearly; worst: %s", len(wider), trial.broken[0])
+        log.info("Tightening limits (%d), since %s", len(wider), trial.broken[0])
         if not wider or not (tighter := planner.tighten(margins | wider)):
             break
         kept = planner.headroom()

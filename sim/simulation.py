@@ -1,5 +1,6 @@
 """One step after another: disturbance, controller, plant, frame, limit checks."""
 
+import logging
 import uuid
 from collections.abc import Mapping
 from math import isfinite
@@ -25,6 +26,7 @@ from scenarios.schema.case import Case
 from scenarios.schema.profile import sample
 from sim.weather import Weather, weather
 
+log = logging.getLogger(__name__)
 _CHUNK_STEPS = 1440
 
 
@@ -59,6 +61,12 @@ class Simulation:
             plan.require_case(case)
         self.case, self.plan = case, plan
         self._outlook = plan.outlook if plan else _own_outlook(case, deviation)
+        if plan and isinstance(deviation, RealDay) and not _planned_for(plan, deviation.outlook(case)):
+            log.warning(
+                "Warning: the plan was made for another forecast than that of %s, so the difference counts as error "
+                "and its risk does not apply. Plan with the same real day.",
+                deviation.day,
+            )
         band = plan.band if plan else fit_band(self._outlook, Settings())
         self._weather = deviation if callable(deviation) else weather(case, self._outlook, band, deviation, seed)
         self._step_s = case.time.step_s
@@ -161,6 +169,11 @@ def require_loaded(case: object, plan: object = None) -> None:
         raise InputError(f"the case is {case!r:.60}; expected what load_case returns")
     if not isinstance(plan, Plan | None):
         raise InputError(f"the plan is {plan!r:.60}; expected what make_plan or load_plan returns")
+
+
+def _planned_for(plan: Plan, outlook: Outlook) -> bool:
+    planned_mw = plan.outlook.forecast_mw
+    return planned_mw.shape == outlook.forecast_mw.shape and np.allclose(planned_mw, outlook.forecast_mw)
 
 
 def _own_outlook(case: Case, deviation: object) -> Outlook:

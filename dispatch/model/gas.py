@@ -45,7 +45,10 @@ def add_gas_network(program: Program, day: Day, controls: GasControls) -> GasSta
     gases = Gases(day)
     nominal = GasPath(program, day, gases, day.paths[0], controls)
     before = np.append(0 if nominal.anchors else day.knots[-2], day.knots[:-1])
-    nominal.add_laws(nominal.linepack_mol[:, before], nominal.cell_blend[:, before])
+    supplied = source_mixes(day)
+    one_off = not day.case.stations and (supplied[:, :, 0] != supplied[:, :, -1]).any()  # no day like it came before
+    earlier_blend = nominal.cell_blend[:, np.append(0 if one_off else before[0], before[1:])]
+    nominal.add_laws(nominal.linepack_mol[:, before], earlier_blend)
     nominal.pay_for_gas()
     for path in day.paths[1:]:
         first = max(path.knots[0], 1)

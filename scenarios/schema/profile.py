@@ -1,5 +1,6 @@
 """Values that may vary in time: a number, knots, or a column of a file."""
 
+import logging
 import re
 import sys
 from collections.abc import Iterable
@@ -15,6 +16,7 @@ from scenarios.arrays import Floats
 from scenarios.faults import suggest
 from scenarios.schema.base import AMOUNT, FRACTION, PRESSURE, RATIO
 
+log = logging.getLogger(__name__)
 _FORMS = 'expected a number, { time_s = [...], value = [...] } or { file = "...", column = "..." }'
 KNOT_KEYS = ("time_s", "value")
 FILE_KEYS = ("file", "column", "timezone", "date_order", "decimal")
@@ -116,7 +118,12 @@ def _parse(raw: Any, info: ValidationInfo) -> Profile:
     if unknown := [key for key in raw if key not in KNOT_KEYS + FILE_KEYS]:
         raise ValueError("\n".join(f"unknown key {key!r}; {suggest(key, KNOT_KEYS + FILE_KEYS)}" for key in unknown))
     if raw.keys() == set(KNOT_KEYS):
-        return _from_knots(raw["time_s"], raw["value"])
+        profile = _from_knots(raw["time_s"], raw["value"])
+        if len(profile.time_s) > 2 and profile.time_s[-1] == (info.context or {}).get("horizon_s", 0) / 3600 > 1:
+            log.warning(
+                "Warning: time_s of %s ends at %g; it takes seconds, not hours", info.field_name, raw["time_s"][-1]
+            )
+        return profile
     if "file" in raw and raw.keys() <= set(FILE_KEYS):
         return _from_file(raw, info.field_name or "", info.context or {})
     raise ValueError(f"has {' and '.join(raw) or 'no keys'}; {_FORMS}")

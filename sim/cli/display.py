@@ -64,11 +64,11 @@ def plan_lines(plan: Plan) -> Iterator[str]:
         reach = f"up to {band.low_mw.min():+,.0f} and {band.high_mw.max():+,.0f} MW"
         yield row("Error band", f"{plan.settings.ambiguity} at a risk of {plan.settings.risk:g}: {width}{reach}")
     if not certificate:
-        yield row("Certified", "no: not tried on the plant")
+        yield row("Certified", "no: not tried on the plant, where it may break limits far more often than its risk")
     elif plan.certified:
         added = (plan.cost - certificate.uncertified_cost) / max(abs(certificate.uncertified_cost), 1e-9)
-        tightening = f"; rounds of tightening {certificate.rounds}, cost {added:+.3%}" * bool(certificate.rounds)
-        yield row("Certified", f"yes: no violation on any of {certificate.paths} trial paths{tightening}")
+        tightening = f", rounds of tightening {certificate.rounds}, cost {added:+.3%}" * bool(certificate.rounds)
+        yield row("Certified", f"yes: clean on the plant (trial paths {certificate.paths}{tightening})")
     else:
         yield row("Certified", f"no: after {certificate.rounds} rounds of tightening, on the plant")
         yield from (row("", text) for text in certificate.still_broken[:_LISTED])
@@ -79,19 +79,19 @@ def plan_lines(plan: Plan) -> Iterator[str]:
 def run_lines(folder: Path) -> Iterator[str]:
     recording = Recording.open(folder)
     summary, info = recording.summary, recording.info
-    kinds = ", ".join(f"{kind} {steps}" for kind, steps in summary["violating_steps_by_kind"].items() if steps)
+    kinds = ", ".join(f"{kind}: {steps}" for kind, steps in summary["violating_steps_by_kind"].items() if steps)
     yield f"Run of {info.case}: {summary['steps']:,} steps of {info.step_s} s"
     yield row("Violations", f"{summary['violation_rate']:.2%} of steps ({kinds})" if kinds else "none")
+    if info.risk is not None and summary["violation_rate"] > info.risk:
+        yield row("", f"above the risk of {info.risk:g}, which bounds the rate over many days; see `ensemble`")
     steps: Counter[str] = Counter()
     for violation in recording.violations:
         steps[violation.channel] += ((violation.end_s or 0) - max(violation.start_s, info.step_s)) // info.step_s + 1
     if steps := +steps:
         yield row("Most often", ", ".join(f"{channel} ({count})" for channel, count in steps.most_common(2)))
     gap = summary["max_hvf_gap"]
-    yield row(
-        "Highest HVF",
-        f"{summary['max_hvf']:.1%}" + (f", at most {100 * gap:.1f} points from the schedule" if gap else ""),
-    )
+    departure = f"; largest departure from the schedule {100 * gap:.1f} points" if gap else ""
+    yield row("HVF", f"highest {summary['max_hvf']:.1%}{departure}")
     yield row(
         "Unserved", f"{summary['unserved_gas_mwh']:,.1f} MWh of gas, {summary['unserved_power_mwh']:,.1f} MWh of power"
     )

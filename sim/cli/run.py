@@ -68,6 +68,12 @@ def run(
         raise InputError("--deviation replaces the real day's errors, and no plan is made for that day; drop one")
     if real_day and not deviation:
         real_day.actual.require(*real_day.actual.day_bounds_s(real_day.day))  # planning reads only the days before
+    if real_day:
+        log.info(
+            "Real day %s, with the series scaled from %.6g MW to each site's rating",
+            real_day.day,
+            real_day.used_capacity_mw(),
+        )
     folders.require_free(out or folders.fresh_path(loaded.name), running.RUN_FILES, overwrite)
 
     with compile_notice(), ExitStack() as links:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from hcng_sim import Simulation, load_case, load_plan, make_plan, run
+from scenarios.loading import build_case
 from sim import certification
 from sim.certification import try_plan
 from sim.trials import trial_places
@@ -58,3 +59,16 @@ def test_random_paths_inside_the_band_keep_the_stores_in_range(plan_file):
         simulation = Simulation(case, plan, deviation=along(plan.outlook, plan.band, place))
         while not simulation.done:
             assert "store" not in simulation.step().violated
+
+
+def test_a_supply_that_turns_to_a_blend_is_planned_from_plain_gas():
+    gas = {
+        "nodes": [{"name": "entry"}, {"name": "town"}],
+        "pipes": [{"name": "p", "from": "entry", "to": "town", "length_km": 30, "diameter_mm": 500, "friction": 0.01}],
+        "sources": [
+            {"name": "s", "node": "entry", "pressure_bar": 60, "hvf": {"time_s": [3600, 3660], "value": [0, 0.1]}}
+        ],
+        "loads": [{"name": "l", "node": "town", "flow_kg_s": 30}],
+    }
+    case = build_case({"format": 1, "name": "front", "time": {"hours": 8}, "gas": gas})
+    assert Simulation(case, make_plan(case)).frame["node/town/hvf"] < 1e-6
