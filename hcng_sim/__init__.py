@@ -11,6 +11,8 @@ from scenarios.history import RealDay
 from scenarios.loading import load_case
 from scenarios.schema.case import Case
 from scenarios.series import read_series
+from sim.many_days.backtest import run_backtest
+from sim.many_days.ensemble import run_ensemble
 from sim.planning import make_plan
 from sim.running import run
 from sim.simulation import Observation, Simulation
@@ -37,4 +39,6 @@ __all__ = [
     "make_plan",
     "read_series",
     "run",
+    "run_backtest",
+    "run_ensemble",
 ]

@@ -1,0 +1,194 @@
+"""Real days, each planned from the days before it and simulated as it came."""
+
+import datetime as dt
+import hashlib
+import logging
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dispatch.settings import Settings
+from monitoring.tables import write_csv, write_json
+from scenarios.arrays import Flags, Floats
+from scenarios.faults import InputError, NoPlanError
+from scenarios.history import DAYLIGHT_SIGMA, RealDay
+from scenarios.schema.case import Case
+from scenarios.series import Series
+from sim.many_days.journal import SUMMARY, TABLE, Record, case_inputs, digest, open_journal
+from sim.many_days.rates import NO_PLAN, Days, shared_summary, step_counts
+from sim.many_days.tally import ANY_KIND, DAYLIGHT, OUTSIDE_BAND, pack_marks, step_periods, tally_day
+from sim.many_days.workers import Progress, Workers
+from sim.planning import make_plan
+from sim.simulation import Simulation, require_loaded
+
+_DAY_S = 86_400
+_DAYS_WORTH_A_WORKER = 2
+_COLUMNS = (
+    *("day", "status", "certified", "steps", "violating_steps", "physical_violating_steps", "in_band_violating_steps"),
+    *("outside_band_steps", "daylight_steps", "daylight_violating_steps", "planned_cost", "cost", "max_hvf"),
+    *("unserved_gas_mwh", "unserved_power_mwh", "reason"),
+)
+
+
+@dataclass(frozen=True)
+class _PastDay:
+    case: Case
+    history: RealDay  # of any day
+    settings: dict[str, Any]
+
+    def __call__(self, day: str) -> Record:
+        case, real_day = self.case, replace(self.history, day=dt.date.fromisoformat(day))
+        try:
+            outlook = real_day.outlook(case)
+            real_day.actual.require(*real_day.actual.day_bounds_s(real_day.day))
+        except InputError as error:
+            return {"day": day, "status": "no_data", "reason": str(error)}
+        daylight = _daylight(case, real_day, outlook.knots_s)
+        try:
+            with _without_progress_logs():
+                plan = make_plan(case, real_day=real_day, **self.settings)
+        except NoPlanError as error:
+            marks = pack_marks(NO_PLAN | DAYLIGHT * daylight)
+            return {"day": day, "status": "no_plan", "reason": str(error), "marks": marks}
+        tally = tally_day(Simulation(case, plan, deviation=real_day), daylight=daylight)
+        return {"day": day, "certified": plan.certified, "planned_cost": plan.cost, **tally}
+
+
+def _daylight(case: Case, real_day: RealDay, knots_s: Floats) -> Flags:
+    """For each step, whether the earlier days' sigma in its period is above 2 % of the largest period's.
+
+    The plan's own sigma will not do: its floor at dawn and dusk would count dark hours as daylight.
+    """
+    time_s, errors_mw = real_day.past_total_errors_mw(case, knots_s)
+    known = np.isfinite(errors_mw).any(axis=0)
+    step_s = case.time.step_s
+    periods = step_periods(round(knots_s[-1]) // step_s, step_s, knots_s)
+    middles_s, seen_s = step_s * (np.arange(len(periods)) + 0.5), time_s[known]
+    nearest = np.searchsorted((seen_s[:-1] + seen_s[1:]) / 2, middles_s)
+    squares_mw2 = np.nanmean(errors_mw[:, known] ** 2, axis=0)[nearest]
+    sigma_mw = np.sqrt(np.bincount(periods, squares_mw2) / np.maximum(np.bincount(periods), 1))
+    return (sigma_mw > DAYLIGHT_SIGMA * sigma_mw.max())[periods]
+
+
+@contextmanager
+def _without_progress_logs() -> Iterator[None]:
+    before = logging.root.manager.disable
+    logging.disable(max(before, logging.INFO))
+    try:
+        yield
+    finally:
+        logging.disable(before)
+
+
+def run_backtest(
+    case: Case,
+    forecast: Series,
+    actual: Series,
+    days: Iterable[dt.date],
+    *,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    capacity_mw: float | None = None,
+    kind: str = "pv",
+    preset: str = "default",
+    **settings: Any,
+) -> dict[str, Any]:
+    """Plan and simulate each of the real `days`, and return the summary. `settings` are those of `make_plan`.
+
+    A day with no plan violates in every step. A day whose data are missing is counted, but enters no rate.
+    With `out`, each day is stored in that folder as it finishes, and a second call adds only the days that it lacks.
+    """
+    require_loaded(case)
+    if not (isinstance(forecast, Series) and isinstance(actual, Series)):
+        raise InputError("the forecast and the actual values must each be what read_series returns")
+    if not any(site.kind == kind for site in case.renewables):
+        raise InputError(f"case {case.name!r} has no {kind} site for {actual.origin} to drive; add one")
+    dates, chosen = _dates(days), Settings.of(preset, **settings)
+    pool, folder = Workers(workers, scheduler), None if out is None else Path(out)
+    job = _PastDay(case, RealDay(forecast, actual, dates[0], capacity_mw, kind), {"preset": preset, **settings})
+    _require_some_data(job, dates)
+    inputs = case_inputs("backtest", case) | {
+        "forecast": _series_digest(forecast),
+        "actual": _series_digest(actual),
+        "capacity": capacity_mw,
+        "kind of site": kind,
+        "choice of plan settings": chosen.model_dump(mode="json", exclude_defaults=True),
+    }
+    keys = [date.isoformat() for date in dates]
+    with open_journal(folder, inputs, overwrite) as journal:
+        Simulation(case, deviation="zero").step()  # compiles the plant's kernels once, before any worker needs them
+        try:
+            pool.fill(journal, job, keys, progress, _DAYS_WORTH_A_WORKER)
+        finally:
+            records = [journal.records[key] for key in keys if key in journal.records]
+            summary = _summary(case, records, len(keys), chosen)
+            if folder and records:
+                _store(folder, job, records, summary)
+    return summary
+
+
+def _dates(days: Iterable[dt.date]) -> list[dt.date]:
+    given = list(days) if isinstance(days, Iterable) else []
+    if not given or not all(type(day) is dt.date for day in given):
+        raise InputError(f"days is {days!r:.60}; expected one or more dates, as [datetime.date(2025, 10, 1)]")
+    return sorted(set(given))
+
+
+def _require_some_data(job: _PastDay, dates: list[dt.date]) -> None:
+    faults = []
+    for date in dates:
+        try:
+            replace(job.history, day=date).outlook(job.case)
+            job.history.actual.require(*job.history.actual.day_bounds_s(date))
+        except InputError as error:
+            faults.append(error)
+        else:
+            return
+    raise InputError(f"no day from {dates[0]} to {dates[-1]} has the data that it needs. For the first: {faults[0]}")
+
+
+def _series_digest(series: Series) -> str:
+    values = np.array([series.start_s, np.nan_to_num(series.value), np.isnan(series.value)], "<f8")
+    return digest([hashlib.sha256(values.tobytes()).hexdigest(), series.interval_s, str(series.zone), series.offsets])
+
+
+def _summary(case: Case, records: list[Record], asked: int, settings: Settings) -> dict[str, Any]:
+    statuses = Counter(record["status"] for record in records)
+    days = Days([record for record in records if "marks" in record], case.time.step_s, case.time.knots_s(_DAY_S))
+    simulated, planned_costs = days.simulated, days.values("planned_cost")
+    daylight = days.count(ANY_KIND, among=DAYLIGHT)
+    return {
+        "complete": len(records) == asked,
+        "days": len(records),
+        "days_asked": asked,
+        "days_simulated": statuses["simulated"],
+        "days_certified": int(days.values("certified").sum()),
+        "days_without_plan": statuses["no_plan"],
+        "days_without_data": statuses["no_data"],
+        "risk": settings.risk,
+        "ambiguity": settings.ambiguity,
+        "planned_cost": float(planned_costs.mean()) if len(planned_costs) else None,
+        "daylight_steps": int(daylight.steps.sum()),
+        **daylight.rate("daylight_violation_rate"),
+        **simulated.count(OUTSIDE_BAND, among=DAYLIGHT).rate("daylight_outside_band_rate"),
+        **shared_summary(days),
+        "simulated": simulated.count(ANY_KIND).three_rates()
+        | simulated.count(ANY_KIND, among=DAYLIGHT).rate("daylight_violation_rate"),
+        "days_not_simulated": [
+            {key: record[key] for key in ("day", "status", "reason")} for record in records if "reason" in record
+        ],
+    }
+
+
+def _store(folder: Path, job: _PastDay, records: list[Record], summary: dict[str, Any]) -> None:
+    rows = [record | (step_counts(record, with_daylight=True) if "marks" in record else {}) for record in records]
+    write_json(folder / SUMMARY, summary)
+    write_csv(folder / TABLE, _COLUMNS, ([row.get(column) for column in _COLUMNS] for row in rows))

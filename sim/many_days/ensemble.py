@@ -1,0 +1,127 @@
+"""One plan on many random days."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dispatch.plan import Plan
+from monitoring.frames import Limit
+from monitoring.tables import write_csv, write_json
+from scenarios.faults import InputError
+from scenarios.schema.case import Case
+from sim.many_days.journal import SUMMARY, TABLE, Record, case_inputs, digest, open_journal
+from sim.many_days.rates import Days, shared_summary, step_counts
+from sim.many_days.tally import tally_day
+from sim.many_days.workers import Progress, Workers
+from sim.simulation import Simulation, require_loaded
+
+MOST_DAYS = 1_000_000
+PLAN_FILE = "ensemble-plan.json"
+_DAYS_WORTH_A_WORKER = 25  # starting one takes about as long as this many days of a small case
+_FANS = 6  # of each quantity
+_OUTCOMES = ("cost", "max_hvf", "unserved_gas_mwh", "unserved_power_mwh")
+
+
+def run_seed(seed: int, day: int) -> int:
+    """The `run --seed` that gives this day. No two ensembles share a day."""
+    return seed * MOST_DAYS + day
+
+
+@dataclass(frozen=True)
+class _RandomDay:
+    case: Case
+    plan: Plan
+    seed: int
+    curves: list[str]
+
+    def __call__(self, day: int) -> Record:
+        simulation = Simulation(self.case, self.plan, seed=run_seed(self.seed, day))
+        return {"day": day, **tally_day(simulation, curves=self.curves)}
+
+
+def run_ensemble(
+    case: Case,
+    plan: Plan,
+    *,
+    days: int,
+    seed: int = 0,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Simulate a plan on independent random days, each from the plan's starting state, and return the summary.
+
+    With `out`, each day is stored in that folder as it finishes, and a second call adds only the days that it lacks.
+    """
+    require_loaded(case, "None" if plan is None else plan)
+    if not (isinstance(days, Integral) and 1 <= days <= MOST_DAYS):
+        raise InputError(f"days is {days!r}; expected a whole number from 1 to {MOST_DAYS:,}")
+    if not (isinstance(seed, Integral) and seed >= 0):
+        raise InputError(f"the seed is {seed!r}; expected a whole number from 0 up")
+    pool, folder, seed = Workers(workers, scheduler), None if out is None else Path(out), int(seed)
+    pilot = Simulation(case, plan, deviation="high")
+    followed = plan.model_dump(include={"outlook", "band", "start", "setpoints", "costs"}, exclude_defaults=True)
+    inputs = case_inputs("ensemble", case) | {"seed": seed, "plan": digest(followed)}
+    with open_journal(folder, inputs, overwrite) as journal:
+        if folder:
+            plan.save(folder / PLAN_FILE)
+        earlier = next(iter(journal.records.values()), None)
+        job = _RandomDay(case, plan, seed, list(earlier["curves"]) if earlier else _telling_channels(pilot))
+        try:
+            pool.fill(journal, job, range(days), progress, _DAYS_WORTH_A_WORKER)
+        finally:
+            records = [journal.records[day] for day in range(days) if day in journal.records]
+            summary = _summary(job, records, int(days))
+            if folder and records:
+                _store(folder, job, records, summary, pilot.info.limits)
+    return summary
+
+
+def _telling_channels(pilot: Simulation) -> list[str]:
+    """The HVFs and pressures that come nearest to their limits on one day, or else are highest and lowest.
+
+    That day also leaves the kernels compiled, before any worker needs them.
+    """
+    lowest, highest = pilot.frame.vector.copy(), pilot.frame.vector.copy()
+    while not pilot.done:
+        vector = pilot.step().vector
+        np.fmin(lowest, vector, out=lowest)
+        np.fmax(highest, vector, out=highest)
+    channels = pilot.info.channels
+    room = np.full(len(channels), np.inf)
+    for limit in pilot.info.limits:
+        place = channels.place(limit.channel.name)
+        room[place] = min(room[place], *(limit.side * (limit.bound - ends[place]) for ends in (lowest, highest)))
+    hvf = sorted(channels.where("node", "hvf"), key=lambda place: (room[place], -highest[place]))
+    pressure = sorted(channels.where("node", "pressure_bar"), key=lambda place: (room[place], lowest[place]))
+    return [channels[place].name for place in (*hvf[:_FANS], *pressure[:_FANS])]
+
+
+def _summary(job: _RandomDay, records: list[Record], asked: int) -> dict[str, Any]:
+    plan = job.plan
+    return {
+        "complete": len(records) == asked,
+        "days": len(records),
+        "days_asked": asked,
+        "seed": job.seed,
+        "risk": plan.settings.risk,
+        "certified": plan.certified,
+        "planned_cost": plan.cost,
+        **shared_summary(Days(records, job.case.time.step_s, plan.outlook.knots_s)),
+    }
+
+
+def _store(folder: Path, job: _RandomDay, records: list[Record], summary: dict[str, Any], limits: list[Limit]) -> None:
+    rows = [
+        {"day": record["day"], "run_seed": run_seed(job.seed, record["day"])}
+        | step_counts(record)
+        | {key: record[key] for key in _OUTCOMES}
+        for record in records
+    ]
+    write_json(folder / SUMMARY, summary)
+    write_csv(folder / TABLE, list(rows[0]), (row.values() for row in rows))

@@ -1,0 +1,127 @@
+"""The file of finished days: a line of JSON that names the inputs, then a line for each day."""
+
+import hashlib
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import IO, Any
+
+from scenarios.faults import InputError
+from scenarios.schema.case import Case
+from scenarios.storage import writing
+from sim import folders
+
+JOURNAL_FORMAT = 1
+JOURNAL, SUMMARY, TABLE, REPORT = "days.jsonl", "summary.json", "days.csv", "report.html"
+RESULTS = (SUMMARY, TABLE, REPORT, JOURNAL)
+REMEDY = "choose another folder, or add --overwrite to start again"
+
+Record = dict[str, Any]  # what is kept of one day. Its `day` is a number in an ensemble and a date in a backtest
+DayKey = int | str
+
+
+def digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def case_inputs(command: str, case: Case) -> dict[str, Any]:
+    """A plan does not depend on the step or the tolerances, so the case's fingerprint leaves them out. Rates do."""
+    judged = [case.fingerprint, case.time.step_s, case.tolerances.model_dump(exclude_defaults=True)]
+    return {"command": command, "release": metadata.version("hcng-sim"), "case": digest(judged)}
+
+
+class Journal:
+    """The days finished so far. With no file they are kept in memory alone."""
+
+    def __init__(self, file: IO[bytes] | None = None) -> None:
+        self._file = file
+        self.records: dict[DayKey, Record] = {}
+
+    def add(self, record: Record) -> None:
+        self.write(record)
+        self.records[record["day"]] = record
+
+    def write(self, content: dict[str, Any]) -> None:
+        if self._file:
+            with writing(Path(self._file.name)):
+                self._file.write(json.dumps(content, separators=(",", ":"), allow_nan=False).encode() + b"\n")
+                self._file.flush()
+                os.fsync(self._file.fileno())
+
+
+def require_usable(folder: Path, inputs: dict[str, Any], overwrite: bool) -> None:
+    """Refuse a folder whose results are not those of these inputs. Inputs that are left out are not compared."""
+    path = folder / JOURNAL
+    folders.require_writable(path)
+    if overwrite or not path.is_file():
+        folders.require_free(folder, RESULTS, overwrite)
+        return
+    with path.open("rb") as file:
+        first = file.readline()
+    if not first.endswith(b"\n"):  # stopped before anything was stored
+        return
+    header = _parse(path, 1, first, "format")
+    if header["format"] != JOURNAL_FORMAT:
+        raise InputError(f"{path}: has format {header['format']}, but this release reads {JOURNAL_FORMAT}; {REMEDY}")
+    if other := [name for name, value in inputs.items() if header.get(name) != value]:
+        named = other[:1] if other[0] == "command" else other
+        raise InputError(f"{folder}: holds days made with a different {' and '.join(named)}; {REMEDY}")
+
+
+@contextmanager
+def open_journal(folder: Path | None, inputs: dict[str, Any], overwrite: bool = False) -> Iterator[Journal]:
+    """Start a journal, or take up one that was made from the same inputs."""
+    if folder is None:
+        yield Journal()
+        return
+    require_usable(folder, inputs, overwrite)
+    path = folder / JOURNAL
+    with writing(path):
+        folder.mkdir(parents=True, exist_ok=True)
+        file = path.open("a+b")
+    with file:
+        _lock(file, folder)
+        if overwrite:
+            folders.clear(folder, (SUMMARY, TABLE, REPORT))
+            file.truncate(0)
+        journal, whole_bytes = Journal(file), 0
+        file.seek(0)
+        for number, line in enumerate(file, 1):
+            if not line.endswith(b"\n"):  # cut short by a crash: that day is simulated again
+                break
+            if number > 1:
+                record = _parse(path, number, line, "day", "status")
+                journal.records[record["day"]] = record
+            whole_bytes += len(line)
+        file.truncate(whole_bytes)
+        if not whole_bytes:
+            journal.write({"format": JOURNAL_FORMAT, **inputs})
+        yield journal
+
+
+def _parse(path: Path, number: int, line: bytes, *keys: str) -> dict[str, Any]:
+    try:
+        content = json.loads(line)
+    except (ValueError, RecursionError):
+        content = None
+    if not isinstance(content, dict) or not all(isinstance(content.get(key), int | str) for key in keys):
+        remedy = "delete that line to have its day simulated again" if number > 1 else REMEDY
+        raise InputError(f"{path}: line {number} is damaged; {remedy}")
+    return content
+
+
+def _lock(file: IO[bytes], folder: Path) -> None:
+    if sys.platform == "win32":
+        return
+    import fcntl
+
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(f"{folder}: another command is adding days to it; wait, or choose another folder") from None
+    except OSError:  # some network file systems have no locks
+        return

@@ -1,0 +1,107 @@
+"""Worker processes on this machine. Run as a module, this is one of them.
+
+They are started as programs of their own: a fork is unsafe beside threads, and `multiprocessing`'s spawn would run the
+caller's script again. Each gets the job once, then one day at a time, through its pipes.
+"""
+
+import logging
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any, Self
+
+from scenarios.faults import InputError
+
+log = logging.getLogger(__name__)
+_ATTEMPTS = 3
+
+
+class Processes:
+    """A thread here waits on each process, and replaces it if it dies."""
+
+    def __init__(self, job: Callable[[Any], Any], count: int) -> None:
+        self._job, self.capacity = pickle.dumps(job), count
+        self._threads, self._own = ThreadPoolExecutor(count), threading.local()
+        self._started: list[subprocess.Popen[bytes]] = []
+        self._closed, self._starting = False, threading.Lock()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        with self._starting:
+            self._closed = True
+        for process in self._started:
+            process.kill()
+        self._threads.shutdown(cancel_futures=True)
+        for process in self._started:
+            with suppress(OSError), process:  # closes its pipes, and waits for it
+                pass
+
+    def submit(self, day: object) -> Future[Any]:
+        return self._threads.submit(self._ask, day)
+
+    def result(self, future: Future[Any]) -> Any:
+        return future.result()
+
+    def _ask(self, day: object) -> Any:
+        for _ in range(_ATTEMPTS):
+            message = pickle.dumps(day)
+            if getattr(self._own, "process", None) is None:
+                self._own.process, message = self._start(), self._job + message
+            process = self._own.process
+            try:
+                process.stdin.write(message)
+                process.stdin.flush()
+                answer = pickle.load(process.stdout)
+            except (OSError, EOFError, pickle.UnpicklingError):
+                process.kill()
+                self._own.process = None
+                if not self._closed:
+                    log.warning("A worker was lost during day %s", day)
+                continue
+            if isinstance(answer, Exception):
+                raise answer
+            return answer
+        raise InputError(f"day {day} lost its worker {_ATTEMPTS} times; if memory is short, give fewer --workers")
+
+    def _start(self) -> subprocess.Popen[bytes]:
+        with self._starting:
+            if self._closed:
+                raise RuntimeError("the workers have been stopped")
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+                start_new_session=True,  # Ctrl-C reaches the parent alone
+            )
+            self._started.append(process)
+            return process
+
+
+def _serve() -> None:
+    """Ends when the parent does, since that closes the pipes."""
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a solver's own printing must not get among the answers
+    with suppress(EOFError, BrokenPipeError), answers:
+        job = pickle.load(sys.stdin.buffer)
+        while True:
+            day = pickle.load(sys.stdin.buffer)
+            try:
+                answer = job(day)
+            except Exception as error:
+                error.add_note(traceback.format_exc())
+                answer = error
+            answers.write(pickle.dumps(answer))
+            answers.flush()
+
+
+if __name__ == "__main__":
+    _serve()

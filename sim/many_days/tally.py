@@ -1,0 +1,79 @@
+"""Simulating one day and keeping only what the statistics need."""
+
+import base64
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from monitoring.frames import Violation
+from scenarios.arrays import Flags, Floats, Ints
+from sim.many_days.journal import Record
+from sim.simulation import Simulation
+
+# A step's mark has a bit for each kind of limit that it broke, in the order of `KINDS`, and these two.
+OUTSIDE_BAND, DAYLIGHT = 1 << 16, 1 << 17
+ANY_KIND = OUTSIDE_BAND - 1
+_BAND = ("system/renewables/error_mw", "system/plan/band_low_mw", "system/plan/band_high_mw")
+_ROUNDING_MW = 1e-6  # a band that is clipped to the sites' range ends exactly where the error does
+_CURVE_POINTS = 97
+_KEPT = ("cost", "max_hvf", "unserved_gas_mwh", "unserved_power_mwh")
+
+
+def tally_day(simulation: Simulation, *, curves: Sequence[str] = (), daylight: Flags | bool = False) -> Record:
+    """Run a planned day to its end. The channels named in `curves` are kept at evenly spaced times."""
+    info = simulation.info
+    places = np.array([info.channels.place(name) for name in (*_BAND, *curves)])
+    readings = np.empty((info.steps + 1, len(places)))
+    readings[0] = simulation.frame.vector[places]
+    episodes: list[Violation] = []
+    while not simulation.done:
+        frame = simulation.step()
+        readings[frame.step] = frame.vector[places]
+        episodes += frame.events
+    episodes += simulation.judge.open_violations(info.steps)
+
+    error_mw, low_mw, high_mw = readings[1:, : len(_BAND)].T
+    outside = (error_mw < low_mw - _ROUNDING_MW) | (error_mw > high_mw + _ROUNDING_MW)
+    marks = simulation.judge.kind_masks[1:] | OUTSIDE_BAND * outside | DAYLIGHT * np.asarray(daylight)
+    summary = simulation.summary()
+    sampled = readings[np.linspace(0, info.steps, min(_CURVE_POINTS, info.steps + 1)).round().astype(int), len(_BAND) :]
+    return {
+        "status": "simulated",
+        **{key: summary[key] for key in _KEPT},
+        "marks": pack_marks(marks),
+        "broken": _steps_by_limit(episodes, info.step_s),
+        "curves": {name: _pack_curve(curve) for name, curve in zip(curves, sampled.T, strict=True)},
+    }
+
+
+def _steps_by_limit(episodes: Sequence[Violation], step_s: int) -> list[list[str | int]]:
+    """Kind, channel and number of steps. Frame 0 is not a step."""
+    steps: Counter[tuple[str, str]] = Counter()
+    for episode in episodes:
+        if episode.end_s:
+            steps[episode.kind, episode.channel] += (episode.end_s - max(episode.start_s, step_s)) // step_s + 1
+    return [[kind, channel, count] for (kind, channel), count in sorted(steps.items())]
+
+
+def pack_marks(marks: Ints) -> list[int]:
+    """A mark, the number of steps that it lasts, the next mark, and so on."""
+    firsts = np.flatnonzero(np.diff(marks, prepend=-1))
+    return np.column_stack([marks[firsts], np.diff(firsts, append=len(marks))]).ravel().tolist()
+
+
+def marks_of(record: Record) -> Ints:
+    return np.repeat(record["marks"][::2], record["marks"][1::2])
+
+
+def _pack_curve(values: Floats) -> str:
+    return base64.b64encode(values.astype("<f4").tobytes()).decode()
+
+
+def curve_of(record: Record, channel: str) -> Floats:
+    return np.frombuffer(base64.b64decode(record["curves"][channel]), "<f4").astype(float)
+
+
+def step_periods(steps: int, step_s: int, knots_s: Floats) -> Ints:
+    """The period in which each step ends. Steps beyond the last knot join the last period."""
+    return np.minimum(np.searchsorted(knots_s, step_s * np.arange(1, steps + 1)) - 1, len(knots_s) - 2)
