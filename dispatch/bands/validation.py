@@ -16,7 +16,7 @@ from scenarios.outlook import SIGMA_FLOOR, Outlook
 log = logging.getLogger(__name__)
 
 FOLDS = 5
-RADII = (0.0, 0.001, 0.002, 0.003, 0.005, 0.007, 0.01, 0.015, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
+RADII = (0.0, *(round(step * 10.0**power, 4) for power in range(-3, 1) for step in (1, 1.5, 2, 3, 5, 7)))[:-1]  # to 5
 _BRIGHT = 0.25  # of the day's largest sigma: in dimmer periods, errors in sigmas are mostly noise
 
 
