@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from dispatch.settings import Settings
+from monitoring.report.backtest_page import write_backtest_report
 from monitoring.tables import write_csv, write_json
 from scenarios.arrays import Flags, Floats
 from scenarios.faults import InputError, NoPlanError
 from scenarios.history import DAYLIGHT_SIGMA, RealDay
 from scenarios.schema.case import Case
 from scenarios.series import Series
-from sim.many_days.journal import SUMMARY, TABLE, Record, case_inputs, digest, open_journal
+from sim.many_days.journal import REPORT, SUMMARY, TABLE, Record, case_inputs, digest, open_journal
 from sim.many_days.rates import NO_PLAN, Days, shared_summary, step_counts
 from sim.many_days.tally import ANY_KIND, DAYLIGHT, OUTSIDE_BAND, pack_marks, step_periods, tally_day
 from sim.many_days.workers import Progress, Workers
@@ -192,3 +193,4 @@ def _store(folder: Path, job: _PastDay, records: list[Record], summary: dict[str
     rows = [record | (step_counts(record, with_daylight=True) if "marks" in record else {}) for record in records]
     write_json(folder / SUMMARY, summary)
     write_csv(folder / TABLE, _COLUMNS, ([row.get(column) for column in _COLUMNS] for row in rows))
+    write_backtest_report(folder / REPORT, job.case.name, summary, rows)

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from dispatch.plan import Plan
-from monitoring.frames import Limit
+from monitoring.frames import RunInfo
+from monitoring.report.ensemble_page import FAN_QUANTILES, Fan, write_ensemble_report
 from monitoring.tables import write_csv, write_json
 from scenarios.faults import InputError
 from scenarios.schema.case import Case
-from sim.many_days.journal import SUMMARY, TABLE, Record, case_inputs, digest, open_journal
+from sim.many_days.journal import REPORT, SUMMARY, TABLE, Record, case_inputs, digest, open_journal
 from sim.many_days.rates import Days, shared_summary, step_counts
-from sim.many_days.tally import tally_day
+from sim.many_days.tally import curve_of, tally_day
 from sim.many_days.workers import Progress, Workers
 from sim.simulation import Simulation, require_loaded
 
@@ -78,7 +79,7 @@ def run_ensemble(
             records = [journal.records[day] for day in range(days) if day in journal.records]
             summary = _summary(job, records, int(days))
             if folder and records:
-                _store(folder, job, records, summary, pilot.info.limits)
+                _store(folder, job, records, summary, pilot.info)
     return summary
 
 
@@ -116,7 +117,7 @@ def _summary(job: _RandomDay, records: list[Record], asked: int) -> dict[str, An
     }
 
 
-def _store(folder: Path, job: _RandomDay, records: list[Record], summary: dict[str, Any], limits: list[Limit]) -> None:
+def _store(folder: Path, job: _RandomDay, records: list[Record], summary: dict[str, Any], info: RunInfo) -> None:
     rows = [
         {"day": record["day"], "run_seed": run_seed(job.seed, record["day"])}
         | step_counts(record)
@@ -125,3 +126,14 @@ def _store(folder: Path, job: _RandomDay, records: list[Record], summary: dict[s
     ]
     write_json(folder / SUMMARY, summary)
     write_csv(folder / TABLE, list(rows[0]), (row.values() for row in rows))
+    fans = [_fan(name, records, info) for name in job.curves]
+    write_ensemble_report(folder / REPORT, job.case.name, summary, rows, fans)
+
+
+def _fan(name: str, records: list[Record], info: RunInfo) -> Fan:
+    curves = np.array([curve_of(record, name) for record in records])
+    curves[:, np.isnan(curves).all(axis=0)] = np.inf  # drawn as a gap
+    with np.errstate(invalid="ignore"):
+        quantiles = np.nanquantile(curves, FAN_QUANTILES, axis=0)
+    channel = info.channels[info.channels.place(name)]
+    return Fan(channel, quantiles, [limit.bound for limit in info.limits if limit.channel == channel])

@@ -1,0 +1,72 @@
+"""`hcng-sim backtest`."""
+
+import datetime as dt
+import json
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from typer import Option
+
+from scenarios.faults import InputError, suggest
+from sim.cli.many_days import WorkerOptions, rate_lines, rate_row, showing_progress
+from sim.cli.options import CaseName, Folder, HistoryOptions, Json, Overwrite, PlanOptions, grouped, parse_date
+
+_SITES = ("pv", "wind")
+_LISTED = 5
+
+
+@grouped
+def backtest(
+    case: CaseName,
+    history: HistoryOptions,
+    where: WorkerOptions,
+    planning: PlanOptions,
+    first: Annotated[str | None, Option("--from", metavar="DATE", help="The first day, as 2025-10-01.")] = None,
+    last: Annotated[str | None, Option("--to", metavar="DATE", help="The last day, which is included.")] = None,
+    every: Annotated[int, Option(min=1, metavar="N", help="Take every Nth day.")] = 1,
+    out: Folder = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Plan each real day from the days before it, and simulate what came. Run it again to continue."""
+    from scenarios.loading import load_case
+    from sim import folders
+    from sim.cli.display import row
+    from sim.many_days.backtest import run_backtest
+    from sim.many_days.journal import REPORT
+
+    if not (history.forecast and history.actual and first and last):
+        needed = {"--forecast": history.forecast, "--actual": history.actual, "--from": first, "--to": last}
+        raise InputError(f"a backtest also needs {' and '.join(flag for flag, value in needed.items() if not value)}")
+    if history.sites not in _SITES:
+        raise InputError(f"there is no kind of site {history.sites!r}; {suggest(history.sites, _SITES)}")
+    start, end = parse_date("--from", first), parse_date("--to", last)
+    if end < start:
+        raise InputError(f"--to is {end}, which is before --from, {start}; swap them")
+    planning.check()
+    where.check()
+    loaded, forecast, actual = load_case(case), history.read(history.forecast), history.read(history.actual)
+    days = [start + dt.timedelta(days=later) for later in range(0, (end - start).days + 1, every)]
+    out = out or folders.fresh_path(f"{loaded.name}-backtest")
+    options = {"capacity_mw": history.capacity_mw, "kind": history.sites, **vars(where), **planning.given}
+    with showing_progress(out) as progress:
+        summary = run_backtest(
+            loaded, forecast, actual, days, out=out, overwrite=overwrite, progress=progress, **options
+        )
+    title = f"Backtest of {loaded.name} at a risk of {summary['risk']:g}: days {len(days):,}, with 95% intervals"
+    print(json.dumps(summary) if as_json else "\n".join([title, *_lines(summary), row("Report", str(out / REPORT))]))
+
+
+def _lines(summary: dict[str, Any]) -> Iterator[str]:
+    from sim.cli.display import row
+
+    yield row("Plans", f"{summary['days_simulated']:,}, of which {summary['days_certified']:,} certified")
+    for status, label, treatment in (
+        ("no_plan", "No plan", "counted as violating in every step"),
+        ("no_data", "No data", "in no rate"),
+    ):
+        if days := [day["day"] for day in summary["days_not_simulated"] if day["status"] == status]:
+            more = f" and {len(days) - _LISTED:,} more" if len(days) > _LISTED else ""
+            yield row(label, f"{', '.join(days[:_LISTED])}{more}: {treatment}")
+    yield rate_row("Daylight", summary, "daylight_violation_rate", "daylight steps violate")
+    yield from rate_lines(summary)

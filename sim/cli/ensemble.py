@@ -1,0 +1,81 @@
+"""`hcng-sim ensemble`."""
+
+import json
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from sim.cli.many_days import WorkerOptions, rate_lines, showing_progress
+from sim.cli.options import CaseName, Folder, Json, Overwrite, PlanFile, PlanOptions, Seed, grouped
+
+if TYPE_CHECKING:
+    from dispatch.plan import Plan
+    from scenarios.schema.case import Case
+
+log = logging.getLogger(__name__)
+
+
+@grouped
+def ensemble(
+    case: CaseName,
+    where: WorkerOptions,
+    planning: PlanOptions,
+    plan_file: PlanFile = None,
+    days: Annotated[int, Option(min=1, max=1_000_000, metavar="N", help="How many random days.")] = 100,
+    seed: Seed = 0,
+    out: Folder = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Measure a plan's violation rates on many random days. Run it again to continue, or to add days."""
+    from dispatch.plan import load_plan
+    from scenarios.loading import load_case
+    from sim import folders
+    from sim.cli.display import row
+    from sim.many_days.ensemble import run_ensemble
+    from sim.many_days.journal import REPORT, case_inputs, require_usable
+
+    if plan_file:
+        planning.refuse("--plan gives one already")
+    planning.check()
+    where.check()
+    loaded = load_case(case)
+    name = f"{loaded.name}-ensemble"
+    require_usable(out or folders.fresh_path(name), case_inputs("ensemble", loaded) | {"seed": seed}, overwrite)
+    plan = load_plan(plan_file, loaded) if plan_file else _plan(loaded, planning, None if overwrite else out)
+    out = out or folders.fresh_path(name)
+    with showing_progress(out) as progress:
+        summary = run_ensemble(
+            loaded, plan, days=days, seed=seed, out=out, overwrite=overwrite, progress=progress, **vars(where)
+        )
+    title = f"Ensemble of {loaded.name} at a risk of {summary['risk']:g}: days {days:,}, with 95% intervals"
+    print(
+        json.dumps(summary) if as_json else "\n".join([title, *rate_lines(summary), row("Report", str(out / REPORT))])
+    )
+
+
+def _plan(case: "Case", planning: PlanOptions, folder: Path | None) -> "Plan":
+    """The plan that the folder's days followed, or a new one if it has none."""
+    from dispatch.bands import sized
+    from dispatch.plan import load_plan
+    from dispatch.settings import Settings
+    from scenarios.faults import InputError
+    from sim.cli.compiling import compile_notice
+    from sim.cli.display import plan_lines
+    from sim.many_days.ensemble import PLAN_FILE
+    from sim.many_days.journal import JOURNAL, REMEDY
+    from sim.planning import make_plan
+
+    if folder and (folder / JOURNAL).is_file() and (folder / PLAN_FILE).is_file():
+        plan = load_plan(folder / PLAN_FILE, case)
+        asked = sized(plan.outlook, Settings.of(**planning.given), None)
+        if other := [key for key, value in asked if value != getattr(plan.settings, key)]:
+            raise InputError(f"{folder}: holds days of a plan with a different {' and '.join(other)}; {REMEDY}")
+        log.info("Following the plan in %s", folder / PLAN_FILE)
+        return plan
+    with compile_notice():
+        plan = make_plan(case, **planning.given)
+    log.info("\n".join(plan_lines(plan)))
+    return plan

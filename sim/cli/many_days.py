@@ -1,0 +1,68 @@
+"""What `ensemble` and `backtest` share: their options, their progress bar and their printed summary."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class WorkerOptions:
+    workers: Annotated[
+        int | None, Option(min=1, metavar="K", help="Local processes; by default up to one for each core.")
+    ] = None
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run the days on this Dask cluster.")] = None
+
+    def check(self) -> None:
+        from sim.many_days.workers import Workers
+
+        Workers(self.workers, self.scheduler)
+
+
+@contextmanager
+def showing_progress(folder: Path) -> Iterator[Callable[[int, int], None]]:
+    from sim.cli.compiling import compile_notice
+    from sim.cli.display import progress_bar
+
+    with compile_notice(), progress_bar() as bar:
+        task = bar.add_task("Days", total=None)
+        try:
+            yield lambda finished, days: bar.update(task, completed=finished, total=days)
+        except KeyboardInterrupt:
+            log.warning("Stopped. Finished days are kept: to continue, run the same command with -o %s", folder)
+            raise
+
+
+def rate_row(label: str, summary: dict[str, Any], key: str, of: str) -> str:
+    from sim.cli.display import row
+
+    low, high = summary[f"{key}_ci95"]
+    return row(
+        label, "none judged" if summary[key] is None else f"{summary[key]:.2%} ({low:.2%} to {high:.2%}) of {of}"
+    )
+
+
+def rate_lines(summary: dict[str, Any]) -> Iterator[str]:
+    from monitoring.report.rates import period_name
+    from sim.cli.display import row
+
+    worst = summary["worst_period"]
+    when = "its steps" if worst is None else f"steps from {period_name(summary['periods'][worst])}"
+    yield rate_row("Violations", summary, "violation_rate", "steps")
+    yield rate_row("Worst period", summary, "worst_period_violation_rate", when)
+    yield rate_row("Days", summary, "day_violation_rate", "days have a violation")
+    yield rate_row("Physical", summary, "physical_violation_rate", "steps break a limit other than a reserve")
+    yield rate_row("In the band", summary, "in_band_violation_rate", "steps with the error inside the band violate")
+    yield rate_row("Band exits", summary, "outside_band_rate", "steps")
+    if kinds := [f"{kind} {rate:.3%}" for kind, it in summary["by_kind"].items() if (rate := it["violation_rate"])]:
+        yield row("By kind", ", ".join(kinds))
+    if limits := summary["limits_most_broken"][:2]:
+        yield row("Most often", ", ".join(f"{limit['channel']} ({limit['steps']})" for limit in limits))
+    if summary["cost"] is not None:
+        yield row("Cost", f"{summary['cost']:,.0f} a day, against {summary['planned_cost']:,.0f} planned")
