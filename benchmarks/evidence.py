@@ -1,0 +1,167 @@
+"""The runs behind the figures in docs/evidence.md and docs/studies.md: `make evidence`.
+
+Everything finished is kept in `evidence/`, so an interrupted run goes on where it stopped. Delete that folder after
+changing the product.
+"""
+
+import argparse
+import datetime as dt
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hcng_sim import Plan, load_case, load_plan, make_plan, read_series, run_backtest, run_ensemble
+
+RISKS = (0.05, 0.2)
+SEED = 1
+
+
+@dataclass(frozen=True)
+class Scope:
+    folder: Path
+    cases: Sequence[str]
+    days: int
+    real_days: int | None  # of each history; None for all
+    workers: int
+
+    def plan(self, case: str, **settings: Any) -> Plan:
+        path = self.folder / "plans" / ("-".join([case, *(f"{k}={v}" for k, v in settings.items())]) + ".json")
+        if not path.exists():
+            make_plan(load_case(case), **settings).save(path)
+        return load_plan(path)
+
+
+def certification_rows(scope: Scope) -> Iterator[list[str]]:
+    yield [
+        "Case",
+        "Plan",
+        "Cost",
+        "Above deterministic",
+        "Against uncertified",
+        "Share of the excess",
+        "Hydrogen injected",
+    ]
+    for case in scope.cases:
+        floor = scope.plan(case, participants="nobody", certify=False)
+        plain = scope.plan(case, certify=False)
+        for label, plan in (
+            ("deterministic", floor),
+            ("uncertified", plain),
+            ("default", scope.plan(case, risk=0.05)),
+            ("paper", scope.plan(case, preset="paper", risk=0.05)),
+        ):
+            more = plan.cost - plain.cost
+            against = (
+                [f"{more / plain.cost:+.3%}", f"{more / (plan.cost - floor.cost):+.1%}"]
+                if label in ("default", "paper")
+                else ["", ""]
+            )
+            hydrogen = f"{_hydrogen_t(plan):.1f} t ({_hydrogen_t(plan) / _hydrogen_t(plain):.0%})"
+            yield [f"`{case}`", label, f"{plan.cost:,.0f}", f"{plan.cost - floor.cost:,.0f}", *against, hydrogen]
+
+
+def _hydrogen_t(plan: Plan) -> float:
+    rows = [point.schedule for name, point in plan.setpoints.items() if name.endswith("/inject_kg_s")]
+    return float(np.trapezoid(np.sum(rows, axis=0), plan.outlook.knots_s)) / 1e3
+
+
+def _ensembles(scope: Scope) -> Iterator[tuple[list[str], dict[str, Any]]]:
+    for case, preset, risk in product(scope.cases, ("default", "paper"), RISKS):
+        plan = scope.plan(case, risk=risk) if preset == "default" else scope.plan(case, preset=preset, risk=risk)
+        out = scope.folder / f"ensemble-{case}-{preset}-{risk}"
+        summary = run_ensemble(load_case(case), plan, days=scope.days, seed=SEED, out=out, workers=scope.workers)
+        yield [f"`{case}`", preset, f"{risk:.2f}"], summary
+
+
+def _rate(summary: dict[str, Any], key: str) -> str:
+    low, high = summary[f"{key}_ci95"]
+    return f"{100 * summary[key]:.2f} ({100 * low:.1f} to {100 * high:.1f})"
+
+
+def ensemble_rows(scope: Scope) -> Iterator[list[str]]:
+    yield ["Case", "Plan", "ε", "Steps", "Worst period", "Days", "Steps inside the band", "Highest HVF"]
+    for labels, summary in _ensembles(scope):
+        rates = [_rate(summary, f"{key}violation_rate") for key in ("", "worst_period_", "day_")]
+        yield [*labels, *rates, f"{100 * summary['in_band_violation_rate']:.3f}", f"{100 * summary['max_hvf']:.1f}"]
+
+
+def kind_rows(scope: Scope) -> Iterator[list[str]]:
+    found = [
+        (labels, {kind: rates["violation_rate"] for kind, rates in s["by_kind"].items()})
+        for labels, s in _ensembles(scope)
+    ]
+    kinds = [kind for kind in found[0][1] if any(rates[kind] for _, rates in found)]
+    yield ["Case", "Plan", "ε", *kinds]
+    for labels, rates in found:
+        yield [*labels, *(f"{100 * rates[kind]:.3f}" if rates[kind] else "0" for kind in kinds)]
+
+
+def backtest_rows(scope: Scope) -> Iterator[list[str]]:
+    data = Path(os.environ["HCNG_REFERENCE_DATA"])
+    rts, elia = data / "pv_wind_rts_gmlc/prescient_{}_pv.csv#10_PV", data / "pv_elia_forecast_actual/ods032.csv#{}"
+    histories = [
+        ("RTS-GMLC", rts, ("DAY_AHEAD", "REAL_TIME"), dt.date(2020, 1, 31), range(0, 336, 6)),
+        ("Elia", elia, ("Day Ahead 11AM forecast", "Measured & Upscaled"), dt.date(2025, 10, 1), range(61)),
+    ]
+    yield [
+        "History",
+        "Set",
+        "Days",
+        "No plan",
+        "Certified",
+        "Daylight steps",
+        "Worst period",
+        "Days that violate",
+        "Steps inside the band",
+    ]
+    for (name, spec, columns, first, offsets), ambiguity in product(histories, ("unimodal", "gaussian")):
+        forecast, actual = (
+            read_series(str(spec).format(column), timezone=None if name == "Elia" else "UTC") for column in columns
+        )
+        days = [first + dt.timedelta(offset) for offset in offsets[: scope.real_days]]
+        out = scope.folder / f"backtest-{name}-{ambiguity}"
+        s = run_backtest(load_case("demo"), forecast, actual, days, out=out, workers=scope.workers, ambiguity=ambiguity)
+        rates = [_rate(s, f"{key}violation_rate") for key in ("daylight_", "worst_period_", "day_")]
+        counts = [str(s[key]) for key in ("days", "days_without_plan", "days_certified")]
+        yield [name, f"`{ambiguity}`", *counts, *rates, f"{100 * s['in_band_violation_rate']:.3f}"]
+
+
+TABLES = {
+    "backtests": backtest_rows,
+    "certification": certification_rows,
+    "ensembles": ensemble_rows,
+    "kinds": kind_rows,
+}
+
+
+def markdown(rows: Iterator[list[str]]) -> str:
+    head, *body = rows
+    return "".join(f"| {' | '.join(row)} |\n" for row in [head, ["---"] * len(head), *body])
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", action="append", choices=list(TABLES), help="this table alone; may be repeated")
+    parser.add_argument("--folder", type=Path, default=Path("evidence"))
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--short", action="store_true", help="demo alone, and a few days")
+    options = parser.parse_args(arguments)
+    size = (["demo"], 5, 1) if options.short else (["demo", "belgium118"], 300, None)
+    scope = Scope(options.folder, *size, options.workers)
+    scope.folder.mkdir(parents=True, exist_ok=True)
+    for name in options.only or TABLES:
+        if name == "backtests" and not os.environ.get("HCNG_REFERENCE_DATA"):
+            print("No backtests: set HCNG_REFERENCE_DATA to the folder of reference data\n")
+            continue
+        table = markdown(TABLES[name](scope))
+        (scope.folder / f"{name}.md").write_text(table, encoding="utf-8")
+        print(f"{name}\n\n{table}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
