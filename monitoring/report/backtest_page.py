@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from monitoring.report import charts, rates
-from monitoring.report.markup import Html, alarm, folded, note, table, tile, tiles
+from monitoring.report.markup import Html, alarm, folded, note, table, tag, tile, tiles
 from monitoring.report.page import Section, write_page
 from monitoring.report.wording import count, number, percent
 
@@ -42,7 +42,13 @@ def write_backtest_report(path: Path, case: str, summary: rates.Summary, days: S
 
 
 def _not_simulated_section(summary: rates.Summary) -> Section:
-    rows = [[day["day"], _STATUSES[day["status"]], day["reason"]] for day in summary["days_not_simulated"]]
+    rows = [
+        [
+            tag("span", f"{day['day']}: {_STATUSES[day['status']].lower()}", style="white-space:nowrap"),
+            tag("span", day["reason"], style="white-space:pre-line"),
+        ]
+        for day in summary["days_not_simulated"]
+    ]
     lead = note(
         "A day with no plan counts as violating in every step. A day with no data enters no rate.",
         f"On the simulated days alone, the share of violating steps is "
@@ -50,7 +56,7 @@ def _not_simulated_section(summary: rates.Summary) -> Section:
         if summary["days_without_plan"] and summary["days_simulated"]
         else "",
     )
-    return Section("Days not simulated", [lead, table(["Day", "Outcome", "Why"], rows, text_columns=3)] * bool(rows))
+    return Section("Days not simulated", [lead, table(["Day", "Why"], rows, text_columns=2)] if rows else [])
 
 
 def _day_charts(days: Sequence[Day], risk: float) -> Html:

@@ -58,6 +58,8 @@ def lead(summary: Summary) -> Iterator[Html]:
         )
     sure = "lies above ε" if low > risk else "lies within ε" if high <= risk else "includes ε, so more days are needed"
     detail = f"The worst period's 95 % interval, {interval(summary, key)}, {sure}. All ranges below are 95 % intervals."
+    if unplanned := summary.get("days_without_plan"):
+        detail = f"This counts every step of {count(unplanned, 'day')} with no plan as violating. {detail}"
     yield verdict(headline, detail, abnormal=summary[key] > risk)
 
 

@@ -165,7 +165,7 @@ def _summary(case: Case, records: list[Record], asked: int, settings: Settings) 
     statuses = Counter(record["status"] for record in records)
     days = Days([record for record in records if "marks" in record], case.time.step_s, case.time.knots_s(_DAY_S))
     simulated, planned_costs = days.simulated, days.values("planned_cost")
-    daylight = days.count(ANY_KIND, among=DAYLIGHT)
+    daylight = days.marked(ANY_KIND, among=DAYLIGHT)
     return {
         "complete": len(records) == asked,
         "days": len(records),
@@ -179,10 +179,10 @@ def _summary(case: Case, records: list[Record], asked: int, settings: Settings) 
         "planned_cost": float(planned_costs.mean()) if len(planned_costs) else None,
         "daylight_steps": int(daylight.steps.sum()),
         **daylight.rate("daylight_violation_rate"),
-        **simulated.count(OUTSIDE_BAND, among=DAYLIGHT).rate("daylight_outside_band_rate"),
+        **simulated.marked(OUTSIDE_BAND, among=DAYLIGHT).rate("daylight_outside_band_rate"),
         **shared_summary(days),
-        "simulated": simulated.count(ANY_KIND).three_rates()
-        | simulated.count(ANY_KIND, among=DAYLIGHT).rate("daylight_violation_rate"),
+        "simulated": simulated.marked(ANY_KIND).three_rates()
+        | simulated.marked(ANY_KIND, among=DAYLIGHT).rate("daylight_violation_rate"),
         "days_not_simulated": [
             {key: record[key] for key in ("day", "status", "reason")} for record in records if "reason" in record
         ],

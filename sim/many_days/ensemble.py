@@ -27,7 +27,7 @@ _OUTCOMES = ("cost", "max_hvf", "unserved_gas_mwh", "unserved_power_mwh")
 
 
 def run_seed(seed: int, day: int) -> int:
-    """The `run --seed` that gives this day. No two ensembles share a day."""
+    """The `run --seed` that gives this day. Ensembles with different seeds share no day."""
     return seed * MOST_DAYS + day
 
 

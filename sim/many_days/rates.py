@@ -33,7 +33,7 @@ class Counts(NamedTuple):
 
     def three_rates(self) -> dict[str, Any]:
         by_period = self.hits.sum(axis=0) / np.maximum(self.steps.sum(axis=0), 1)
-        whole_days = Counts(*(table.any(axis=1)[:, None] * 1.0 for table in self))
+        whole_days = Counts(*(np.sign(table.sum(axis=1, keepdims=True)) for table in self))
         return {
             **self.rate("violation_rate"),
             "worst_period_violation_rate": float(by_period.max()) if self.steps.any() else None,
@@ -57,7 +57,7 @@ class Days(NamedTuple):
     def simulated(self) -> "Days":
         return self._replace(records=[record for record in self.records if record["status"] == "simulated"])
 
-    def count(self, bits: int, *, among: int = 0, unless: int = 0) -> Counts:
+    def marked(self, bits: int, *, among: int = 0, unless: int = 0) -> Counts:
         """Steps marked with any of `bits`, out of those that have all the bits of `among` and none of `unless`."""
         periods = len(self.knots_s) - 1
         tables = np.zeros((2, len(self.records), periods))
@@ -76,20 +76,20 @@ class Days(NamedTuple):
 def shared_summary(days: Days) -> dict[str, Any]:
     """A day with no plan counts against the overall rates. The others are of what the plant showed."""
     simulated = days.simulated
-    violating, physical, outside = days.count(ANY_KIND), simulated.count(PHYSICAL), simulated.count(OUTSIDE_BAND)
+    violating, physical, outside = days.marked(ANY_KIND), simulated.marked(PHYSICAL), simulated.marked(OUTSIDE_BAND)
     costs, hvf = days.values("cost"), days.values("max_hvf")
     return {
         "steps": int(violating.steps.sum()),
         **violating.three_rates(),
         **physical.rate("physical_violation_rate"),
-        **simulated.count(ANY_KIND, unless=OUTSIDE_BAND).rate("in_band_violation_rate"),
+        **simulated.marked(ANY_KIND, unless=OUTSIDE_BAND).rate("in_band_violation_rate"),
         **outside.rate("outside_band_rate"),
         "cost": float(costs.mean()) if len(costs) else None,
         "cost_ci95": mean_interval(costs),
         "max_hvf": float(hvf.max()) if len(hvf) else None,
         **{key: float(days.values(key).sum()) for key in ("unserved_gas_mwh", "unserved_power_mwh")},
         "physical": physical.three_rates(),
-        "by_kind": {kind: simulated.count(1 << bit).three_rates() for bit, kind in enumerate(KINDS)},
+        "by_kind": {kind: simulated.marked(1 << bit).three_rates() for bit, kind in enumerate(KINDS)},
         "limits_most_broken": _most_broken(simulated.records),
         "periods": [
             {"start_s": float(days.knots_s[k]), "end_s": float(days.knots_s[k + 1])}
