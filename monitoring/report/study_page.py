@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from monitoring.report.charts import DARK, INK, MID, PLANNED, Axis, Chart, Layer, levels, line, plain, side_by_side
-from monitoring.report.markup import Html, folded, note, table, tag
+from monitoring.report.markup import Html, folded, note, table
 from monitoring.report.page import Section, write_page
 from monitoring.report.study_table import HEADER, cells, setting
 
@@ -20,7 +20,7 @@ _STROKES = ((INK, "solid"), (PLANNED, "solid"), (DARK, "dash"), (PLANNED, "dash"
 def write_study_page(path: Path, summary: dict[str, Any]) -> Path:
     rows = summary["rows"]
     meaning = note(
-        "The model's rate is how often a normal error with the worst mean and variance that the plan allows for",
+        "The model's rate is how often a normal error with mean √γ1 σ and variance γ2 σ²",
         "exceeds its reserves. The plant's rates count every limit, minute by minute, under the case's own errors.",
     )
     refusals = [
@@ -40,16 +40,17 @@ def _percent(rate: float | None) -> float | None:
     return None if rate is None else 100 * rate
 
 
+def _on_plant(key: str) -> Measure:
+    return lambda row: _percent((row["plant"] or {}).get(key))
+
+
 def _charts(summary: dict[str, Any]) -> Html:
     rate = "Violation rate (%)"
     measures: list[tuple[str, str, Measure]] = [
         ("Cost above the deterministic plan", "Cost", lambda row: row["cost_above_deterministic"]),
         ("Worst period, in the model", rate, lambda row: _percent(row["model_worst_period_violation_rate"])),
-        (
-            "Worst period, on the plant",
-            rate,
-            lambda row: _percent((row["plant"] or {}).get("worst_period_violation_rate")),
-        ),
+        ("Worst period, on the plant", rate, _on_plant("worst_period_violation_rate")),
+        ("All steps, on the plant", rate, _on_plant("violation_rate")),
     ]
     rows, x_title = summary["rows"][1:], summary["x_title"]  # the first would only stretch the scales
     remark = f"{summary['rows'][0]['variant']} is in the table only"
@@ -63,9 +64,9 @@ def _charts(summary: dict[str, Any]) -> Html:
     draw = _curves if x_title else _bars
     charts = [
         Chart(title, y_title, axis, draw(rows, measure), remark, include=[0, 0.1])
-        for title, y_title, measure in measures[: 3 if summary["days"] else 2]
+        for title, y_title, measure in measures[: None if summary["days"] else 2]
     ]
-    return tag("div", side_by_side(charts[:1]), side_by_side(charts[1:]))
+    return side_by_side(charts)
 
 
 def _bars(rows: list[Row], measure: Measure) -> list[Layer]:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from monitoring.report.wording import number
+
 HEADER = (
     "Variant",
     "What",
@@ -10,7 +12,7 @@ HEADER = (
     "Model, worst period (%)",
     "Plant, worst period (%)",
     "Plant, all steps (%)",
-    "Plant, steps by kind (%)",
+    "Plant, commonest kinds (%)",
 )
 _NONE = "-"
 _KINDS_SHOWN, _CAUSES_SHOWN = 3, 2
@@ -39,7 +41,7 @@ def cells(row: dict[str, Any]) -> list[str]:
         f"{row['cost']:,.0f}",
         _NONE if above is None else f"{round(above):,}",
         *(_NONE if rate is None else f"{100 * rate:.2f}" for rate in rates),
-        ", ".join(f"{kind} {100 * rate:.2f}" for kind, rate in kinds[:_KINDS_SHOWN] if rate) or _NONE,
+        ", ".join(f"{kind} {number(100 * rate, digits=3)}" for kind, rate in kinds[:_KINDS_SHOWN] if rate) or _NONE,
     ]
 
 

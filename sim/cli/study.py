@@ -10,7 +10,7 @@ from sim.cli.options import Folder, Json, Seed
 
 _HEADER = (
     ("", "", "", "Above", "Model, %", "Plant, %", "Plant, %", "Plant, %"),
-    ("Variant", "", "Cost", "deterministic", "worst period", "worst period", "all steps", "steps by kind"),
+    ("Variant", "", "Cost", "deterministic", "worst period", "worst period", "all steps", "commonest kinds"),
 )
 
 

@@ -73,6 +73,7 @@ def test_a_fixed_hvf_is_held_on_the_forecast_and_on_both_edges(small_case, hvf):
         assert solver.point[f"gas 0 {edge}"] == pytest.approx(hvf, abs=2.1e-4)
 
 
+@pytest.mark.slow
 def test_a_fixed_hvf_beyond_the_station_is_named_as_the_cause(small_plan):
     with pytest.raises(NoPlanError, match=r"fixed_hvf|store_kg"):
         small_plan("coupled", ROOMY, preset="paper", fixed_hvf=0.19)

@@ -118,6 +118,7 @@ def test_policies_keep_their_infeasible_row_in_every_output(cli, small):
     assert "P3 has no plan:\n  - " in cli("study", "policies", small, "-o", "out", "--days", 2).out
 
 
+@pytest.mark.slow
 def test_methods_cost_more_the_wider_their_band(cli, small):
     summary = cli("study", "methods", small, "-o", "out", "--days", 0, "--sigma-fraction", 0.08, "--json").summary
     rows = by_name(summary)
@@ -133,6 +134,7 @@ def test_risk_gives_lius_rates(cli, small, short):
     assert {name: rows[name]["model_violation_rate"] for name in published} == pytest.approx(published, abs=0.0015)
 
 
+@pytest.mark.slow
 def test_no_fixed_hvf_is_cheaper_than_a_variable_one(cli, small, short):
     short("hvf", "Variable", "0 %", "6 %", "20 %")
     rows = by_name(cli("study", "hvf", small, "-o", "out", "--days", 0, "--json").summary)
@@ -141,6 +143,7 @@ def test_no_fixed_hvf_is_cheaper_than_a_variable_one(cli, small, short):
     assert load_plan("out/variants/6/plan.json").expected["node/works/hvf"] == pytest.approx(0.06, abs=2e-5)
 
 
+@pytest.mark.slow
 def test_an_error_that_the_sites_cannot_produce_is_no_violation(small):
     """With σ at 40 MW of a forecast of 100 MW and a rating of 200, a band of 4.4 σ covers all that can happen."""
     case = load_case(small)
