@@ -64,7 +64,8 @@ def build_case(raw: dict[str, Any], *, origin: object = "case", folder: Path = P
         faults += explain(error, raw, Case)
     if isinstance(raw.get("grid"), dict) and isinstance(raw["grid"].get("network"), str):
         try:
-            grid = read_grid(raw["grid"]["network"], folder)
+            text = raw["grid"].get("network_text")
+            grid = read_grid(raw["grid"]["network"], folder, text if isinstance(text, str) else None)
         except InputError as error:
             faults.append(f"grid.network: {error}")
     faults += reference_faults(raw, grid)

@@ -9,10 +9,14 @@ from scenarios.storage import write_text
 
 
 def case_toml(case: Case) -> str:
-    """Values that came from series files are written out, so the text needs no other file."""
+    """Series files and a grid file are written out, so the text needs no other file."""
     own_units = len(case.network.units()) if case.grid and case.grid.generators == "keep" else 0
     given = case.model_copy(update={"units": case.units[own_units:]})
-    return tomli_w.dumps(given.model_dump(by_alias=True, exclude_unset=True, exclude_none=True))
+    tables = given.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)
+    if not (case.grid and (source := case.network.source)):
+        return tomli_w.dumps(tables)
+    grid = tables.pop("grid") | {"network": source.format, "network_text": source.text}  # long, so it comes last
+    return tomli_w.dumps(tables) + "\n" + tomli_w.dumps({"grid": grid}, multiline_strings=True)
 
 
 def save_case(case: Case, path: Path) -> None:

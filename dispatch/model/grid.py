@@ -132,7 +132,7 @@ class _Snapshots:
     def add_ac_flow(self, net_mw: Table, setpoint_pu: Table) -> None:
         """S_i = Σ_j v_i v_j conj(Y_ij) exp(j (θ_i - θ_j)) at every node."""
         program, model, units = self.program, self.model, self.day.case.units
-        held = {node: row for row, node in enumerate(model.unit_node) if node >= 0}
+        held = {node: row for row, node in enumerate(model.unit_node) if node >= 0 and model.holds_voltage[row]}
         loose = [node for node in range(model.size) if node not in held]
         loose_pu = program.variable(f"voltage {self.label}", (len(loose), self.shape[1]), scale=1, start=1, low=0.3)
         held_pu = setpoint_pu[list(held.values())][:, self.path.knots]
@@ -151,7 +151,7 @@ class _Snapshots:
         needed_mvar = q_pu * model.base_mva + self.demand_mva.imag
         program.require_zero(needed_mvar[loose], scale=self.scale_mw)
         if self.day.case.grid and self.day.case.grid.reactive_limits:
-            together = model.unit_node == np.array(list(held))[:, None]
+            together = (model.unit_node == np.array(list(held))[:, None]) & model.holds_voltage
             low, high = (
                 np.where(together, column(units, key).T, 0).sum(axis=1, keepdims=True)
                 for key in ("q_min_mvar", "q_max_mvar")

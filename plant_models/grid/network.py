@@ -98,7 +98,7 @@ class Grid:
         units["node"] = model.unit_node
         self._devices.renewables["node"] = model.renewable_node
         self._devices.stations["node"] = model.station_node
-        live = model.unit_node >= 0
+        live = (model.unit_node >= 0) & model.holds_voltage
         solver.nodes["kind"] = PQ
         solver.nodes["kind"][model.unit_node[live]] = PV
         solver.nodes["kind"][model.slack_nodes] = SLACK

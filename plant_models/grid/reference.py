@@ -28,6 +28,7 @@ class GridModel:
     branch_nodes: Ints  # a row per branch: from, to
     bus_node: Ints
     unit_node: Ints
+    holds_voltage: Flags  # for each unit; the reactive power of the others is part of `fixed_mva`
     renewable_node: Ints
     station_node: Ints
     load_mva: Complexes  # at each node, before `load_scale`
@@ -69,7 +70,8 @@ class GridModel:
         net.load["scaling"] = net.load["own_scaling"] * load_scale
         net.gen["p_mw"], net.gen["vm_pu"] = unit_mw[net.gen.index], unit_vm_pu[net.gen.index]
         net.ext_grid["vm_pu"] = unit_vm_pu[net.ext_grid.index]
-        net.sgen.loc[net.sgen.index[len(net.sgen) - len(injection_mw) :], "p_mw"] = injection_mw
+        static_mw = np.append(unit_mw[~self.holds_voltage], injection_mw)
+        net.sgen.loc[net.sgen.index[len(net.sgen) - len(static_mw) :], "p_mw"] = static_mw
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # a diverging solve overflows on its way to the exception
@@ -117,6 +119,7 @@ def build_model(case: Case, branch_on: Flags, unit_on: Flags) -> GridModel:
         branch_nodes=ends,
         bus_node=nodes(list(case.network.buses.values())),
         unit_node=np.where(unit_on | (field(case.units, "balancing") > 0), device_nodes(case.units), -1),
+        holds_voltage=_holds_voltage(case),
         renewable_node=device_nodes(case.renewables),
         station_node=device_nodes(case.stations),
         load_mva=load_mva[:-1],
@@ -163,6 +166,11 @@ def _branch_rows(case: Case, net: Any, energised: Flags) -> Ints:
     return np.where(energised[rows], np.cumsum(energised)[rows] - 1, -1)
 
 
+def _holds_voltage(case: Case) -> Flags:
+    fixed = case.network.fixed_reactive if case.grid and case.grid.generators == "keep" else ()
+    return np.array([unit.name not in fixed for unit in case.units], bool)
+
+
 def _study_net(case: Case, branch_on: Flags, unit_on: Flags) -> Any:
     """A copy of the network whose generators and external grids are the case's units, indexed as they are."""
     import pandapower
@@ -172,13 +180,12 @@ def _study_net(case: Case, branch_on: Flags, unit_on: Flags) -> Any:
     angles_deg = dict(zip(net.ext_grid.bus, net.ext_grid.va_degree, strict=True))
     for table in ("gen", "ext_grid", "poly_cost", "pwl_cost"):
         net[table] = net[table].iloc[:0]
-    if case.grid.generators == "replace" and "controllable" in net.sgen:
-        net.sgen = net.sgen[~net.sgen.controllable.eq(True)]  # how MATPOWER's second generator at a bus is converted
+    net.sgen, holds_voltage = net.sgen.drop(case.network.controllable_sgens.index), _holds_voltage(case)
     net.load["own_scaling"] = net.load["scaling"]
     for i, unit in enumerate(case.units):
         if unit.balancing:
             pandapower.create_ext_grid(net, buses[unit.bus], va_degree=angles_deg.get(buses[unit.bus], 0.0), index=i)
-    if others := [i for i, unit in enumerate(case.units) if not unit.balancing]:
+    if others := [i for i, unit in enumerate(case.units) if holds_voltage[i] and not unit.balancing]:
         pandapower.create_gens(
             net,
             [buses[case.units[i].bus] for i in others],
@@ -188,6 +195,9 @@ def _study_net(case: Case, branch_on: Flags, unit_on: Flags) -> Any:
             in_service=unit_on[others],
             index=others,
         )
+    if static := np.flatnonzero(~holds_voltage).tolist():
+        at, q_mvar = [buses[case.units[i].bus] for i in static], field(case.units, "q_min_mvar")[static]
+        pandapower.create_sgens(net, at, p_mw=0.0, q_mvar=q_mvar, in_service=unit_on[static])
     if sites := [site.bus for site in case.renewables] + [station.bus for station in case.stations]:
         pandapower.create_sgens(net, [buses[name] for name in sites], p_mw=0.0)
     for branch in (b for b, on in zip(case.network.branches, branch_on, strict=True) if not on):

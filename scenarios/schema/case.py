@@ -78,7 +78,8 @@ class Case(Table):
     @property
     def fingerprint(self) -> str:
         """Identifies all that a plan depends on. Defaults are left out, so that new optional keys do not alter it."""
-        ignored: Any = {"name": True, "description": True, "tolerances": True, "time": {"step_s"}, "grid": {"network"}}
+        ignored: Any = {"name": True, "description": True, "tolerances": True, "time": {"step_s"}}
+        ignored["grid"] = {"network", "network_text"}  # the digest stands for them
         content = self.model_dump(exclude_defaults=True, exclude=ignored)
         content["time"] = content.get("time", {})
         content["network"] = self._network and self._network.digest

@@ -18,6 +18,7 @@ class Branch(Element):
 
 class Grid(Table):
     network: str
+    network_text: str | None = Field(default=None, repr=False)
     generators: Literal["keep", "replace"] = "keep"
     load_scale: VaryingAmount = ONE
     vm_min_pu: Voltage | None = None

@@ -44,8 +44,6 @@ def test_reserve_goes_to_the_cheapest_holder(small_plan):
 def test_cost_agrees_with_pandapower(small_plan, network, power_flow, solve):
     net = getattr(pandapower.networks, network)()
     net.ext_grid["controllable"] = True  # the planner chooses the slack's voltage too
-    net.sgen["controllable"] = False  # a static generator is no unit: it keeps its output, at no cost
-    net.poly_cost = net.poly_cost[net.poly_cost.et != "sgen"]
     solve(net)
     changes = {"grid": {"network": network}, "units": None, "renewables": None, "time.hours": 1}
     assert small_plan("grid", changes, power_flow=power_flow).cost == pytest.approx(net.res_cost, rel=1e-4)

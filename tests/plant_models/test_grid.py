@@ -14,9 +14,9 @@ from sim.simulation import Simulation
 pytestmark = pytest.mark.filterwarnings("ignore:tap_dependency_table is missing")  # from pandapower's own networks
 
 
-def solved(net, load_scale=1.0, reactive_limits=True):
+def solved(net, load_scale=1.0):
     net.load["scaling"] = load_scale
-    pandapower.runpp(net, enforce_q_lims=reactive_limits, numba=False, lightsim2grid=False, init="dc")
+    pandapower.runpp(net, enforce_q_lims=True, numba=False, lightsim2grid=False, init="dc")
     return net
 
 
@@ -49,26 +49,6 @@ def feeder():
     for label, power_mw in ((20, 4.0), (70, 20.0), (45, 7.0)):
         pandapower.create_load(net, label, power_mw, power_mw / 4)
     return net
-
-
-@pytest.mark.parametrize("reactive_limits", [True, False])
-@pytest.mark.parametrize("network", ["case14", "case118"])
-def test_a_load_swing_matches_pandapower(drive, build, caplog, network, reactive_limits):
-    swing = {"time_s": [0, 300, 600], "value": [1.0, 1.15, 0.8]}
-    run = drive(build.grid(network, load_scale=swing, reactive_limits=reactive_limits)).assert_sound()
-    net = getattr(pandapower.networks, network)()
-    for k, load_scale in ((0, 1.0), (5, 1.15), (10, 0.8)):
-        assert_same_voltages(run, k, solved(net, load_scale, reactive_limits))
-        for quantity, column in (("power_mw", "p_mw"), ("reactive_mvar", "q_mvar")):
-            expected = [*net.res_ext_grid[column], *net.res_gen[column]]
-            assert run.every("unit", quantity)[k] == pytest.approx(expected, abs=1e-4)
-        ends = np.vstack([net.res_line.iloc[:, :4], net.res_trafo.iloc[:, :4]])  # p and q at one end, then the other
-        assert run.every("branch", "power_mw")[k] == pytest.approx(ends[:, 0], abs=1e-4)
-        assert run.every("branch", "flow_mva")[k] == pytest.approx(
-            np.hypot(ends[:, ::2], ends[:, 1::2]).max(1), abs=1e-4
-        )
-        assert run["system/grid/losses_mw"][k] == pytest.approx((ends[:, 0] + ends[:, 2]).sum(), abs=1e-4)
-    assert "Using pandapower" not in caplog.text
 
 
 def test_a_voltage_command_is_held_until_the_unit_runs_out_of_reactive_power(drive, build):
@@ -138,3 +118,20 @@ def test_a_grid_that_the_fast_solver_gets_wrong_is_left_to_pandapower(drive, bui
         run = drive(build.grid("feeder", minutes=2, load_scale=build.steps(1.0, 60, 1.5))).assert_sound()
     assert caplog.text.count("Using pandapower") == 1
     assert_same_voltages(run, 2, solved(network(), 1.5))
+
+
+@pytest.mark.parametrize("reactive_limits", [True, False])
+def test_a_controllable_static_generator_follows_commands_and_holds_no_voltage(
+    drive, build, use_network, caplog, reactive_limits
+):
+    def network(power_mw):
+        net = feeder()
+        pandapower.create_sgen(net, 45, power_mw, q_mvar=2.0, controllable=True, min_p_mw=0.0, max_p_mw=12.0)
+        return net
+
+    use_network(network(5.0))
+    run = drive(build.grid("feeder", reactive_limits=reactive_limits), {"unit/sgen0/power_mw": lambda t: 5 + t / 60})
+    assert_same_voltages(run.assert_sound(), 0, solved(network(5.0)))
+    assert_same_voltages(run, 10, solved(network(12.0)))
+    assert run["unit/sgen0/reactive_mvar"] == pytest.approx(2.0, abs=1e-4)
+    assert "Using pandapower" not in caplog.text

@@ -1,18 +1,14 @@
-"""Finding the pandapower network that a case names, and naming its parts."""
+"""A pandapower network, with names for its buses, branches and generators."""
 
-import inspect
 from collections import Counter
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from math import isfinite, nan, sqrt
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from scenarios.faults import InputError, suggest
 from scenarios.schema.power import Unit
 from scenarios.schema.profile import Profile
 
-_UNSUPPORTED = ("dcline", "svc", "ssc", "tcsc", "vsc", "xward", "asymmetric_load", "asymmetric_sgen")
 _TOKEN_MVA = 9899.0  # converted networks write 9,900 MVA or more for a branch without a rating
 _NO_LIMIT_MW = 1e6
 
@@ -24,12 +20,20 @@ class GridBranch(NamedTuple):
     rating_mva: float
 
 
+class Source(NamedTuple):
+    """The file that a grid was read from, kept so that a saved case can hold it."""
+
+    format: str  # "matpower" or "pandapower"
+    text: str
+
+
 @dataclass(frozen=True, eq=False)
 class GridFile:
     """A pandapower network, which nothing may modify, and a digest that identifies its content."""
 
     net: Any
     digest: str
+    source: Source | None = None
 
     @cached_property
     def buses(self) -> dict[str, int]:
@@ -62,13 +66,30 @@ class GridFile:
         ]
         return lines + [branch("trafo", row, row.hv_bus, row.lv_bus, row.sn_mva) for row in self.net.trafo.itertuples()]
 
+    @cached_property
+    def controllable_sgens(self) -> Any:
+        """The static generators that count as generators. Converters write a bus's second generator as one."""
+        sgen = self.net.sgen
+        return sgen[sgen.controllable.eq(True)] if "controllable" in sgen else sgen.iloc[:0]
+
+    @cached_property
+    def _held_pu(self) -> dict[int, float]:
+        tables = (rows[rows.in_service] for rows in (self.net.ext_grid, self.net.gen))
+        return {bus: float(vm_pu) for rows in tables for bus, vm_pu in zip(rows.bus, rows.vm_pu, strict=True)}
+
+    @cached_property
+    def fixed_reactive(self) -> set[str]:
+        """The units that hold no voltage: static generators at buses where no generator holds one."""
+        return {f"sgen{label}" for label, bus in self.controllable_sgens.bus.items() if bus not in self._held_pu}
+
     def units(self) -> list[Unit]:
-        """The network's own external grids and generators, named `ext_grid0`, `gen0` and so on."""
+        """The network's own generators, named `ext_grid0`, `gen0`, `sgen0` and so on."""
         costs = {(row["et"], row["element"]): row for row in self.net.poly_cost.to_dict("records")}
+        tables = {"ext_grid": self.net.ext_grid, "gen": self.net.gen, "sgen": self.controllable_sgens}
         return [
             self._unit(table, label, row, costs.get((table, label), {}))
-            for table in ("ext_grid", "gen")
-            for label, row in self.net[table].to_dict("index").items()
+            for table, rows in tables.items()
+            for label, row in rows.to_dict("index").items()
             if row["in_service"]
         ]
 
@@ -76,8 +97,10 @@ class GridFile:
         def known(key: str, default: Any = None) -> Any:
             return default if row.get(key) is None or not isfinite(row[key]) else float(row[key])
 
-        balancing = table == "ext_grid" or bool(row["slack"])
+        balancing = table == "ext_grid" or bool(row.get("slack"))
         power_mw = known("p_mw", 0.0) * known("scaling", 1.0)
+        reactive_mvar = known("q_mvar", 0.0) * known("scaling", 1.0) if table == "sgen" else None
+        fixed = f"{table}{label}" in self.fixed_reactive
         return Unit.model_construct(  # published networks are taken as they are, negative outputs included
             name=f"{table}{label}",
             bus=self._bus_names[row["bus"]],
@@ -85,35 +108,10 @@ class GridFile:
             power_mw=None if balancing else Profile.constant(power_mw),
             p_min_mw=known("min_p_mw", -_NO_LIMIT_MW if balancing else min(power_mw, 0.0)),
             p_max_mw=known("max_p_mw", _NO_LIMIT_MW if balancing else max(power_mw, 0.0)),
-            vm_pu=float(row["vm_pu"]),
-            q_min_mvar=known("min_q_mvar"),
-            q_max_mvar=known("max_q_mvar"),
+            vm_pu=self._held_pu.get(row["bus"], 1.0) if table == "sgen" else float(row["vm_pu"]),
+            q_min_mvar=reactive_mvar if fixed else known("min_q_mvar", reactive_mvar),
+            q_max_mvar=reactive_mvar if fixed else known("max_q_mvar", reactive_mvar),
             cost_per_h=cost.get("cp0_eur", 0.0),
             cost_per_mwh=cost.get("cp1_eur_per_mw", 0.0),
             cost_per_mw2h=cost.get("cp2_eur_per_mw2", 0.0),
         )
-
-
-def read_grid(network: str, folder: Path) -> GridFile:
-    """One of pandapower's built-in networks, by the name of its function."""
-    grid = _built_in(network)
-    if held := [table for table in _UNSUPPORTED if table in grid.net and grid.net[table].in_service.any()]:
-        raise InputError(f"{network} holds {', '.join(held)} elements, which are not modelled; remove them")
-    return grid
-
-
-@cache
-def _built_in(name: str) -> GridFile:
-    import pandapower.networks  # takes seconds, so only cases with a grid pay for it
-
-    makers = {
-        key: maker
-        for key, maker in inspect.getmembers(pandapower.networks, inspect.isfunction)
-        if maker.__module__.startswith("pandapower.networks") and not key.startswith(("_", "get_", "sorted_"))
-    }
-    if name not in makers:
-        raise InputError(f"pandapower has no network {name!r}; {suggest(name, makers)}")
-    try:
-        return GridFile(makers[name](), digest=name)
-    except TypeError:
-        raise InputError(f"pandapower's {name} needs arguments; choose a network that needs none") from None

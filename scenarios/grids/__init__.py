@@ -1,0 +1,76 @@
+"""Finding and reading the grid that a case names."""
+
+import inspect
+import json
+from functools import cache
+from pathlib import Path
+
+from scenarios.faults import InputError, suggest
+from scenarios.grids.checks import require_usable
+from scenarios.grids.grid_file import GridFile, Source
+
+__all__ = ["GridFile", "read_grid"]
+
+LARGEST_FILE_MB = 100
+_FORMATS = {".m": "matpower", ".json": "pandapower"}
+_REMEDY = "give a MATPOWER .m file (from savecase) or a pandapower .json file (from to_json)"
+
+
+def read_grid(network: str, folder: Path, text: str | None = None) -> GridFile:
+    """A file relative to `folder`, one of pandapower's built-in networks, or `text` in the format `network`."""
+    if text is not None:
+        if network not in _FORMATS.values():
+            raise InputError(f'is {network!r}; remove network_text, or give its format: "matpower" or "pandapower"')
+        return _parsed(Source(network, text), "network_text")
+    if not network.replace("\xa0", " ").isprintable():
+        raise InputError(f'is {network!r}, as a backslash in "..." starts an escape; write / instead')
+    if not set(network) & set("./\\"):
+        return _built_in(network)
+    path = folder / network.replace("\\", "/")
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: is not a kind of grid file that can be read; {_REMEDY}")
+    return _parsed(Source(_FORMATS[path.suffix.lower()], _text(path)), str(path))
+
+
+def _text(path: Path) -> str:
+    """Bytes that are not Unicode become U+FFFD, which the readers accept only where it changes nothing."""
+    try:
+        if not path.is_file():
+            beside = [other.name for other in path.parent.glob("*") if other.suffix.lower() in _FORMATS]
+            hint = f"; {suggest(path.name, sorted(beside))}" if beside else ""
+            raise InputError(f"{path}: no such file (paths are relative to the case file){hint}")
+        if path.stat().st_size > LARGEST_FILE_MB * 1e6:
+            raise InputError(f"{path}: is larger than {LARGEST_FILE_MB} MB; save it without results, or reduce it")
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path and its permissions") from None
+    text = data.decode(json.detect_encoding(data), "replace")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _parsed(source: Source, origin: str) -> GridFile:
+    from scenarios.grids import matpower, pandapower_json  # they bring pandapower, which takes seconds
+
+    read = matpower.read_matpower if source.format == "matpower" else pandapower_json.read_pandapower_json
+    net, digest = read(source.text, origin)
+    require_usable(net, origin)
+    return GridFile(net, digest, source)
+
+
+@cache
+def _built_in(name: str) -> GridFile:
+    import pandapower.networks  # takes seconds, so only cases with a grid pay for it
+
+    makers = {
+        key: maker
+        for key, maker in inspect.getmembers(pandapower.networks, inspect.isfunction)
+        if maker.__module__.startswith("pandapower.networks") and not key.startswith(("_", "get_", "sorted_"))
+    }
+    if name not in makers:
+        raise InputError(f"pandapower has no network {name!r}, and a file ends in .m or .json; {suggest(name, makers)}")
+    try:
+        net = makers[name]()
+    except TypeError:
+        raise InputError(f"pandapower's {name} needs arguments; choose a network that needs none") from None
+    require_usable(net, name)
+    return GridFile(net, digest=name)

@@ -1,0 +1,130 @@
+"""The tables of a MATPOWER file, read without running it.
+
+matpowercaseframes parses the tables, but passes over every other statement, and those may change them. So the file is
+cut into statements first, and each is either understood or refused.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matpowercaseframes.reader import parse_file
+
+from scenarios.arrays import Floats
+from scenarios.faults import InputError
+
+# The leading columns of each table, by the names of MATPOWER's manual.
+COLUMNS = {
+    "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
+    "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
+    "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS",
+    "gencost": "MODEL STARTUP SHUTDOWN NCOST",
+    "dcline": "F_BUS T_BUS BR_STATUS",
+}
+_TOKENS = re.compile(
+    r"""(?P<comment>[%#].*)|(?P<continued>\.\.\..*\n?)|'[^'\n]*'|"[^"\n]*"|[][{}();\n]|(?:[^][{}();\n%#'".]|\.(?!\.\.))+|."""
+)
+_ASSIGNMENT = re.compile(r"mpc\.([\w.]+)\s*=\s*(\[[^][]*\]|\{[^{}]*\}|'[^']*'|\"[^\"]*\"|[-+.\deE]+)")
+_IDLE = re.compile(r"function\b.*|end(function)?|define_constants|\[[\w\s,~]*\]\s*=\s*idx_(bus|brch|gen|cost)")
+# How MATPOWER's distribution cases convert ohms and kW, without spaces and commas.
+_VOLTS, _VOLT_AMPERES = "Vbase=mpc.bus(1BASE_KV)*1e3", "Sbase=mpc.baseMVA*1e6"
+_FROM_OHMS = "mpc.branch(:[BR_RBR_X])=mpc.branch(:[BR_RBR_X])/(Vbase^2/Sbase)"
+_FROM_KW = "mpc.bus(:[PDQD])=mpc.bus(:[PDQD])/1e3"
+
+
+def read_tables(text: str, origin: str) -> dict[str, Any]:
+    """`baseMVA`, and an array for each table of `COLUMNS` that the file has."""
+    if not re.search(r"\bmpc\.bus\b", text):
+        raise InputError(f"{origin}: has no mpc.bus, so it is no MATPOWER case of version 2; write it with savecase")
+    mpc: dict[str, Any] = {}
+    bases: dict[str, float] = {}
+    faults = []
+    for line, statement in _statements(text):
+        try:
+            if assignment := _ASSIGNMENT.fullmatch(statement):
+                _assign(mpc, assignment[1], assignment[2])
+            elif not (_IDLE.fullmatch(statement) or _convert(mpc, bases, re.sub(r"[\s,]", "", statement))):
+                shown = " ".join(statement[:300].split())[:100]
+                if statement.count("[") > statement.count("]"):
+                    raise ValueError(f"{shown[:30]!r} is never closed by ]; is the file cut short?")
+                raise ValueError(f"{shown!r} is code, which is never run; write the case out with MATPOWER's savecase")
+        except ValueError as error:
+            faults.append(f"line {line}: {error}")
+    needed = ("baseMVA", "bus", "gen", "branch")
+    if faults := faults or [f"mpc.{key} is missing; add it" for key in needed if key not in mpc]:
+        raise InputError.listing(origin, faults[:20])
+    return mpc
+
+
+def _statements(text: str) -> Iterator[tuple[int, str]]:
+    """Each statement, without its comments, and the line on which it starts."""
+    line = first = 1
+    depth, pieces = 0, list[str]()
+    for token in _TOKENS.finditer(_without_block_comments(text) + "\n"):
+        piece = " " if token.lastgroup else token[0]
+        depth += (piece in "[{(") - (piece in "]})")
+        if piece in ";\n" and depth <= 0:
+            if pieces:
+                yield first, "".join(pieces).strip()
+            depth, pieces = 0, []
+        elif pieces or piece.strip():
+            first = first if pieces else line
+            pieces.append(piece)
+        line += token[0].endswith("\n")
+    if pieces:
+        yield first, "".join(pieces).strip()
+
+
+def _without_block_comments(text: str) -> str:
+    depth, lines = 0, []
+    for line in text.split("\n"):
+        depth += line.strip() in ("%{", "#{")
+        lines.append("" if depth else line)
+        depth -= depth > 0 and line.strip() in ("%}", "#}")
+    return "\n".join(lines)
+
+
+def _assign(mpc: dict[str, Any], key: str, value: str) -> None:
+    if key == "version" and value.strip("'\"") != "2":
+        raise ValueError(f"mpc.version is {value}; only version 2 is read")
+    if key == "baseMVA":
+        base_mva = _matrix(key, value)
+        if base_mva.size != 1 or not 0 < base_mva.item() < np.inf:
+            raise ValueError(f"mpc.baseMVA is {value:.30}; expected a number above zero")
+        mpc[key] = base_mva.item()
+    elif key in COLUMNS:
+        table, width = _matrix(key, value), len(COLUMNS[key].split())
+        if len(table) and table.shape[1] < width:
+            raise ValueError(f"mpc.{key} has {table.shape[1]} columns; expected at least {width}: {COLUMNS[key]}")
+        mpc[key] = table if len(table) else np.zeros((0, width))
+
+
+def _matrix(key: str, value: str) -> Floats:
+    if re.search(r"\d,\d", value) and re.search(r"\d[ \t]+[-\d]", value) and "." not in value:
+        raise ValueError(f"mpc.{key} seems to have decimal commas; write decimals with a point")
+    body = value.strip("[]").replace(",", " ").replace(";", "\n")  # the parser wants a row to a line, and no commas
+    rows = parse_file("table", f"mpc.table = [\n{body}\n];")
+    usual = Counter(map(len, rows)).most_common(1)
+    for number, row in enumerate(rows, 1):
+        if wrong := [cell for cell in row if isinstance(cell, str) or cell != cell]:
+            raise ValueError(f"row {number} of mpc.{key} holds {wrong[0]!r:.30}; expected a plain number")
+        if len(row) != usual[0][0]:
+            raise ValueError(f"row {number} of mpc.{key} has {len(row)} values, but others have {usual[0][0]}")
+    return np.array(rows, float)
+
+
+def _convert(mpc: dict[str, Any], bases: dict[str, float], statement: str) -> bool:
+    """Apply a statement if it is one of the known conversions, and what it needs is defined."""
+    if statement == _VOLTS and len(mpc.get("bus", ())) and mpc["bus"][0, 9] > 0:
+        bases["v"] = mpc["bus"][0, 9] * 1e3
+    elif statement == _VOLT_AMPERES and "baseMVA" in mpc:
+        bases["va"] = mpc["baseMVA"] * 1e6
+    elif statement == _FROM_OHMS and len(bases) == 2 and "branch" in mpc:
+        mpc["branch"][:, 2:4] /= bases["v"] ** 2 / bases["va"]
+    elif statement == _FROM_KW and "bus" in mpc:
+        mpc["bus"][:, 2:4] /= 1e3
+    else:
+        return False
+    return True
