@@ -24,6 +24,7 @@ _SLIGHT_PA = 1e3
 _GRAVITY_M_S2 = 9.80665
 _STIFF_MOL_S_PA = 1e4  # sources and links have this conductance, which shares flow evenly among parallel ones
 _LEAK_MOL_S_PA = 1e-12  # on Newton's step alone: keeps the pressure of a shut-in node defined
+_LINK_LEAK = 1e-13  # the same as a share of a link's conductance, beside which the other is lost in rounding
 _THROTTLE_PA, _FULL_PA = 250e5, 275e5
 
 
@@ -89,8 +90,9 @@ def solve_pressures(mesh: Mesh, dt_s: float) -> bool:
         for k in range(len(mesh.matrix)):
             mesh.matrix[k] = 0.0
         _add_nodes(mesh)
-        _add_pipes(mesh, dt_s, _jolt_pa(mesh))
-        _add_links(mesh)
+        jolt_pa = _jolt_pa(mesh)
+        _add_pipes(mesh, dt_s, jolt_pa)
+        _add_links(mesh, jolt_pa)
         factorise(mesh.pattern, mesh.matrix)
         substitute(mesh.pattern, mesh.matrix, mesh.vector)
         damping = _expand_step(mesh)
@@ -212,14 +214,16 @@ def _surplus_pa(link: Records, inlet_pa: float, outlet_pa: float) -> float:
 
 
 @inner
-def _add_links(mesh: Mesh) -> None:
+def _add_links(mesh: Mesh, jolt_pa: float) -> None:
+    """A resistor near rest is linearised by a chord, for the same reason as a pipe's face."""
     nodes, matrix, vector = mesh.nodes, mesh.matrix, mesh.vector
     for link in mesh.links:
         link.flow = link.by_left = link.by_right = 0.0
         if link.direction:
             inlet_pa, outlet_pa = nodes[link.start].p, nodes[link.end].p
             surplus_pa, drag = _surplus_pa(link, inlet_pa, outlet_pa), link.drag / max(inlet_pa, outlet_pa)
-            link.by_right = 1 / (1 / _STIFF_MOL_S_PA + max(2 * drag * abs(link.q), sqrt(drag * abs(surplus_pa))))
+            chord = sqrt(drag * max(abs(surplus_pa), jolt_pa))
+            link.by_right = 1 / (1 / _STIFF_MOL_S_PA + max(2 * drag * abs(link.q), chord))
             aim_pa = _aim_pa(link, inlet_pa)
             if aim_pa != link.target_pa or link.low == link.high:
                 link.by_left = link.by_right * aim_pa / inlet_pa
@@ -229,7 +233,7 @@ def _add_links(mesh: Mesh) -> None:
         matrix[link.forward] -= (1 + link.fuel) * link.by_right
         vector[link.end] += link.flow
         matrix[link.backward] -= link.by_left
-        matrix[link.end] += link.by_right
+        matrix[link.end] += (1 + _LINK_LEAK) * link.by_right
 
 
 @inner
