@@ -1,0 +1,93 @@
+"""A way to operate a gas network whose file gives limits and flows, but no pressures or set-points.
+
+A *zone* is a set of nodes joined by pipes, resistors and open valves. Its *level* is nine tenths of the way from the
+highest lower limit of its nodes to their lowest upper limit. Nothing is solved here, so limits may still be broken.
+"""
+
+from typing import Any
+
+from scipy.cluster.hierarchy import DisjointSet
+
+from scenarios.importers.imported import listed
+
+Raw = dict[str, Any]
+_LEVEL_SHARE = 0.9
+_USUAL_BAR = 70.0  # the upper limit of a zone that states none
+
+
+def assume_controls(gas: Raw, outlet_max_bar: dict[str, float], held_bar: float | None = None) -> list[str]:
+    """Complete a case's [gas] table in place, and return a note on each choice.
+
+    Its sources all give flows, its compressors and regulators have no set-point, and the valves that can be operated
+    have an `open` key. `outlet_max_bar` caps links by name; `held_bar` replaces the level that sources hold.
+    """
+    nodes = {node["name"]: node for node in gas["nodes"]}
+    zones = DisjointSet(nodes)
+    for link in gas["pipes"] + gas["resistors"] + [valve for valve in gas["valves"] if "open" not in valve]:
+        zones.merge(link["from"], link["to"])
+    notes = _set_valves(gas, nodes, zones)
+    level_bar: dict[str, float] = {}
+    for zone in zones.subsets():
+        level_bar |= dict.fromkeys(zone, _level_bar([nodes[name] for name in zone]))
+
+    def outlet_bar(link: Raw) -> float:
+        return min(level_bar[link["to"]], outlet_max_bar.get(link["name"], level_bar[link["to"]]))
+
+    for regulator in gas["regulators"]:
+        regulator["outlet_bar"] = round(outlet_bar(regulator), 2)
+    for compressor in gas["compressors"]:
+        compressor["ratio"] = round(max(outlet_bar(compressor) / level_bar[compressor["from"]], 1.0), 2)
+    for table, key, what in (
+        ("regulators", "outlet_bar", "outlet pressures in bar"),
+        ("compressors", "ratio", "ratios"),
+    ):
+        if gas[table]:
+            settings = listed(f"{link['name']} {link[key]:g}" for link in gas[table])
+            notes.append(f"Assumed from the pressure limits, the {table} hold these {what}: {settings}.")
+    for link in gas["valves"] + gas["regulators"] + gas["compressors"]:
+        zones.merge(link["from"], link["to"])
+    return _hold_pressures(gas, zones, level_bar, held_bar) + notes
+
+
+def _set_valves(gas: Raw, nodes: dict[str, Raw], zones: DisjointSet) -> list[str]:
+    """Open each valve in turn, unless it would bypass a regulator whose outlet cannot take its inlet's level."""
+
+    def reduces(regulator: Raw) -> bool:
+        inlet, outlet = ([nodes[name] for name in zones.subset(regulator[end])] for end in ("from", "to"))
+        return _upper_bar(outlet) < _level_bar(inlet)
+
+    valves = [valve for valve in gas["valves"] if "open" in valve]
+    for valve in valves:
+        sides = {zones[valve["from"]], zones[valve["to"]]}
+        bypassed = [link for link in gas["regulators"] if {zones[link["from"]], zones[link["to"]]} == sides]
+        valve["open"] = int(not any(map(reduces, bypassed)))
+        if valve["open"]:
+            zones.merge(valve["from"], valve["to"])
+    if shut := listed(valve["name"] for valve in valves if not valve["open"]):
+        return [f"Valves are assumed open, except those that would bypass a working regulator: {shut}."]
+    return ["All valves are assumed open."] if valves else []
+
+
+def _upper_bar(zone: list[Raw]) -> float:
+    return min((node["p_max_bar"] for node in zone if "p_max_bar" in node), default=_USUAL_BAR)
+
+
+def _level_bar(zone: list[Raw]) -> float:
+    high = _upper_bar(zone)
+    low = min(max(node.get("p_min_bar", 0.0) for node in zone), high)
+    return max(low + _LEVEL_SHARE * (high - low), 1.0)
+
+
+def _hold_pressures(gas: Raw, parts: DisjointSet, level_bar: dict[str, float], held_bar: float | None) -> list[str]:
+    """The largest source of each connected part holds a pressure, and so makes up any imbalance."""
+    largest: dict[str, Raw] = {}
+    for source in sorted(gas["sources"], key=lambda source: -source["flow_kg_s"]):
+        largest.setdefault(parts[source["node"]], source)
+    notes = []
+    for source in largest.values():
+        source["pressure_bar"] = held_bar or round(level_bar[source["node"]], 2)
+        notes.append(
+            f"{source['name']} is assumed to hold {source['pressure_bar']:g} bar, in place of its flow of "
+            f"{source.pop('flow_kg_s'):.4g} kg/s."
+        )
+    return notes

@@ -1,0 +1,32 @@
+"""What every network reader returns, and the limits that they share."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from scenarios.faults import InputError
+
+LARGEST_FILE_MB = 50
+MOST_ELEMENTS = 100_000  # nodes and connections together
+
+
+class Imported(NamedTuple):
+    case: dict[str, Any]  # for `scenarios.loading.build_case`
+    notes: list[str]  # what was assumed or left out, a sentence each
+
+
+def read_limited(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(LARGEST_FILE_MB * 10**6 + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path and its permissions") from None
+    if len(data) > LARGEST_FILE_MB * 10**6:
+        raise InputError(f"{path}: is larger than {LARGEST_FILE_MB} MB, the limit for a network file; check the path")
+    return data
+
+
+def listed(names: Iterable[str]) -> str:
+    """The first few names, for a note or a fault."""
+    every = list(names)
+    return ", ".join(every[:8]) + (f" and {len(every) - 8} more" if len(every) > 8 else "")
