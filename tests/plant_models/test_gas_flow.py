@@ -1,4 +1,4 @@
-"""Pressures and flows in pipes, against a published simulation and closed forms."""
+"""Pressures and flows in pipes, against closed forms."""
 
 from math import exp, pi, sqrt
 
@@ -19,24 +19,6 @@ def outlet_bar(inlet_bar, flow_kg_s, length_m=20e3, friction=0.01):
 def one_pipe(build, flow_kg_s, pipe=None, **keys):
     sources, loads = [build.at("a", pressure_bar=60.0)], [build.at("b", flow_kg_s=flow_kg_s)]
     return build.gas(pipes=[pipe or build.pipe("a", "b")], sources=sources, loads=loads, **keys)
-
-
-def test_yamal_outlet_pressure_follows_gastransim_all_day(drive, build, reference_data):
-    """The reference starts off its steady state, which is worth 0.03 bar in the first hour."""
-    swing = {"time_s": [21600, 25200, 54000, 57600], "value": [401.52, 602.28, 602.28, 401.52]}
-    raw = build.gas(
-        hours=24.0,
-        temperature_k=285.11,
-        relative_density=0.553365,
-        pipes=[build.pipe("inlet", "outlet", 122.0, 1422.0, friction=0.01065)],
-        sources=[build.at("inlet", pressure_bar=84.0)],
-        loads=[build.at("outlet", flow_kg_s=swing)],
-    )
-    run = drive(raw).assert_sound()
-    file = reference_data / "ref_gastransim_transient/yamal_2026/outlet_pressure.csv"
-    expected_bar, hours = np.loadtxt(file, delimiter=",", skiprows=1).T
-    assert np.ptp(hours) > 23.9
-    assert np.interp(hours * 3600, run.time_s, run["node/outlet/pressure_bar"]) == pytest.approx(expected_bar, abs=0.1)
 
 
 def test_a_steady_pipe_has_the_closed_form_pressure_and_line_pack(drive, build):

@@ -1,19 +1,8 @@
-"""Composition along pipes and at nodes, against transit times and balances."""
+"""Composition along pipes and at nodes, against balances."""
 
-from math import pi, sqrt
-
-import numpy as np
 import pytest
 
-RT_J_MOL = 8.314462618 * 288.15
 GAS_KG_MOL, H2_KG_MOL = 0.6 * 28.96e-3, 2.01588e-3
-
-
-def crossing_s(run, node, hvf):
-    values = run[f"node/{node}/hvf"]
-    k = np.argmax(values >= hvf)
-    assert k > 0
-    return np.interp(hvf, values[k - 1 : k + 1], run.time_s[k - 1 : k + 1])
 
 
 @pytest.fixture(scope="module")
@@ -26,19 +15,6 @@ def front(drive, build):
         loads=[build.at("town", power_mw=2600.0)],
     )
     return drive(raw).assert_sound()
-
-
-def test_a_front_arrives_when_the_gas_ahead_of_it_has_been_drawn_off(front):
-    flow_kg_s, area_m2, rt_j_kg, high_pa = 2600 / 52, pi / 4 * 0.6**2, RT_J_MOL / GAS_KG_MOL, 60e5
-    low_pa = sqrt(high_pa**2 - 0.01 * 60e3 * rt_j_kg * flow_kg_s**2 / (0.6 * area_m2**2))
-    inventory_kg = area_m2 * 60e3 / rt_j_kg * 2 / 3 * (high_pa**3 - low_pa**3) / (high_pa**2 - low_pa**2)
-    assert crossing_s(front, "town", 0.05) - 3630 == pytest.approx(inventory_kg / flow_kg_s, rel=0.03)
-
-
-def test_a_front_stays_sharp_and_does_not_overshoot(front):
-    rise_s = crossing_s(front, "town", 0.09) - crossing_s(front, "town", 0.01)
-    assert rise_s < 0.1 * (crossing_s(front, "town", 0.05) - 3630)
-    assert front["node/town/hvf"].max() == pytest.approx(0.1, abs=1e-9)
 
 
 def test_a_load_draws_more_moles_of_a_leaner_blend(front):

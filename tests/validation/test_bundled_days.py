@@ -44,10 +44,11 @@ def test_every_step_converges(day):
 
 
 @pytest.mark.parametrize("gas", ["natural_gas", "hydrogen"])
-def test_each_gas_is_conserved(day, gas):
+def test_each_gas_is_conserved(day, gas, published):
     supplied, withdrawn, held = (day[f"gas/{gas}/{quantity}_kg"] for quantity in ("supplied", "withdrawn", "linepack"))
     assert withdrawn[-1] > 1000
-    assert np.abs(supplied - withdrawn - (held - held[0])).max() < 1e-6 * supplied[-1]
+    lost_kg = np.abs(supplied - withdrawn - (held - held[0])).max()
+    published("Bundled cases: each gas over a day", lost_kg / supplied[-1], 1e-6)
 
 
 def test_the_books_agree_with_the_elements_own_readings(day):
@@ -79,11 +80,13 @@ def network_at(case, frame):
     return net
 
 
-def test_sampled_steps_match_pandapower(day):
+def test_sampled_steps_match_pandapower(day, published):
+    errors_pu = []
     for frame in day.frames[::180]:
         net = network_at(day.case, frame)
         pandapower.runpp(net, enforce_q_lims=day.case.grid.reactive_limits, numba=False, lightsim2grid=False)
         expected = net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree))
         for name, label in day.case.network.buses.items():
             voltage_pu = frame[f"bus/{name}/vm_pu"] * np.exp(1j * np.radians(frame[f"bus/{name}/va_deg"]))
-            assert abs(voltage_pu - expected[label]) < 1e-6, (frame.step, name)
+            errors_pu.append(abs(voltage_pu - expected[label]))
+    published("Bundled cases: voltages at nine steps of that day", np.max(errors_pu), 1e-6)
