@@ -66,6 +66,26 @@ def test_links_of_any_kind_may_sit_anywhere(drive, build, seed, inertia):
         assert run.every(kind, "flow_kg_s").min(initial=0) >= -1e-6
 
 
+@given(seed=seeds)
+def test_two_gases_from_two_held_pressures_are_conserved_through_looped_stations(drive, build, seed):
+    """Each station is a ring of short pipes and a resistor, with a compressor across it and a valve that shuts."""
+    rng = np.random.default_rng(seed)
+    raw = random_gas(build, rng, hills_m=0.0, gases=[{"name": "lean", "relative_density": 0.66, "hhv_mj_kg": 42.0}])
+    gas = raw["gas"] | {"valves": [], "resistors": [], "compressors": []}
+    gas["nodes"].append({"name": "field"})
+    gas["pipes"].append(build.pipe("field", gas["sources"][1]["node"]))
+    gas["sources"].append(build.at("field", pressure_bar=rng.uniform(55, 60), gas="lean", hvf=0.1))
+    for pipe in gas["pipes"][::2]:
+        a, b, c, d = (pipe["from"], *(pipe["name"] + letter for letter in "bcd"))
+        gas["nodes"] += [{"name": name} for name in (b, c, d)]
+        gas["valves"] += [build.link(a, b), build.link(c, d), build.link(b, c, open=build.steps(1.0, 3000, 0.0))]
+        gas["resistors"].append(build.link(d, a, drag=rng.uniform(20, 200), diameter_mm=300.0))
+        gas["compressors"].append(build.link(b, d, ratio=rng.uniform(1, 1.1)))
+        pipe["from"] = c
+    hvf = drive(raw | {"gas": gas}).assert_sound().every("node", "hvf")
+    assert 0.05 - 1e-9 <= hvf.min() <= hvf.max() <= 0.3 + 1e-9
+
+
 @pytest.mark.parametrize("seed", [4, 44, 66, 73])
 def test_a_hilly_loop_between_two_blends_starts_at_rest(drive, build, seed):
     """On these networks, flushing every pipe in turn with its inlet's blend swings for ever."""
