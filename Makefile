@@ -14,9 +14,8 @@ run: setup
 test: setup
 	$(BIN)/pytest -n $(WORKERS)
 
-# In one process, because these tests time the product.
 test-slow: setup
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m slow -n $(WORKERS)
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .

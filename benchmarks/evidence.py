@@ -15,7 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from hcng_sim import Plan, load_case, load_plan, make_plan, read_series, run_backtest, run_ensemble
+from benchmarks.common import FOLDER, markdown, plan_path
+from hcng_sim import Plan, load_case, load_plan, read_series, run_backtest, run_ensemble
 
 RISKS = (0.05, 0.2)
 SEED = 1
@@ -30,10 +31,7 @@ class Scope:
     workers: int
 
     def plan(self, case: str, **settings: Any) -> Plan:
-        path = self.folder / "plans" / ("-".join([case, *(f"{k}={v}" for k, v in settings.items())]) + ".json")
-        if not path.exists():
-            make_plan(load_case(case), **settings).save(path)
-        return load_plan(path)
+        return load_plan(plan_path(self.folder, case, **settings))
 
 
 def certification_rows(scope: Scope) -> Iterator[list[str]]:
@@ -139,15 +137,10 @@ TABLES = {
 }
 
 
-def markdown(rows: Iterator[list[str]]) -> str:
-    head, *body = rows
-    return "".join(f"| {' | '.join(row)} |\n" for row in [head, ["---"] * len(head), *body])
-
-
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", action="append", choices=list(TABLES), help="this table alone; may be repeated")
-    parser.add_argument("--folder", type=Path, default=Path("evidence"))
+    parser.add_argument("--folder", type=Path, default=FOLDER)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--short", action="store_true", help="demo alone, and a few days")
     options = parser.parse_args(arguments)

@@ -27,7 +27,7 @@ from scenarios.storage import read_versioned, writing
 RUN_FORMAT = 1
 RAW_FRAMES = "frames.f64"
 _FLUSH_S = 0.25
-_GROUP_BYTES = 32 << 20
+_GROUP_BYTES = 16 << 20  # about a day of a large case, so that a longer run needs no more memory
 _VIOLATION_COLUMNS = ("kind", "element", "start_s", "end_s", "worst", "limit", "channel")
 
 

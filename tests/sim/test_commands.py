@@ -46,7 +46,7 @@ def test_the_page_on_commands_names_every_option(name, cli):
     parameters = typer.main.get_command(app).commands[name].params
     options = {flag for p in parameters for flag in (*p.opts, *p.secondary_opts) if flag.startswith("-")}
     assert f"`{name}" in page
-    assert options <= set(re.findall(r"(?<![\w-])--?[a-z][a-z-]*", page))
+    assert options <= set(re.findall(r"(?<![\w-])--?[a-z][a-z0-9-]*", page))
     assert cli(name, "--help").status == 0
 
 

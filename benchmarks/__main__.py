@@ -1,0 +1,8 @@
+"""`make bench`: every benchmark, each in a process of its own."""
+
+import subprocess
+import sys
+
+for name in ("steps", "sizes", "long_runs", "planning", "power_flow"):
+    print(f"# {name}\n", flush=True)
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
