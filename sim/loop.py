@@ -1,7 +1,7 @@
 """The SimPy loop that takes a simulation to its end."""
 
 import time
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -9,12 +9,12 @@ import simpy
 
 from monitoring.frames import Frame, Observer
 from monitoring.recording import Recorder
+from sim.control import Controller, Decision, FunctionLink, Link
 from sim.interrupts import Interrupts
 from sim.pacing import Pacer
-from sim.simulation import Observation, Simulation
+from sim.simulation import Simulation
 
-# Returns the set-points that it wants to change for the coming step, or None to leave them all to the plan.
-Controller = Callable[[Observation], Mapping[str, float] | None]
+_BY_THE_PLAN = Decision()
 Process = Generator[simpy.Event, None, None]
 
 
@@ -25,12 +25,14 @@ class Loop:
         self,
         simulation: Simulation,
         *,
-        controller: Controller | None = None,
+        controller: Controller | Link | None = None,
         pacer: Pacer | None = None,
         recorder: Recorder | None = None,
         observers: Sequence[Observer] = (),
     ) -> None:
-        self._simulation, self._controller, self._pacer, self._recorder = simulation, controller, pacer, recorder
+        self._simulation, self._pacer, self._recorder = simulation, pacer, recorder
+        self._link = controller if controller is None or isinstance(controller, Link) else FunctionLink(controller)
+        self._fallback_steps, self._link_summary = 0, dict[str, Any]()
         self._observers = [*observers, *([recorder] if recorder else [])]
         # The recorder is first to see a frame, so that another observer's failure cannot cost it one.
         self._hooks = [observer.observe for observer in (*([recorder] if recorder else []), *observers)]
@@ -45,6 +47,9 @@ class Loop:
                 finishers.callback(self._finish, observer)
             finishers.callback(self._seal)
             self._show(simulation.frame)
+            if self._link:
+                finishers.callback(self._release, self._link)
+                self._interrupts.allowing(self._link.start, simulation, self._pacer is not None)
             environment = simpy.Environment(initial_time=simulation.frame.time_s)
             environment.process(self._keeping_failure(self._steps(environment)))
             environment.run()
@@ -60,7 +65,7 @@ class Loop:
             self._failure = failure
 
     def _steps(self, environment: simpy.Environment) -> Process:
-        simulation, controller, pacer, interrupts = self._simulation, self._controller, self._pacer, self._interrupts
+        simulation, link, pacer, interrupts = self._simulation, self._link, self._pacer, self._interrupts
         if pacer:
             pacer.start(simulation.frame.time_s)
         began_s = time.perf_counter()
@@ -70,8 +75,16 @@ class Loop:
             if pacer:
                 interrupts.allowing(pacer.wait, int(environment.now))
                 began_s = time.perf_counter()
-            self._show(simulation.step(interrupts.allowing(controller, simulation.observe()) if controller else None))
+            decision = interrupts.allowing(link.decide, simulation.observe()) if link else _BY_THE_PLAN
+            frame = simulation.step(decision.setpoints)
+            self._fallback_steps += decision.fallback is not None
+            self._show(frame)
+            if link:
+                link.applied(frame)
             self._busy_s -= began_s - (began_s := time.perf_counter())
+
+    def _release(self, link: Link) -> None:
+        self._link_summary = link.finish()
 
     def _show(self, frame: Frame) -> None:
         for observe in self._hooks:
@@ -88,5 +101,5 @@ class Loop:
 
     def summary(self) -> dict[str, Any]:
         summary = self._simulation.summary()
-        summary |= {"fallback_steps": 0, "step_time_s": self._busy_s / max(summary["steps"], 1)}
-        return summary | (self._pacer.summary() if self._pacer else {})
+        summary |= {"fallback_steps": self._fallback_steps, "step_time_s": self._busy_s / max(summary["steps"], 1)}
+        return summary | self._link_summary | (self._pacer.summary() if self._pacer else {})

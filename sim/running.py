@@ -13,7 +13,8 @@ from scenarios.history import RealDay
 from scenarios.saving import save_case
 from scenarios.schema.case import Case
 from sim import folders
-from sim.loop import Controller, Loop
+from sim.control import Controller, Link
+from sim.loop import Loop
 from sim.pacing import Pacer
 from sim.simulation import Simulation
 
@@ -40,7 +41,7 @@ def run(
     seed: int = 0,
     days: int = 1,
     speed: float | None = None,
-    controller: Controller | None = None,
+    controller: Controller | Link | None = None,
     observers: Sequence[Observer] = (),
 ) -> dict[str, Any]:
     """Simulate a case under a plan, or under its own values, and return the summary.
