@@ -1,6 +1,6 @@
 """The coupled plant. One step flows one way: devices, then the grid, then the gas network."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from plant_models.devices import Devices, build_devices, device_blocks, drive_de
 from plant_models.gas.network import GasNetwork
 from plant_models.grid.network import Grid
 from plant_models.inputs import Inputs, condition_layout, setpoint_layout
-from scenarios.arrays import Floats, Records, field, records
+from scenarios.arrays import Floats, Records, field, numbered, overwrite, records
 from scenarios.schema.case import Case
 
 
@@ -61,6 +61,19 @@ class Plant:
     def state(self) -> list[np.ndarray]:
         """Every array that carries something from one step to the next. Overwrite them to return to an earlier step."""
         return [*self._devices, *self._gas.state, *(self._grid.state if self._grid else [])]
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        service, valves = (np.frombuffer(switched).copy() for switched in self._switched)
+        warm = np.array(bool(self._grid and self._grid.warm))
+        return {"in_service": service, "valves": valves, "grid_warm": warm, **numbered("plant", self.state)}
+
+    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
+        """The switches come first, since the size of the grid's state depends on them."""
+        self._service[:], self._valves[:] = snapshot["in_service"], snapshot["valves"]
+        self.switch()
+        overwrite("plant", self.state, snapshot)
+        if self._grid:
+            self._grid.warm = bool(snapshot["grid_warm"])
 
     def start(self, gas_state: GasState | None = None) -> None:
         """Take the devices straight to their set-points. The gas starts as given, or else in its steady state."""

@@ -1,5 +1,6 @@
 """Names for the array types used in every layer."""
 
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -36,3 +37,13 @@ def records(count: int, floats: str, ints: str = "") -> Records:
 def field(elements: Any, name: str, default: float = np.nan) -> Floats:
     """One attribute of every element, with `default` where it was left out."""
     return np.array([default if (value := getattr(element, name)) is None else value for element in elements], float)
+
+
+def numbered(prefix: str, arrays: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
+    """Copies of the arrays, under names that `overwrite` finds again."""
+    return {f"{prefix}_{k}": np.array(array) for k, array in enumerate(arrays)}
+
+
+def overwrite(prefix: str, arrays: Iterable[np.ndarray], copies: Mapping[str, np.ndarray]) -> None:
+    for k, array in enumerate(arrays):
+        array[...] = copies[f"{prefix}_{k}"]

@@ -1,8 +1,10 @@
 """One step after another: disturbance, controller, plant, frame, limit checks."""
 
+import json
 import logging
 import uuid
 from collections.abc import Mapping
+from functools import cached_property
 from math import isfinite
 from numbers import Real
 from typing import Any, NamedTuple
@@ -13,12 +15,13 @@ from dispatch.bands import fit_band
 from dispatch.plan import Plan
 from dispatch.policy import AffinePolicy, case_setpoints
 from dispatch.settings import Settings
-from monitoring.frames import Frame, RunInfo, Values
+from monitoring.frames import Frame, RunInfo, Values, Violation
 from monitoring.judge import Judge
 from monitoring.limits import case_limits
 from plant_models.channels import Channel, Channels
 from plant_models.gas.properties import gas_names
 from plant_models.plant import GasState, Plant
+from scenarios.arrays import numbered, overwrite
 from scenarios.faults import InputError
 from scenarios.history import RealDay
 from scenarios.outlook import Outlook
@@ -28,6 +31,7 @@ from sim.weather import Weather, weather
 
 log = logging.getLogger(__name__)
 _CHUNK_STEPS = 1440
+_SNAPSHOT_FORMAT = 1
 
 
 class Observation(NamedTuple):
@@ -116,6 +120,40 @@ class Simulation:
     def summary(self) -> dict[str, Any]:
         """Of the steps so far."""
         return self.judge.summary(self.frame.step)
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        """Copies of all that later steps depend on, as arrays that `numpy.savez` stores without pickle."""
+        frame = self.frame
+        return {
+            "identity": np.array(self._identity),
+            "position": np.array([frame.step, frame.kind_mask, self._chunk.start]),
+            "frame": frame.vector.copy(),
+            "frame_events": np.array(json.dumps(frame.events)),
+            **self._plant.snapshot(),
+            **numbered("judge", self.judge.state),
+        }
+
+    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
+        """Go to a snapshot of a simulation that was made with the same arguments. The same bits follow."""
+        if (found := str(snapshot.get("identity"))) != self._identity:
+            raise InputError(
+                f"the snapshot is of another simulation ({found:.100}, not {self._identity}); "
+                "give the same case, plan and days, with the same release"
+            )
+        step, kind_mask, chunk_start = snapshot["position"].tolist()
+        self._plant.restore(snapshot)
+        overwrite("judge", self.judge.state, snapshot)
+        self._sample_from(chunk_start)  # the weather follows from the seed, so it is drawn again
+        events = tuple(Violation(*row) for row in json.loads(str(snapshot["frame_events"])))
+        self.frame = Frame(self.info.channels, snapshot["frame"].copy(), step, step * self._step_s, kind_mask, events)
+
+    @cached_property
+    def _identity(self) -> str:
+        info = self.info
+        return (
+            f"format {_SNAPSHOT_FORMAT}, case {self.case.fingerprint}, {info.steps} steps of {info.step_s} s, "
+            f"{len(info.channels)} channels"
+        )
 
     def _prepare(self, step: int) -> None:
         """Write the conditions at the end of a step, and the set-points that answer them."""

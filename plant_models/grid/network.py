@@ -89,7 +89,18 @@ class Grid:
 
     @property
     def state(self) -> list[np.ndarray]:
-        return [self._solver.v, self._solver.kinds, self._solver.jacobians]
+        return [self._solver.v, self._solver.kinds, self._solver.jacobians, self.totals]
+
+    @property
+    def warm(self) -> bool:
+        """Whether the next step starts from `state`, which it does once that has agreed with pandapower."""
+        return self._trusted
+
+    @warm.setter
+    def warm(self, trusted: bool) -> None:
+        self._trusted = trusted
+        if trusted:
+            _fast_path_agrees.setdefault(self._model, True)
 
     def switch(self, branch_on: Flags, unit_on: Flags) -> None:
         self._model = model = grid_model(self._case, branch_on, unit_on)
