@@ -14,6 +14,8 @@ from scenarios.series import read_series
 from sim.many_days.backtest import run_backtest
 from sim.many_days.ensemble import run_ensemble
 from sim.planning import make_plan
+from sim.replaying import replay
+from sim.resuming import resume
 from sim.running import run
 from sim.simulation import Observation, Simulation
 
@@ -38,6 +40,8 @@ __all__ = [
     "load_plan",
     "make_plan",
     "read_series",
+    "replay",
+    "resume",
     "run",
     "run_backtest",
     "run_ensemble",

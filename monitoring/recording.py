@@ -7,7 +7,7 @@ they are moved into `frames.parquet`.
 import csv
 import json
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
@@ -19,7 +19,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from monitoring.frames import Frame, Observer, RunInfo, Violation
-from monitoring.tables import csv_line, write_json
+from monitoring.tables import csv_line, write_csv, write_json
 from scenarios.arrays import Floats
 from scenarios.faults import InputError
 from scenarios.storage import read_versioned, writing
@@ -38,25 +38,41 @@ class Recorder(Observer):
         self._folder, self._settings = folder, settings
 
     def start(self, info: RunInfo) -> None:
-        self._info, self._flushed_s = info, -inf
-        about = {"format": RUN_FORMAT, "settings": self._settings, "info": info.to_dict()}
-        write_json(self._folder / "run.json", about, indent=None)
+        self._info, self._flushed_s, self._sealed = info, -inf, False
+        self._last_step = self._prepare()
+        with writing(self._folder):
+            self._frames = (self._folder / RAW_FRAMES).open("ab", buffering=1 << 20)
+            self._violations = (self._folder / "violations.csv").open("a", encoding="utf-8")
+
+    def _prepare(self) -> int:
+        """Make the files ready to be added to. Returns the step of the last frame in them."""
         write_json(self._folder / "summary.json", {"complete": False})
         with writing(self._folder):
             (self._folder / "frames.parquet").unlink(missing_ok=True)  # an earlier run's must not pass for this one's
-            self._frames = (self._folder / RAW_FRAMES).open("wb", buffering=1 << 20)
-            self._violations = (self._folder / "violations.csv").open("w", encoding="utf-8")
-            self._violations.write(csv_line(_VIOLATION_COLUMNS))
+            (self._folder / RAW_FRAMES).write_bytes(b"")
+        write_csv(self._folder / "violations.csv", _VIOLATION_COLUMNS, [])
+        about = {"format": RUN_FORMAT, "settings": self._settings, "info": self._info.to_dict()}
+        write_json(self._folder / "run.json", about, indent=None)  # last, so that a folder that has it is whole
+        return -1
 
     def observe(self, frame: Frame) -> None:
         try:
             self._frames.write(frame.vector.data)
+            self._last_step = frame.step
             if frame.events:
                 self._write_ended(frame.events)
             if (now_s := time.monotonic()) - self._flushed_s > _FLUSH_S:
                 self._flushed_s = now_s
-                self._frames.flush()
-                self._violations.flush()
+                self.flush()
+        except OSError:
+            with writing(self._folder):
+                raise
+
+    def flush(self) -> None:
+        """Hand all that was observed to the system, which keeps it if this process is killed."""
+        try:
+            self._frames.flush()
+            self._violations.flush()
         except OSError:
             with writing(self._folder):
                 raise
@@ -70,9 +86,47 @@ class Recorder(Observer):
         with writing(self._folder), self._frames, self._violations:
             self._write_ended(still_open)
         pack_frames(self._folder, self._info)
+        self._sealed = True
 
     def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
-        write_json(self._folder / "summary.json", summary)
+        """A summary is stored only if the records bear it out, which after a full disk they may not."""
+        if self._sealed and summary["steps"] == self._last_step:
+            write_json(self._folder / "summary.json", summary)
+
+
+class ResumingRecorder(Recorder):
+    """Continues a recording, after adding the `unrecorded` frames. `ended` replaces its violations.
+
+    Wherever `start` is cut short, the folder still holds every frame that it had.
+    """
+
+    def __init__(self, recording: "Recording", unrecorded: Sequence[Floats], ended: Sequence[Violation]) -> None:
+        super().__init__(Path(recording.folder), recording.settings)
+        self._recording, self._unrecorded, self._ended = recording, unrecorded, ended
+
+    def _prepare(self) -> int:
+        folder, frames = self._folder, self._recording.count_frames()
+        write_json(folder / "summary.json", {"complete": False})
+        with writing(folder):
+            if not (folder / RAW_FRAMES).is_file():
+                _unpack_frames(self._recording)
+            (folder / "frames.parquet").unlink(missing_ok=True)
+            with (folder / RAW_FRAMES).open("ab") as raw:
+                raw.truncate(8 * len(self._info.channels) * frames)  # a killed run may have left half a row
+                raw.writelines(vector.data for vector in self._unrecorded)
+        rows = ([getattr(violation, key) for key in _VIOLATION_COLUMNS] for violation in self._ended)
+        write_csv(folder / "violations.csv", _VIOLATION_COLUMNS, rows)
+        return frames + len(self._unrecorded) - 1
+
+
+def _unpack_frames(recording: "Recording") -> None:
+    draft = recording.folder / ".frames.draft"
+    try:
+        with draft.open("wb") as file:
+            file.writelines(rows.tobytes() for rows in recording.groups())
+        draft.replace(recording.folder / RAW_FRAMES)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def _raw_groups(path: Path, width: int) -> Iterator[Floats]:
@@ -143,6 +197,11 @@ class Recording:
                     yield np.column_stack([column.to_numpy() for column in file.read_row_group(k).columns[1:]])
         except (OSError, pa.ArrowException) as error:
             raise InputError(f"{packed}: cannot be read ({error}); restore it from a copy, or run again") from None
+
+    def count_frames(self) -> int:
+        if (raw := self.folder / RAW_FRAMES).is_file():
+            return raw.stat().st_size // (8 * len(self.info.channels))
+        return sum(map(len, self.groups()))
 
     @cached_property
     def frames(self) -> Floats:

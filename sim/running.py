@@ -1,24 +1,26 @@
 """A whole run: its plan, its live links, its folder and its report."""
 
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 from dispatch.plan import Plan
 from monitoring.frames import Observer
 from monitoring.recording import RAW_FRAMES, Recorder
 from monitoring.report import write_report
 from scenarios.history import RealDay
-from scenarios.saving import save_case
 from scenarios.schema.case import Case
 from sim import folders
 from sim.control import Controller, Link
 from sim.loop import Loop
 from sim.pacing import Pacer
+from sim.records.checkpoints import CHECKPOINT_FILE, Checkpoints
+from sim.records.inputs import INPUT_FILES, REAL_DAY, save_inputs
+from sim.records.journal import JOURNAL_FILE, Journal, begin_journal
+from sim.records.lock import locked
 from sim.simulation import Simulation
 
-CASE_FILE, PLAN_FILE = "run-case.toml", "run-plan.json"
 RUN_FILES = (
     "run.json",
     "summary.json",
@@ -26,8 +28,9 @@ RUN_FILES = (
     RAW_FRAMES,
     "violations.csv",
     "report.html",
-    CASE_FILE,
-    PLAN_FILE,
+    JOURNAL_FILE,
+    CHECKPOINT_FILE,
+    *INPUT_FILES,
 )
 
 
@@ -48,21 +51,51 @@ def run(
 
     With `out`, the frames, violations, summary and report are stored in that folder, even if the run is interrupted.
     """
-    simulation, recorder = Simulation(case, plan, deviation=deviation, seed=seed, days=days), None
+    simulation = Simulation(case, plan, deviation=deviation, seed=seed, days=days)
     pacer = None if speed is None else Pacer(speed, case.time.step_s)
-    with ExitStack() as afterwards:
-        if out is not None:
-            folder = Path(out)
-            folders.require_free(folder, RUN_FILES, overwrite)
-            folders.clear(folder, RUN_FILES)
-            save_case(case, folder / CASE_FILE)
-            if plan:
-                plan.save(folder / PLAN_FILE)
-            settings = {"deviation": _describe(deviation), "seed": int(seed), "days": int(days), "speed": speed}
-            recorder = Recorder(folder, settings)
-            afterwards.callback(lambda: (folder / "frames.parquet").exists() and write_report(folder))
-        return Loop(simulation, controller=controller, pacer=pacer, recorder=recorder, observers=observers).run()
+    settings = {"deviation": _describe(deviation), "seed": seed, "days": int(days), "speed": speed}
+    with new_records(out, overwrite, simulation, settings) as records:
+        return Loop(simulation, controller=controller, pacer=pacer, observers=observers, **records).run()
+
+
+class Records(TypedDict, total=False):
+    """The arguments of a `Loop` that write its folder."""
+
+    recorder: Recorder
+    journal: Journal
+    checkpoints: Checkpoints
+
+
+@contextmanager
+def new_records(
+    out: str | Path | None, overwrite: bool, simulation: Simulation, settings: dict[str, Any]
+) -> Iterator[Records]:
+    """Begin a run's folder, if one is wanted, and hold it against other runs."""
+    if out is None:
+        yield {}
+        return
+    folder = Path(out)
+    folders.require_free(folder, RUN_FILES, overwrite)
+    folders.clear(folder, ())
+    with locked(folder):
+        folders.require_free(folder, RUN_FILES, overwrite)  # another run may have come and gone meanwhile
+        folders.clear(folder, RUN_FILES)
+        save_inputs(folder, simulation, settings)
+        begin_journal(folder)
+        with keeping_records(folder, Recorder(folder, settings | {"seed": int(settings["seed"])})) as records:
+            yield records
+
+
+@contextmanager
+def keeping_records(folder: Path, recorder: Recorder) -> Iterator[Records]:
+    """Ends with the report, however the run does."""
+    try:
+        with Journal(folder) as journal:
+            yield {"recorder": recorder, "journal": journal, "checkpoints": Checkpoints(folder)}
+    finally:
+        if (folder / "frames.parquet").exists():
+            write_report(folder)
 
 
 def _describe(deviation: str | RealDay) -> str:
-    return f"real day {deviation.day}" if isinstance(deviation, RealDay) else deviation
+    return f"{REAL_DAY} {deviation.day}" if isinstance(deviation, RealDay) else deviation

@@ -27,7 +27,7 @@ from scenarios.history import RealDay
 from scenarios.outlook import Outlook
 from scenarios.schema.case import Case
 from scenarios.schema.profile import sample
-from sim.weather import Weather, weather
+from sim.weather import RecordedDay, Weather, weather
 
 log = logging.getLogger(__name__)
 _CHUNK_STEPS = 1440
@@ -120,6 +120,10 @@ class Simulation:
     def summary(self) -> dict[str, Any]:
         """Of the steps so far."""
         return self.judge.summary(self.frame.step)
+
+    def recorded_day(self) -> RecordedDay:
+        """The forecast and the errors of the day that is under way."""
+        return RecordedDay(self._outlook, self._errors_mw)
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """Copies of all that later steps depend on, as arrays that `numpy.savez` stores without pickle."""
@@ -215,6 +219,8 @@ def _planned_for(plan: Plan, outlook: Outlook) -> bool:
 
 
 def _own_outlook(case: Case, deviation: object) -> Outlook:
+    if isinstance(deviation, RecordedDay):
+        return deviation.outlook
     return deviation.outlook(case) if isinstance(deviation, RealDay) else Outlook.of_case(case)
 
 

@@ -1,6 +1,7 @@
 """Where a run's forecast errors come from."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,16 @@ from scenarios.schema.case import Case
 Weather = Callable[[int, Floats], Floats]
 DEVIATIONS = {"model": None, "zero": 0.0, "high": 1.0, "low": -1.0}
 _JUST_INSIDE = 0.999
+
+
+class RecordedDay(NamedTuple):
+    """All that a simulation takes from a real day. It is a `Weather` that needs no series."""
+
+    outlook: Outlook
+    errors_mw: Floats
+
+    def __call__(self, day: int, time_s: Floats) -> Floats:
+        return self.errors_mw
 
 
 def weather(case: Case, outlook: Outlook, band: Band, deviation: str | RealDay, seed: int) -> Weather:

@@ -16,12 +16,13 @@ from sim.cli.ensemble import ensemble
 from sim.cli.files import cases, check, init, series
 from sim.cli.logs import logging_to_stderr
 from sim.cli.plan import plan
+from sim.cli.records import replay, resume
 from sim.cli.run import report, run
 from sim.cli.study import study
 from sim.cli.watch import watch
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (cases, init, check, plan, run, ensemble, backtest, study, report, watch, series):
+for command in (cases, init, check, plan, run, replay, resume, ensemble, backtest, study, report, watch, series):
     app.command()(command)
 
 

@@ -28,7 +28,7 @@ def progress_bar() -> progress.Progress:
 
 
 class Progress(Observer):
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path | None) -> None:
         self._folder = folder
 
     def start(self, info: RunInfo) -> None:
@@ -45,8 +45,13 @@ class Progress(Observer):
 
     def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
         self._bar.stop()
-        if not summary["complete"]:
-            log.warning("Stopped after %s steps; %s holds them, marked incomplete", summary["steps"], self._folder)
+        if not (self._folder and (self._folder / "run.json").is_file()):
+            return
+        if not (stored := Recording.open(self._folder).summary).get("complete"):
+            log.warning(
+                "Stopped after %s steps; %s holds %s, marked incomplete. `hcng-sim resume` continues the run",
+                *(summary["steps"], self._folder, "them" if "steps" in stored else "those that could be written"),
+            )
 
 
 def row(label: str, text: str) -> str:

@@ -1,0 +1,1 @@
+"""What a run's folder keeps so that the run can be replayed and resumed."""
