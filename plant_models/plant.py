@@ -8,6 +8,7 @@ import numpy as np
 from plant_models.channels import Block, Channel
 from plant_models.compiled import bind, kernel
 from plant_models.devices import Devices, build_devices, device_blocks, drive_devices
+from plant_models.gas.mesh import leak_nodes
 from plant_models.gas.network import GasNetwork
 from plant_models.grid.network import Grid
 from plant_models.inputs import Inputs, condition_layout, setpoint_layout
@@ -24,7 +25,7 @@ class GasState(NamedTuple):
 
 
 class Plant:
-    """Write `setpoints` and `conditions`, call `start` once and `step` after it, and read the `parts`."""
+    """Write `setpoints`, `conditions` and `leaks_kg_s`, call `start` once and `step` after it, and read the `parts`."""
 
     def __init__(self, case: Case) -> None:
         self.setpoint_layout, self.condition_layout = setpoint_layout(case), condition_layout(case)
@@ -43,19 +44,32 @@ class Plant:
             *gas.blocks,
             Block("system", ["plant"], self._totals),
         ]
+        shown, others = leak_nodes(case)
+        first_leak = len(gas.mesh.draws) - len(case.gas.nodes)
+        self.leak_nodes, self.leaks_kg_s = shown + others, gas.mesh.draws["setting"][first_leak:]
+        leaked = [Channel("leak", node, "flow_kg_s") for node in shown]
+        leaked_kg_s = [gas.out.draws["flow_kg_s"][first_leak:][: len(shown)]] if shown else []
         commanded = [Channel(kind, name, f"commanded_{what}") for kind, name, what in self.setpoint_layout.channels]
-        self.channels = [channel for block in blocks for channel in block.channels] + commanded
-        self.parts = [block.flat for block in blocks if block.elements] + [self.setpoints]
+        self.channels = [channel for block in blocks for channel in block.channels] + leaked + commanded
+        self.parts = [block.flat for block in blocks if block.elements] + leaked_kg_s + [self.setpoints]
 
         sources = case.gas.sources
         flow_range = np.array([field(sources, "flow_min_kg_s", 0.0), field(sources, "flow_max_kg_s", np.inf)])
         self._step_s = float(case.time.step_s)
         self._drive = bind(drive_devices, devices, inputs)
         self._couple = bind(_couple, devices, inputs, flow_range, gas.mesh.feeds, gas.mesh.draws, gas.mesh.links)
-        self._settle = bind(_settle, devices, inputs, gas.out.feeds, gas.out.draws, self._totals)
+        served = gas.out.draws[:first_leak]  # a leak that runs dry is not unserved load
+        self._settle = bind(_settle, devices, inputs, gas.out.feeds, served, self._totals)
         self._service = self.conditions[self.condition_layout.spans["compressor_on"].start :]
         self._valves = self.setpoints[self.setpoint_layout.channels.span("valve")]
         self._switched = (b"", b"")
+        self._in_service = {c[:2]: i for i, c in enumerate(self.condition_layout.channels) if c[2] == "in_service"}
+        tables = devices.units, devices.renewables, devices.stations
+        self._wired = {
+            (block.kind, name): table[k]
+            for block, table in zip(device_blocks(case, devices), tables, strict=True)
+            for k, name in enumerate(block.elements)
+        }
 
     @property
     def state(self) -> list[np.ndarray]:
@@ -91,6 +105,12 @@ class Plant:
         grid_solved = self._grid.step() if self._grid else True
         self._couple(self._step_s)
         self._settle(self._step_s, grid_solved, self._gas.step())
+
+    def tripped(self, kind: str, element: str) -> bool:
+        """Whether a device was out of service, or cut off from the grid, in the last step."""
+        if (place := self._in_service.get((kind, element))) is not None and self.conditions[place] < 0.5:
+            return True
+        return (device := self._wired.get((kind, element))) is not None and bool(device["node"] < 0)
 
     def switch(self) -> None:
         """Bring both networks' connections in line with the inputs."""

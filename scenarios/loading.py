@@ -12,6 +12,8 @@ from scenarios.faults import InputError, suggest
 from scenarios.grids import GridFile, read_grid
 from scenarios.references import place, reference_faults
 from scenarios.schema.case import CASE_FORMAT, LONGEST_HOURS, Case
+from scenarios.schema.script import SCRIPT_KEYS, ScriptFile
+from scenarios.targets import Targets
 from scenarios.toml_files import read_toml
 
 _BUNDLED = Path(__file__).parent / "cases"
@@ -44,18 +46,20 @@ def find_case(case: str | Path) -> Path:
     raise InputError(f"{path}: no such file, and no bundled case has that name; {suggest(str(case), bundled)}")
 
 
-def load_case(case: str | Path) -> Case:
-    """Read and check a bundled case or a TOML file. Raises `InputError`, which lists every fault found."""
+def load_case(case: str | Path, events: str | Path | None = None) -> Case:
+    """Read and check a bundled case or a TOML file, and add to it the events and sensors of the file `events`.
+
+    Raises `InputError`, which lists every fault found.
+    """
     path = find_case(case)
-    return build_case(read_toml(path), origin=path, folder=path.parent)
+    return build_case(read_toml(path), origin=path, folder=path.parent, events=None if events is None else Path(events))
 
 
-def build_case(raw: dict[str, Any], *, origin: object = "case", folder: Path = Path()) -> Case:
+def build_case(
+    raw: dict[str, Any], *, origin: object = "case", folder: Path = Path(), events: Path | None = None
+) -> Case:
     """Check a case given as nested dictionaries. Files that it names are looked for in `folder`."""
-    if type(raw.get("format")) is int and raw["format"] > CASE_FORMAT:
-        raise InputError(
-            f"{origin}: has format {raw['format']}, but this release reads {CASE_FORMAT}; upgrade hcng-sim"
-        )
+    _require_format(raw, origin)
     faults: list[str] = []
     grid: GridFile | None = None
     try:
@@ -69,12 +73,38 @@ def build_case(raw: dict[str, Any], *, origin: object = "case", folder: Path = P
         except InputError as error:
             faults.append(f"grid.network: {error}")
     faults += reference_faults(raw, grid)
+    # Without its grid a case has only some of its names, and sound targets would look wrong.
+    checkable = (grid or "grid" not in raw) and (events or any(key in raw for key in SCRIPT_KEYS))
+    targets = Targets(raw, grid) if checkable else None
+    faults += targets.faults(raw) if targets else []
+    added, added_faults = _read_script(events, targets) if events else (None, [])
     if faults:
-        raise InputError.listing(origin, faults)
+        raise InputError.listing(origin, faults + [f"in {events}, {fault}" for fault in added_faults])
+    if added_faults:
+        raise InputError.listing(events, added_faults)
+    if added:
+        case = case.model_copy(update={key: getattr(case, key) + getattr(added, key) for key in SCRIPT_KEYS})
     if grid and case.grid and case.grid.generators == "keep":
         case = case.model_copy(update={"units": grid.units() + case.units})
     case._network = grid
     return case
+
+
+def _require_format(raw: dict[str, Any], origin: object) -> None:
+    if type(raw.get("format")) is int and raw["format"] > CASE_FORMAT:
+        raise InputError(
+            f"{origin}: has format {raw['format']}, but this release reads {CASE_FORMAT}; upgrade hcng-sim"
+        )
+
+
+def _read_script(path: Path, targets: Targets | None) -> tuple[ScriptFile | None, list[str]]:
+    raw = read_toml(path)
+    _require_format(raw, path)
+    faults = list(targets.faults(raw)) if targets else []
+    try:
+        return ScriptFile.model_validate(raw), faults
+    except ValidationError as error:
+        return None, [*explain(error, raw, ScriptFile), *faults]
 
 
 def _horizon_s(raw: dict[str, Any]) -> float:

@@ -35,27 +35,27 @@ def parts(count: int, pairs: Iterable[tuple[int, int]]) -> Ints:
     return connected_components(coo_array((np.ones(len(start)), (start, end)), (count, count)), directed=False)[1]
 
 
-def _rows(raw: Raw, path: str) -> list[Raw]:
+def rows_at(raw: Raw, path: str) -> list[Raw]:
     found: Any = raw
     for key in path.split("."):
         found = found.get(key) if isinstance(found, dict) else None
     return [row for row in found if isinstance(row, dict)] if isinstance(found, list) else []
 
 
-def _text(row: Raw, key: str) -> str | None:
+def text_at(row: Raw, key: str) -> str | None:
     return value if isinstance(value := name_as_text(row.get(key)), str) else None
 
 
 def _names(raw: Raw, path: str) -> list[str]:
-    return [name for row in _rows(raw, path) if (name := _text(row, "name"))]
+    return [name for row in rows_at(raw, path) if (name := text_at(row, "name"))]
 
 
 def _unresolved(raw: Raw, paths: Iterable[str], keys: Iterable[str], noun: str, known: Iterable[str]) -> Iterator[str]:
     names = dict.fromkeys(known)
     for path in paths:
-        for position, row in enumerate(_rows(raw, path)):
+        for position, row in enumerate(rows_at(raw, path)):
             for key in keys:
-                if (name := _text(row, key)) is not None and name not in names:
+                if (name := text_at(row, key)) is not None and name not in names:
                     turned = "-".join(reversed(name.split("-")))  # a branch named from its other end
                     remedy = suggest(turned if turned in names else name, names)
                     yield f"{place(path, position, row)}.{key}: no {noun} is named {name!r}; {remedy}"
@@ -66,13 +66,13 @@ def reference_faults(raw: Raw, grid: GridFile | None) -> Iterator[str]:
         for name, count in Counter(_names(raw, path)).items():
             if count > 1:
                 yield f"{path}: {count} entries are named {name!r}; give each its own name"
-    if not _rows(raw, "gas.nodes") and "grid" not in raw:
+    if not rows_at(raw, "gas.nodes") and "grid" not in raw:
         yield "there is nothing to simulate; add gas.nodes or a [grid]"
     yield from _gas_faults(raw)
     if grid:
         yield from _grid_faults(raw, grid)
     elif "grid" not in raw:
-        yield from (f"{path}: these need a grid; add a [grid] table" for path in _DEVICES if _rows(raw, path))
+        yield from (f"{path}: these need a grid; add a [grid] table" for path in _DEVICES if rows_at(raw, path))
 
 
 def _gas_faults(raw: Raw) -> Iterator[str]:
@@ -81,8 +81,8 @@ def _gas_faults(raw: Raw) -> Iterator[str]:
         yield f"gas.gases[{reserved!r}]: that name is taken by a gas that every case has; choose another"
     yield from _unresolved(raw, ["gas.sources"], ["gas"], "gas", [NATURAL_GAS, *gases])
     for path in _CONNECTIONS:
-        for position, row in enumerate(_rows(raw, path)):
-            if (start := _text(row, "from")) is not None and start == _text(row, "to"):
+        for position, row in enumerate(rows_at(raw, path)):
+            if (start := text_at(row, "from")) is not None and start == text_at(row, "to"):
                 yield f"{place(path, position, row)}: joins {start!r} to itself; from and to must differ"
     unknown = [
         *_unresolved(raw, _CONNECTIONS, ["from", "to"], "node", nodes),
@@ -94,14 +94,14 @@ def _gas_faults(raw: Raw) -> Iterator[str]:
 
 def _unsupplied_parts(raw: Raw, nodes: list[str]) -> Iterator[str]:
     index: dict[str | None, int] = {name: i for i, name in enumerate(nodes)}
-    ends = [(_text(row, "from"), _text(row, "to")) for path in _CONNECTIONS for row in _rows(raw, path)]
-    sources = _rows(raw, "gas.sources")
-    if not nodes or any(None in pair for pair in ends) or any(_text(row, "node") is None for row in sources):
+    ends = [(text_at(row, "from"), text_at(row, "to")) for path in _CONNECTIONS for row in rows_at(raw, path)]
+    sources = rows_at(raw, "gas.sources")
+    if not nodes or any(None in pair for pair in ends) or any(text_at(row, "node") is None for row in sources):
         return  # a missing key is reported already, and would make sound parts look cut off
     labels = parts(len(nodes), [(index[start], index[end]) for start, end in ends])
-    supplied = {_text(row, "node") for row in sources}
-    anchored = {_text(row, "node") for row in sources if "pressure_bar" in row or "flow_kg_s" not in row}
-    anchored |= {_text(row, "name") for row in _rows(raw, "gas.nodes") if "initial_bar" in row}
+    supplied = {text_at(row, "node") for row in sources}
+    anchored = {text_at(row, "node") for row in sources if "pressure_bar" in row or "flow_kg_s" not in row}
+    anchored |= {text_at(row, "name") for row in rows_at(raw, "gas.nodes") if "initial_bar" in row}
     for label in np.unique(labels):
         part = [nodes[i] for i in np.flatnonzero(labels == label)]
         listed = ", ".join(map(repr, part[:10])) + (f" and {len(part) - 10} more" if len(part) > 10 else "")
@@ -118,7 +118,7 @@ def _grid_faults(raw: Raw, grid: GridFile) -> Iterator[str]:
     for name in sorted({unit.name for unit in kept}.intersection(_names(raw, "units"))):
         yield f"units[{name!r}]: the network has a generator of that name; choose another"
     buses = [unit.bus for unit in kept if unit.balancing]
-    buses += [_text(row, "bus") or "" for row in _rows(raw, "units") if row.get("balancing")]
+    buses += [text_at(row, "bus") or "" for row in rows_at(raw, "units") if row.get("balancing")]
     if not buses:
         yield "units: none makes up losses and shortfalls; set balancing = true on one"
     for bus, count in Counter(buses).items():

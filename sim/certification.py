@@ -73,7 +73,7 @@ def try_plan(case: Case, plan: Plan) -> Trial:
     time_s = np.arange(0.0, plan.outlook.horizon_s + 1, case.time.step_s)
     places, worst = trial_places(case, plan, time_s), np.array(-np.inf)
     for place in places:
-        simulation = Simulation(case, plan, deviation=along(plan.outlook, plan.band, place))
+        simulation = Simulation(case.unscripted(), plan, deviation=along(plan.outlook, plan.band, place))
         worst = np.maximum(worst, _excess_by_period(simulation, plan.outlook.knots_s))
     return Trial(len(places), simulation.info.limits, worst.T)
 

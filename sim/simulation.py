@@ -1,5 +1,6 @@
 """One step after another: disturbance, controller, plant, frame, limit checks."""
 
+import hashlib
 import json
 import logging
 import uuid
@@ -27,6 +28,7 @@ from scenarios.history import RealDay
 from scenarios.outlook import Outlook
 from scenarios.schema.case import Case
 from scenarios.schema.profile import sample
+from sim.script import Script
 from sim.weather import RecordedDay, Weather, weather
 
 log = logging.getLogger(__name__)
@@ -35,7 +37,7 @@ _SNAPSHOT_FORMAT = 1
 
 
 class Observation(NamedTuple):
-    """What a controller knows when it chooses the set-points for a step."""
+    """What a controller knows when it chooses the set-points for a step. Sensor faults act on all of it."""
 
     step: int
     time_s: int  # at the end of the step
@@ -48,7 +50,7 @@ class Simulation:
     """A case under a plan, or under its own values if there is none. Call `step` until `done`.
 
     `deviation` is "model" (random, from `seed`), "zero", "high", "low", or a `RealDay`. With `days` above one, the
-    day's plan and profiles repeat, and the state carries over.
+    day's plan and profiles repeat, and the state carries over. The case's events and sensor faults act from step 1.
     """
 
     def __init__(
@@ -88,9 +90,12 @@ class Simulation:
         self.judge = Judge(self.info)
 
         self._chunk, self._day = range(0), -1
+        self._script: Script | None = None
         self._prepare(0)
         plant.start(_gas_state(case, plan) if plan else None)
         self.frame = self._read(0)
+        if case.events or case.sensors:
+            self._script = Script(case, plant, self.frame, seed, steps * self._step_s)
 
     @property
     def done(self) -> bool:
@@ -103,9 +108,10 @@ class Simulation:
     def observe(self) -> Observation:
         """Look at the coming step without taking it."""
         step = self.frame.step + 1
-        self._prepare(step)
+        error_mw = self._prepare(step)
         setpoints = Values(self._plant.setpoint_layout.channels, self._plant.setpoints.copy())
-        return Observation(step, step * self._step_s, float(self._renewables[1]), self.frame, setpoints)
+        frame = self._script.seen(self.frame) if self._script else self.frame
+        return Observation(step, step * self._step_s, error_mw, frame, setpoints)
 
     def step(self, setpoints: Mapping[str, float] | None = None) -> Frame:
         """Advance by one step. Any `setpoints` given replace the plan's, for this step alone."""
@@ -113,8 +119,13 @@ class Simulation:
         self._prepare(step)
         if setpoints is not None:
             self._override(setpoints)
-        self._plant.step()
+        if self._script:
+            self._script.step_plant(step)
+        else:
+            self._plant.step()
         self.frame = self._read(step)
+        if self._script:
+            self._script.measure(self.frame)
         return self.frame
 
     def summary(self) -> dict[str, Any]:
@@ -135,40 +146,44 @@ class Simulation:
             "frame_events": np.array(json.dumps(frame.events)),
             **self._plant.snapshot(),
             **numbered("judge", self.judge.state),
+            **numbered("script", self._script.state if self._script else []),
         }
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         """Go to a snapshot of a simulation that was made with the same arguments. The same bits follow."""
         if (found := str(snapshot.get("identity"))) != self._identity:
             raise InputError(
-                f"the snapshot is of another simulation ({found:.100}, not {self._identity}); "
-                "give the same case, plan and days, with the same release"
+                f"the snapshot is of another simulation ({found:.200}, not {self._identity}); "
+                "give the same case, events, plan and days, with the same release"
             )
         step, kind_mask, chunk_start = snapshot["position"].tolist()
         self._plant.restore(snapshot)
         overwrite("judge", self.judge.state, snapshot)
+        overwrite("script", self._script.state if self._script else [], snapshot)
         self._sample_from(chunk_start)  # the weather follows from the seed, so it is drawn again
         events = tuple(Violation(*row) for row in json.loads(str(snapshot["frame_events"])))
         self.frame = Frame(self.info.channels, snapshot["frame"].copy(), step, step * self._step_s, kind_mask, events)
 
     @cached_property
     def _identity(self) -> str:
-        info = self.info
+        info, script = self.info, hashlib.sha256(json.dumps(self.case.script).encode()).hexdigest()[:8]
         return (
-            f"format {_SNAPSHOT_FORMAT}, case {self.case.fingerprint}, {info.steps} steps of {info.step_s} s, "
-            f"{len(info.channels)} channels"
+            f"format {_SNAPSHOT_FORMAT}, case {self.case.fingerprint}, events {script}, "
+            f"{info.steps} steps of {info.step_s} s, {len(info.channels)} channels"
         )
 
-    def _prepare(self, step: int) -> None:
-        """Write the conditions at the end of a step, and the set-points that answer them."""
+    def _prepare(self, step: int) -> float:
+        """Write the conditions at the end of a step, and the set-points that answer them. Returns the error seen."""
         if step not in self._chunk:
             self._sample_from(step)
         row, plant = step - self._chunk.start, self._plant
         plant.conditions[:], self._renewables[:] = self._conditions[row], self._renewable_totals[row]
+        error_mw = self._script.disturb(step, self._renewables[1:]) if self._script else float(self._renewables[1])
         if self._policy:
-            self._policy.decide(self._time_s[row], self._renewables[1])
+            self._policy.decide(self._time_s[row], error_mw)
         else:
             plant.setpoints[:] = self._case_setpoints[row]
+        return error_mw
 
     def _sample_from(self, step: int) -> None:
         if step > self.info.steps:

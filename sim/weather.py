@@ -35,9 +35,13 @@ def weather(case: Case, outlook: Outlook, band: Band, deviation: str | RealDay, 
         raise InputError(f"there is no deviation {deviation!r}; {suggest(str(deviation), DEVIATIONS)}")
     if (place := DEVIATIONS[deviation]) is not None:
         return along(outlook, band, place)
+    require_seed(seed)
+    return _RandomDays(outlook, case.time.step_s, seed)
+
+
+def require_seed(seed: object) -> None:
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"the seed is {seed!r}; expected a whole number from 0 up")
-    return _RandomDays(outlook, case.time.step_s, seed)
 
 
 class _RandomDays:

@@ -11,6 +11,7 @@ from plant_models.gas.properties import H2, PA_PER_BAR, R_J_MOL_K, gas_names, su
 from scenarios.arrays import Floats, Records, field, records
 from scenarios.schema.case import Case
 from scenarios.schema.gas import Compressor, Connection, Gas, Pipe, Regulator, Resistor
+from scenarios.targets import Targets
 
 # What a link's `setting` means.
 RATIO, OUTLET_BAR, OPENING = 0, 1, 2
@@ -34,7 +35,7 @@ class Mesh(NamedTuple):
     cells: Records  # a pipe's cells, each with the face before it, then one entry for its last face
     links: Records  # compressors, regulators, valves and resistors
     feeds: Records  # sources, then stations, then the anchors that hold `initial_bar` until the run starts
-    draws: Records  # loads, then units
+    draws: Records  # loads, then units, then a leak at each node
     node_mix: Floats  # mole fractions, a row per node
     next_mix: Floats  # the same for the step being tried
     cell_mix: Floats
@@ -179,9 +180,20 @@ def _feeds(case: Case) -> Records:
     return feeds
 
 
+def leak_nodes(case: Case) -> tuple[list[str], list[str]]:
+    """Any node can leak. Those that the case's events name come first, and have a channel."""
+    leaks = [event.target for event in case.events if event.kind == "leak"]
+    targets = Targets.of_case(case) if leaks else None
+    named = {name for target in leaks for name in targets.find("leak", target)} if targets else set()
+    nodes = [node.name for node in case.gas.nodes]
+    return [n for n in nodes if f"node/{n}" in named], [n for n in nodes if f"node/{n}" not in named]
+
+
 def _draws(case: Case) -> Records:
     loads, fired = case.gas.loads, [unit.gas_node for unit in case.units if unit.gas_node]
-    draws = records(len(loads) + len(fired), "setting q", "node by_energy")  # the setting is in MW or kg/s
-    draws["node"] = case.gas.node_index([load.node for load in loads] + fired)
-    draws["by_energy"] = [load.power_mw is not None for load in loads] + [1] * len(fired)
+    named, others = leak_nodes(case)
+    leaks = named + others
+    draws = records(len(loads) + len(fired) + len(leaks), "setting q", "node by_energy")  # the setting is in MW or kg/s
+    draws["node"] = case.gas.node_index([load.node for load in loads] + fired + leaks)
+    draws["by_energy"] = [load.power_mw is not None for load in loads] + [1] * len(fired) + [0] * len(leaks)
     return draws

@@ -11,6 +11,7 @@ from scenarios.arrays import Floats
 from scenarios.schema.base import Amount, Fraction, Name, Table, within
 from scenarios.schema.gas import Gas
 from scenarios.schema.power import Grid, Renewable, Station, Unit
+from scenarios.schema.script import SCRIPT_KEYS, Event, Sensor
 
 CASE_FORMAT = 1
 LONGEST_HOURS = 24 * 366
@@ -68,6 +69,8 @@ class Case(Table):
     stations: list[Station] = Field(default=[])
     uncertainty: Uncertainty = Uncertainty()
     tolerances: Tolerances = Tolerances()
+    events: list[Event] = Field(default=[])
+    sensors: list[Sensor] = Field(default=[])
     _network: Any = PrivateAttr(default=None)
 
     @property
@@ -76,9 +79,18 @@ class Case(Table):
         return self._network
 
     @property
+    def script(self) -> dict[str, Any]:
+        """The events and sensors as plain tables. Empty if there are none."""
+        return self.model_dump(include=set(SCRIPT_KEYS), exclude_defaults=True)
+
+    def unscripted(self) -> Self:
+        return self.model_copy(update={key: [] for key in SCRIPT_KEYS})
+
+    @property
     def fingerprint(self) -> str:
         """Identifies all that a plan depends on. Defaults are left out, so that new optional keys do not alter it."""
         ignored: Any = {"name": True, "description": True, "tolerances": True, "time": {"step_s"}}
+        ignored |= dict.fromkeys(SCRIPT_KEYS, True)
         ignored["grid"] = {"network", "network_text"}  # the digest stands for them
         content = self.model_dump(exclude_defaults=True, exclude=ignored)
         content["time"] = content.get("time", {})

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from scenarios.faults import InputError
-from sim.cli.options import CaseName, Json, PlanFile, SeriesOptions, grouped
+from sim.cli.options import CaseName, EventsFile, Json, PlanFile, SeriesOptions, grouped
 
 
 def cases(as_json: Json = False) -> None:
@@ -41,11 +41,11 @@ def init(
     print(json.dumps({"case": str(target)}) if as_json else advice)
 
 
-def check(case: CaseName, plan_file: PlanFile = None, as_json: Json = False) -> None:
+def check(case: CaseName, plan_file: PlanFile = None, events: EventsFile = None, as_json: Json = False) -> None:
     """Check a case, and list every fault in it."""
     from scenarios.loading import load_case
 
-    loaded = load_case(case)
+    loaded = load_case(case, events)
     if plan_file:
         from dispatch.plan import load_plan
 
@@ -53,6 +53,7 @@ def check(case: CaseName, plan_file: PlanFile = None, as_json: Json = False) -> 
     counts = {"buses": len(loaded.network.buses), "branches": len(loaded.network.branches)} if loaded.grid else {}
     counts |= {key: len(getattr(loaded, key)) for key in ("units", "renewables", "stations")}
     counts |= {key: len(value) for key, value in loaded.gas if isinstance(value, list)}
+    counts |= {key: len(entries) for key, entries in loaded.script.items()}
     if as_json:
         print(json.dumps({"name": loaded.name, **counts}))
     else:

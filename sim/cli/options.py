@@ -23,7 +23,8 @@ Json = Annotated[bool, Option("--json", help="Print the summary alone, as JSON."
 Folder = Annotated[Path | None, Option("--out", "-o", metavar="DIR", help="By default a new folder under runs/.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the results that the folder holds.")]
 PlanFile = Annotated[Path | None, Option("--plan", metavar="FILE", help="A stored plan to follow.")]
-Seed = Annotated[int, Option(min=0, help="Of the random forecast errors.")]
+EventsFile = Annotated[Path | None, Option("--events", metavar="FILE", help="Events and sensor faults to add.")]
+Seed = Annotated[int, Option(min=0, help="Of the random forecast errors and sensor faults.")]
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

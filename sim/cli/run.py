@@ -6,10 +6,24 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from scenarios.faults import InputError, suggest
-from sim.cli.options import CaseName, Folder, Json, Overwrite, PlanFile, PlanOptions, RealDayOptions, Seed, grouped
+from sim.cli.controller import ControllerOptions, Keys
+from sim.cli.modbus import ModbusOptions
+from sim.cli.options import (
+    CaseName,
+    EventsFile,
+    Folder,
+    Json,
+    Overwrite,
+    PlanFile,
+    PlanOptions,
+    RealDayOptions,
+    Seed,
+    grouped,
+)
+from sim.cli.verdicts import VerdictOptions, exit_if_failed
 
 if TYPE_CHECKING:
     from monitoring.frames import Observer
@@ -23,20 +37,27 @@ def run(
     case: CaseName,
     planning: PlanOptions,
     history: RealDayOptions,
+    rig: ModbusOptions,
+    criteria: VerdictOptions,
+    remote: ControllerOptions,
     out: Folder = None,
     overwrite: Overwrite = False,
     plan_file: PlanFile = None,
-    controller: Annotated[str, Option(metavar="affine|none", help="`none` follows the values in the case.")] = "affine",
+    events: EventsFile = None,
+    controller: Annotated[
+        str, Option(metavar="affine|none|tcp://HOST:PORT", help="`none` follows the case; an address awaits a program.")
+    ] = "affine",
     deviation: Annotated[
         str | None, Option(metavar="model|zero|high|low", help="Random errors (the default), none, or a band's edge.")
     ] = None,
     seed: Seed = 0,
     days: Annotated[int, Option(min=1, max=3660, help="Repeat the day, and carry the state over.")] = 1,
     speed: Annotated[float | None, Option(metavar="X", help="Simulated seconds per second; else unpaced.")] = None,
+    overrun: Annotated[str, Option(metavar="catch-up|slip|stop", help="After a late paced step.")] = "catch-up",
     publish: Annotated[str | None, Option(metavar="tcp://HOST:PORT", help="Send frames and events by ZeroMQ.")] = None,
     metrics: Annotated[str | None, Option(metavar="HOST:PORT", help="Serve Prometheus metrics.")] = None,
-    insecure: Annotated[bool, Option("--insecure", help="Allow ZeroMQ beyond loopback, unencrypted.")] = False,
-    max_violation_rate: Annotated[float | None, Option(metavar="X", help="Exit with status 1 above this.")] = None,
+    keys: Keys = None,
+    insecure: Annotated[bool, Option("--insecure", help="Allow links beyond loopback, unencrypted.")] = False,
     as_json: Json = False,
 ) -> None:
     """Simulate a day. Plans it first, unless given --plan or --controller none."""
@@ -49,20 +70,23 @@ def run(
     from sim.planning import make_plan
     from sim.weather import DEVIATIONS
 
-    if controller not in _CONTROLLERS:
-        raise InputError(f"there is no controller {controller!r}; {suggest(controller, _CONTROLLERS)}")
+    if controller not in _CONTROLLERS and "://" not in controller:
+        raise InputError(
+            f"there is no controller {controller!r}; {suggest(controller, _CONTROLLERS)} (or give tcp://HOST:PORT)"
+        )
     if deviation is not None and deviation not in DEVIATIONS:
         raise InputError(f"there is no deviation {deviation!r}; {suggest(deviation, DEVIATIONS)}")
-    if max_violation_rate is not None and not 0 <= max_violation_rate <= 1:
-        raise InputError(f"--max-violation-rate is {max_violation_rate:g}; expected 0 to 1 (write 5 % as 0.05)")
+    verdict = criteria.verdict(case, paced=speed is not None)
     if plan_file and controller == "none":
         raise InputError("--controller none follows the case's values, not a plan; leave out either it or --plan")
     if plan_file or controller == "none":
         planning.refuse("--plan gives one already" if plan_file else "--controller none follows no plan")
     planning.check()
-    loaded, real_day = load_case(case), history.real_day()
+    loaded, real_day = load_case(case, events), history.real_day()
     if speed is not None:
-        Pacer(speed, loaded.time.step_s)
+        Pacer(speed, loaded.time.step_s, overrun)
+    elif overrun != "catch-up":
+        raise InputError("--overrun applies to a paced run; add --speed, or leave it out")
     plan = load_plan(plan_file, loaded) if plan_file else None
     if real_day and deviation and (plan or controller == "none"):
         raise InputError("--deviation replaces the real day's errors, and no plan is made for that day; drop one")
@@ -77,7 +101,8 @@ def run(
     folders.require_free(out or folders.fresh_path(loaded.name), running.RUN_FILES, overwrite)
 
     with compile_notice(), ExitStack() as links:
-        observers = _open_links(links, publish, metrics, insecure)
+        observers = _open_links(links, publish, metrics, insecure, keys)
+        link = remote.open(links, controller, speed and loaded.time.step_s / speed, keys, insecure)
         if not plan and controller != "none":
             plan = make_plan(loaded, real_day=real_day, **planning.given)
             log.info("\n".join(plan_lines(plan)))
@@ -92,21 +117,23 @@ def run(
             seed=seed,
             days=days,
             speed=speed,
-            observers=[Progress(out), *observers],
+            overrun=overrun,
+            controller=link,
+            observers=[Progress(out), verdict, *observers],
         )
         print(json.dumps(summary) if as_json else "\n".join(run_lines(out)), flush=True)
-    if max_violation_rate is not None and summary["violation_rate"] > max_violation_rate:
-        log.error("The violation rate, %.4g, is above --max-violation-rate", summary["violation_rate"])
-        raise Exit(1)
+    exit_if_failed(verdict)
 
 
-def _open_links(links: ExitStack, publish: str | None, metrics: str | None, insecure: bool) -> list["Observer"]:
+def _open_links(
+    links: ExitStack, publish: str | None, metrics: str | None, insecure: bool, keys: Path | None = None
+) -> list["Observer"]:
     from monitoring.feed import Publisher
     from monitoring.metrics import Metrics
 
     opened: list[Observer] = []
     if publish is not None:
-        opened.append(links.enter_context(Publisher(publish, insecure=insecure)))
+        opened.append(links.enter_context(Publisher(publish, keys=keys, insecure=insecure)))
     if metrics is not None:
         opened.append(links.enter_context(Metrics(metrics)))
     return opened

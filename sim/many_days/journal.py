@@ -29,8 +29,9 @@ def digest(content: object) -> str:
 
 
 def case_inputs(command: str, case: Case) -> dict[str, Any]:
-    """A plan does not depend on the step or the tolerances, so the case's fingerprint leaves them out. Rates do."""
+    """Rates depend on the step, the tolerances and the events. A plan does not, so the fingerprint leaves them out."""
     judged = [case.fingerprint, case.time.step_s, case.tolerances.model_dump(exclude_defaults=True)]
+    judged += [case.script] if case.script else []
     return {"command": command, "release": metadata.version("hcng-sim"), "case": digest(judged)}
 
 

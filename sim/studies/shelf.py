@@ -33,8 +33,8 @@ def claim(folder: Path, identity: dict[str, Any], overwrite: bool) -> None:
 
 
 def case_version(case: Case) -> str:
-    """A plan's fingerprint leaves out the step and the tolerances, but the plant's rates depend on them."""
-    text = f"{case.fingerprint} {case.time.step_s} {case.tolerances.model_dump_json()}"
+    """A plan's fingerprint leaves out the step, the tolerances and the events, but the plant's rates depend on them."""
+    text = f"{case.fingerprint} {case.time.step_s} {case.tolerances.model_dump_json()}{case.script or ''}"
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 

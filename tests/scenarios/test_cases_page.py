@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from typing import get_args
+from typing import get_args, get_origin
 
 import pytest
 
@@ -20,7 +20,7 @@ def tables(model=Case, path="", heading="The whole case"):
     for name, spec in model.model_fields.items():
         options = (spec.annotation, *get_args(spec.annotation))
         if inner := next((o for o in options if isinstance(o, type) and issubclass(o, Table)), None):
-            brackets = "`[[{}]]`" if issubclass(inner, Element) else "`[{}]`"
+            brackets = "`[[{}]]`" if get_origin(spec.annotation) is list else "`[{}]`"
             yield from tables(inner, f"{path}{name}.", brackets.format(path + name))
         elif not (name == "name" and issubclass(model, Element)):
             default = spec.default.value[0] if isinstance(spec.default, Profile) else spec.default
