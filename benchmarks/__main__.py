@@ -3,6 +3,6 @@
 import subprocess
 import sys
 
-for name in ("steps", "sizes", "long_runs", "planning", "power_flow"):
+for name in ("steps", "sizes", "long_runs", "planning", "power_flow", "pacing", "lockstep"):
     print(f"# {name}\n", flush=True)
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

@@ -11,8 +11,12 @@ from scenarios.history import RealDay
 from scenarios.loading import load_case
 from scenarios.schema.case import Case
 from scenarios.series import read_series
+from sim.links.modbus import ModbusLink
+from sim.links.zeromq import ControllerLink
+from sim.links.zeromq_client import ControllerClient
 from sim.many_days.backtest import run_backtest
 from sim.many_days.ensemble import run_ensemble
+from sim.pacing import OverrunError
 from sim.planning import make_plan
 from sim.replaying import replay
 from sim.resuming import resume
@@ -21,13 +25,17 @@ from sim.simulation import Observation, Simulation
 
 __all__ = [
     "Case",
+    "ControllerClient",
+    "ControllerLink",
     "FeedError",
     "Frame",
     "InputError",
     "Metrics",
+    "ModbusLink",
     "NoPlanError",
     "Observation",
     "Observer",
+    "OverrunError",
     "Plan",
     "Publisher",
     "RealDay",

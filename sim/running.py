@@ -44,6 +44,7 @@ def run(
     seed: int = 0,
     days: int = 1,
     speed: float | None = None,
+    overrun: str = "catch-up",
     controller: Controller | Link | None = None,
     observers: Sequence[Observer] = (),
 ) -> dict[str, Any]:
@@ -52,8 +53,8 @@ def run(
     With `out`, the frames, violations, summary and report are stored in that folder, even if the run is interrupted.
     """
     simulation = Simulation(case, plan, deviation=deviation, seed=seed, days=days)
-    pacer = None if speed is None else Pacer(speed, case.time.step_s)
-    settings = {"deviation": _describe(deviation), "seed": seed, "days": int(days), "speed": speed}
+    pacer = None if speed is None else Pacer(speed, case.time.step_s, overrun)
+    settings = {"deviation": _describe(deviation), "seed": seed, "days": int(days), "speed": speed, "overrun": overrun}
     with new_records(out, overwrite, simulation, settings) as records:
         return Loop(simulation, controller=controller, pacer=pacer, observers=observers, **records).run()
 

@@ -14,15 +14,36 @@ from scenarios.faults import InputError, NoPlanError
 from sim.cli.backtest import backtest
 from sim.cli.ensemble import ensemble
 from sim.cli.files import cases, check, init, series
+from sim.cli.keys import keys
 from sim.cli.logs import logging_to_stderr
+from sim.cli.modbus import registers
 from sim.cli.plan import plan
 from sim.cli.records import replay, resume
 from sim.cli.run import report, run
 from sim.cli.study import study
+from sim.cli.verdicts import compare
 from sim.cli.watch import watch
+from sim.pacing import OverrunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (cases, init, check, plan, run, replay, resume, ensemble, backtest, study, report, watch, series):
+for command in (
+    cases,
+    init,
+    check,
+    plan,
+    run,
+    replay,
+    resume,
+    ensemble,
+    backtest,
+    study,
+    report,
+    compare,
+    registers,
+    watch,
+    keys,
+    series,
+):
     app.command()(command)
 
 
@@ -51,6 +72,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except (InputError, NoPlanError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 3)
+    except OverrunError as error:
+        print(f"Failed: {error}", file=sys.stderr)
+        sys.exit(1)
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:

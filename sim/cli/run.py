@@ -103,6 +103,7 @@ def run(
     with compile_notice(), ExitStack() as links:
         observers = _open_links(links, publish, metrics, insecure, keys)
         link = remote.open(links, controller, speed and loaded.time.step_s / speed, keys, insecure)
+        link = rig.open(links, link, insecure)
         if not plan and controller != "none":
             plan = make_plan(loaded, real_day=real_day, **planning.given)
             log.info("\n".join(plan_lines(plan)))

@@ -1,0 +1,1 @@
+"""Links to controllers outside the process."""

@@ -1,0 +1,92 @@
+"""A Modbus TCP server on a thread of its own. All use of pymodbus is in this module."""
+
+import asyncio
+import logging
+import socket
+import threading
+from collections.abc import Callable
+from enum import IntEnum
+from typing import Any
+
+from monitoring.addresses import Address, cannot_listen
+from scenarios.faults import InputError
+from sim.links.modbus_map import REGISTERS
+
+_READ_INPUTS, _HOLDING_FUNCTIONS = 4, (3, 6, 16, 22, 23)
+
+
+class Code(IntEnum):
+    """The protocol's exception codes."""
+
+    ILLEGAL_FUNCTION = 1
+    ILLEGAL_ADDRESS = 2
+    ILLEGAL_VALUE = 3
+    BUSY = 6
+
+
+class RefusedError(Exception):
+    def __init__(self, code: Code, reason: str) -> None:
+        super().__init__(reason)
+        self.code = code
+
+
+# (holding, address, count, the words to write if any) -> the words at those addresses. May raise `RefusedError`.
+Access = Callable[[bool, int, int, list[int] | None], tuple[int, ...]]
+
+
+class Server:
+    """Answers every unit identifier. It keeps no registers: `access` is called for each request."""
+
+    def __init__(self, address: Address, access: Access) -> None:
+        try:
+            from pymodbus.constants import ExcCodes
+            from pymodbus.server import ModbusTcpServer
+            from pymodbus.simulator import DataType, SimData, SimDevice
+        except ImportError:
+            raise InputError("Modbus needs pymodbus 3.16; install it with: pip install 'hcng-sim[modbus]'") from None
+
+        async def act(function: int, first: int, at: int, count: int, shown: list[int], written: Any) -> Any:
+            if function != _READ_INPUTS and function not in _HOLDING_FUNCTIONS:
+                return ExcCodes(Code.ILLEGAL_FUNCTION)
+            try:
+                shown[at - first : at - first + count] = access(function != _READ_INPUTS, at, count, written)
+            except RefusedError as refusal:
+                return ExcCodes(refusal.code)
+            return None
+
+        async def listen() -> Any:
+            # One block can stand for both tables, as `act` fills in whatever is about to be read.
+            device = SimDevice(0, SimData(0, count=REGISTERS, datatype=DataType.REGISTERS), action=act)
+            server = ModbusTcpServer(device, address=(address.host, address.port))
+            await server.serve_forever(background=True)
+            return server
+
+        _require_free(address)
+        logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # else any client could fill the log with hex dumps
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, name="modbus", daemon=True)
+        self._thread.start()
+        self._server: Any = None
+        try:
+            self._server = asyncio.run_coroutine_threadsafe(listen(), self._loop).result()
+        except RuntimeError as error:
+            self.close()
+            raise cannot_listen("--modbus", str(address), error) from None
+        self.address = Address(address.host, self._server.transport.sockets[0].getsockname()[1])
+
+    def close(self) -> None:
+        if self._loop.is_closed():
+            return
+        if self._server:
+            asyncio.run_coroutine_threadsafe(self._server.shutdown(), self._loop).result()
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+
+
+def _require_free(address: Address) -> None:
+    """pymodbus does not pass on why it could not listen."""
+    try:
+        socket.create_server(address, family=socket.AF_INET6 if address.ipv6 else socket.AF_INET).close()
+    except OSError as error:
+        raise cannot_listen("--modbus", str(address), str(error.strerror).partition(" (")[0]) from None
