@@ -6,6 +6,7 @@ One XPUB socket does both: a subscriber asks for a page of old messages by subsc
 import re
 import threading
 import time
+from pathlib import Path
 from typing import Any, Self
 
 import zmq
@@ -14,6 +15,7 @@ from monitoring import wire
 from monitoring.addresses import cannot_listen, zmq_address
 from monitoring.backlog import FrameRing, MessageLog
 from monitoring.frames import Frame, Observer, RunInfo, Violation
+from monitoring.keys import Gate
 
 _JOIN_S = 0.5  # a waiting SUB socket tries to connect every 0.1 to 0.2 s
 _TICK_S = 0.01
@@ -37,16 +39,20 @@ class Publisher(Observer):
     The run's thread only fills an outbox. A second thread sends, so Ctrl-C cannot cut a message in two.
     """
 
-    def __init__(self, address: str, *, insecure: bool = False) -> None:
-        wanted = zmq_address(address, "the feed's address", insecure=insecure)
+    def __init__(self, address: str, *, keys: str | Path | None = None, insecure: bool = False) -> None:
+        wanted = zmq_address(address, "the feed's address", insecure=insecure or keys is not None)
+        gate = None if keys is None else Gate(keys)
         self._context = zmq.Context()
         self._socket = socket = self._context.socket(zmq.XPUB)
         socket.sndhwm, socket.maxmsgsize, socket.ipv6 = _QUEUE_MESSAGES, _REQUEST_BYTES, wanted.ipv6
         socket.setsockopt(zmq.XPUB_VERBOSE, 1)
+        if gate:
+            gate.secure(socket)
         try:
             socket.bind(f"tcp://{wanted}")
         except zmq.ZMQError as error:
-            self._context.destroy(linger=0)
+            socket.close(linger=0)
+            self._context.term()
             raise cannot_listen("the feed's address", address, zmq.strerror(error.errno or 0)) from None
         self.address = socket.getsockopt_string(zmq.LAST_ENDPOINT)
         self._bound_s = time.monotonic()
@@ -113,7 +119,8 @@ class Publisher(Observer):
             self._server.join()
             for log in self._logs.values():
                 log.close()
-            self._context.destroy(linger=round(1000 * flush_s))
+            self._socket.close(linger=round(1000 * flush_s))
+            self._context.term()
 
     def _counts(self) -> dict[str, int]:
         return {topic: self._logs.get(topic, self._frames).count for topic in wire.NUMBERED}

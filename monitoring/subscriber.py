@@ -4,6 +4,7 @@ import json
 import time
 import uuid
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,12 +14,14 @@ from zmq.utils.monitor import recv_monitor_message
 from monitoring import wire
 from monitoring.addresses import zmq_address
 from monitoring.frames import Values
+from monitoring.keys import ClientKeys
 from plant_models.channels import Channel, Channels
 from scenarios.faults import InputError
 
 _POLL_S = 0.05
 _RETRY_S = 1.0  # an answer is dropped like any other message if our queue is full
 _RECONNECT_S = 1.0
+_TURNED_AWAY = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 
 
 class FeedError(InputError):
@@ -39,9 +42,16 @@ class Subscriber:
     """
 
     def __init__(
-        self, address: str, *, frames: bool = True, timeout_s: float | None = None, insecure: bool = False
+        self,
+        address: str,
+        *,
+        frames: bool = True,
+        timeout_s: float | None = None,
+        keys: str | Path | None = None,
+        insecure: bool = False,
     ) -> None:
-        remote = zmq_address(address, "the feed's address", insecure=insecure)
+        remote = zmq_address(address, "the feed's address", insecure=insecure or keys is not None)
+        client_keys = None if keys is None else ClientKeys(keys)
         if not remote.port or remote.host in ("0.0.0.0", "::"):
             raise InputError(f"the feed's address {address} has a wildcard; give the publisher's own host and port")
         if timeout_s is not None and not timeout_s > 0:
@@ -57,9 +67,11 @@ class Subscriber:
 
         self._context = zmq.Context()
         self._socket = socket = self._context.socket(zmq.SUB)
-        self._monitor = socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED)
+        self._monitor = socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | _TURNED_AWAY)
         self._hold = wire.HOLD + uuid.uuid4().hex.encode()
         socket.ipv6 = remote.ipv6
+        if client_keys:
+            client_keys.secure(socket)
         for topic in (self._hold, *map(str.encode, self._next), b"status"):
             socket.subscribe(topic)
         try:
@@ -160,13 +172,19 @@ class Subscriber:
 
     def _check_silence(self, silent_s: float) -> None:
         while self._monitor.poll(0):
-            self._connected = recv_monitor_message(self._monitor)["event"] != zmq.EVENT_DISCONNECTED
+            event = recv_monitor_message(self._monitor)["event"]
+            if event & _TURNED_AWAY:
+                raise FeedError(
+                    f"{self.address} refused the connection; give --keys a client's folder that the run's keys admit, "
+                    "or no keys if the run has none"
+                )
+            self._connected = event != zmq.EVENT_DISCONNECTED
         if self._run_id and not self._connected and silent_s > _RECONNECT_S:
             raise self._cut_off("went away")
         if self._timeout_s is not None and silent_s >= self._timeout_s:
             raise FeedError(
                 f"nothing came from {self.address} for {self._timeout_s:g} s; "
-                f"start a run with --publish {self.address}, or allow a longer timeout"
+                f"start a run with --publish {self.address}, check any --keys, or allow a longer timeout"
             )
 
     def _cut_off(self, how: str) -> FeedError:

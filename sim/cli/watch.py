@@ -2,6 +2,7 @@
 
 import os
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -18,7 +19,10 @@ def watch(
     timeout: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Give up after this long without a word from the publisher.")
     ] = None,
-    insecure: Annotated[bool, typer.Option("--insecure", help="Allow an address beyond loopback.")] = False,
+    keys: Annotated[Path | None, typer.Option(metavar="DIR", help="A client's folder from `hcng-sim keys`.")] = None,
+    insecure: Annotated[
+        bool, typer.Option("--insecure", help="Allow an address beyond loopback without keys.")
+    ] = False,
 ) -> None:
     """Follow a run's feed until the run ends. Start it before or during the run."""
     from monitoring.subscriber import Subscriber
@@ -27,7 +31,7 @@ def watch(
 
     if channel and events_only:
         raise InputError("--channel picks from the frames, which --events-only leaves out; give only one of them")
-    with Subscriber(address, frames=not events_only, timeout_s=timeout, insecure=insecure) as feed:
+    with Subscriber(address, frames=not events_only, timeout_s=timeout, keys=keys, insecure=insecure) as feed:
         try:
             for line in (json_lines if as_json else readable_lines)(feed, channel or []):
                 print(line, flush=True)
