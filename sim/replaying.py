@@ -22,6 +22,7 @@ def replay(
     out: str | Path | None = None,
     overwrite: bool = False,
     speed: float | None = None,
+    overrun: str = "catch-up",
     observers: Sequence[Observer] = (),
 ) -> dict[str, Any]:
     """Simulate a folder's run again, as far as it was recorded, with its journal in place of any controller.
@@ -35,8 +36,8 @@ def replay(
         stored = StoredRun(Recording.open(folder))
         if stored.last_step < 0:
             raise InputError(f"{folder}: holds no frame to compare with; `resume` it first")
-        simulation, settings = stored.simulation, stored.recording.settings | {"speed": speed}
-        pacer = None if speed is None else Pacer(speed, simulation.info.step_s)
+        simulation, settings = stored.simulation, stored.recording.settings | {"speed": speed, "overrun": overrun}
+        pacer = None if speed is None else Pacer(speed, simulation.info.step_s, overrun)
         with new_records(out, overwrite, simulation, settings) as records:
             loop = Loop(simulation, controller=_Replayer(stored), pacer=pacer, observers=observers, **records)
             return loop.run(until_step=stored.last_step)

@@ -27,6 +27,7 @@ def resume(
     folder: str | Path,
     *,
     speed: float | None = None,
+    overrun: str = "catch-up",
     controller: Controller | Link | None = None,
     observers: Sequence[Observer] = (),
 ) -> dict[str, Any]:
@@ -36,12 +37,10 @@ def resume(
     """
     folder = Path(folder)
     with locked(folder):
-        recording = Recording.open(folder)
-        if recording.summary.get("complete"):
-            raise InputError(f"{folder}: holds a finished run, so there is nothing to resume; `replay` runs it again")
+        recording = open_unfinished(folder)
         stored = StoredRun(recording)
         simulation = stored.simulation
-        pacer = None if speed is None else Pacer(speed, simulation.info.step_s)
+        pacer = None if speed is None else Pacer(speed, simulation.info.step_s, overrun)
         simulation.info = replace(simulation.info, run_id=recording.info.run_id)
         restore_checkpoint(folder, simulation, stored.last_step)
         unrecorded = _catch_up(stored)
@@ -53,6 +52,13 @@ def resume(
             past = _judged(Judge(simulation.info), stored.vectors())
             loop = Loop(simulation, controller=controller, pacer=pacer, observers=observers, **records)
             return loop.run(past=past, past_fallback_steps=stored.fallback_steps)
+
+
+def open_unfinished(folder: Path) -> Recording:
+    recording = Recording.open(folder)
+    if recording.summary.get("complete"):
+        raise InputError(f"{folder}: holds a finished run, so there is nothing to resume; `replay` runs it again")
+    return recording
 
 
 def _catch_up(stored: StoredRun) -> list[Floats]:

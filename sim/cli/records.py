@@ -3,31 +3,51 @@
 import json
 import logging
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
+from scenarios.faults import InputError
+from sim.cli.controller import ControllerOptions, Keys
+from sim.cli.modbus import ModbusOptions
 from sim.cli.options import Json, Overwrite, grouped
-from sim.cli.run import _open_links
+from sim.cli.run import open_links
+from sim.cli.verdicts import VerdictOptions, exit_if_failed
+
+if TYPE_CHECKING:
+    from monitoring.frames import Observer
 
 log = logging.getLogger(__name__)
 RunFolder = Annotated[Path, Argument(metavar="DIR", help="A run's folder.", show_default=False)]
-Speed = Annotated[float | None, Option(metavar="X", help="Simulated seconds per second; else unpaced.")]
-Publish = Annotated[str | None, Option(metavar="tcp://HOST:PORT", help="Send frames and events by ZeroMQ.")]
-MetricsAddress = Annotated[str | None, Option(metavar="HOST:PORT", help="Serve Prometheus metrics.")]
-Insecure = Annotated[bool, Option("--insecure", help="Allow ZeroMQ beyond loopback, unencrypted.")]
+
+
+@dataclass(frozen=True)
+class LiveOptions:
+    speed: Annotated[float | None, Option(metavar="X", help="Simulated seconds per second; else unpaced.")] = None
+    overrun: Annotated[str, Option(metavar="catch-up|slip|stop", help="After a late paced step.")] = "catch-up"
+    publish: Annotated[str | None, Option(metavar="tcp://HOST:PORT", help="Send frames and events by ZeroMQ.")] = None
+    metrics: Annotated[str | None, Option(metavar="HOST:PORT", help="Serve Prometheus metrics.")] = None
+    keys: Keys = None
+    insecure: Annotated[bool, Option("--insecure", help="Allow links beyond loopback, unencrypted.")] = False
+
+    def open(self, links: ExitStack) -> list["Observer"]:
+        from sim.pacing import Pacer
+
+        if self.speed is not None:
+            Pacer(self.speed, 1, self.overrun)
+        elif self.overrun != "catch-up":
+            raise InputError("--overrun applies to a paced run; add --speed, or leave it out")
+        return open_links(links, self.publish, self.metrics, self.insecure, self.keys)
 
 
 @grouped
 def replay(
     folder: RunFolder,
+    live: LiveOptions,
     out: Annotated[Path | None, Option("--out", "-o", metavar="DIR", help="Store the replay as a run.")] = None,
     overwrite: Overwrite = False,
-    speed: Speed = None,
-    publish: Publish = None,
-    metrics: MetricsAddress = None,
-    insecure: Insecure = False,
     as_json: Json = False,
 ) -> None:
     """Simulate a recorded run again, with no controller. Exit with status 1 unless every bit of it is the same."""
@@ -37,13 +57,15 @@ def replay(
     from sim.records.stored import Difference
 
     with compile_notice(), ExitStack() as links:
-        observers = [Progress(None), *_open_links(links, publish, metrics, insecure)]
-        summary = replaying.replay(folder, out=out, overwrite=overwrite, speed=speed, observers=observers)
+        observers = [Progress(None), *live.open(links)]
+        summary = replaying.replay(
+            folder, out=out, overwrite=overwrite, speed=live.speed, overrun=live.overrun, observers=observers
+        )
         if as_json:
             print(json.dumps(summary), flush=True)
         elif summary["identical"]:
-            extent = "" if summary["complete"] else " of this unfinished run"
-            print(f"Replay of {folder}: all {summary['steps'] + 1:,} frames{extent} are identical bit for bit")
+            frames = f"{summary['steps'] + 1:,} frames{'' if summary['complete'] else ' of this unfinished run'}"
+            print(f"Replay of {folder}: all {frames} are identical bit for bit", flush=True)
     if not summary["identical"]:
         log.error("The replay of %s first differs at %s", folder, Difference(**summary["first_difference"]))
         raise Exit(1)
@@ -52,18 +74,30 @@ def replay(
 @grouped
 def resume(
     folder: RunFolder,
-    speed: Speed = None,
-    publish: Publish = None,
-    metrics: MetricsAddress = None,
-    insecure: Insecure = False,
+    live: LiveOptions,
+    remote: ControllerOptions,
+    rig: ModbusOptions,
+    criteria: VerdictOptions,
+    controller: Annotated[str | None, Option(metavar="tcp://HOST:PORT", help="Await a program there.")] = None,
     as_json: Json = False,
 ) -> None:
     """Continue a run that was interrupted or killed, in its own folder."""
     from sim import resuming
     from sim.cli.compiling import compile_notice
     from sim.cli.display import Progress, run_lines
+    from sim.records.lock import locked
+
+    with locked(folder):  # before any address is bound, which a run that is still going may hold
+        info = resuming.open_unfinished(folder).info
+    own = "none" if info.risk is None else "affine"
+    if controller not in (None, own) and "://" not in str(controller):
+        raise InputError(f"--controller is {controller!r}, but the run's is {own!r}; give tcp://HOST:PORT, or nothing")
+    verdict = criteria.verdict(info.case, paced=live.speed is not None)
 
     with compile_notice(), ExitStack() as links:
-        observers = [Progress(folder), *_open_links(links, publish, metrics, insecure)]
-        summary = resuming.resume(folder, speed=speed, observers=observers)
+        observers = [Progress(folder), verdict, *live.open(links)]
+        link = remote.open(links, controller or own, live.speed and info.step_s / live.speed, live.keys, live.insecure)
+        link = rig.open(links, link, live.insecure)
+        summary = resuming.resume(folder, speed=live.speed, overrun=live.overrun, controller=link, observers=observers)
         print(json.dumps(summary) if as_json else "\n".join(run_lines(folder)), flush=True)
+    exit_if_failed(verdict)

@@ -101,7 +101,7 @@ def run(
     folders.require_free(out or folders.fresh_path(loaded.name), running.RUN_FILES, overwrite)
 
     with compile_notice(), ExitStack() as links:
-        observers = _open_links(links, publish, metrics, insecure, keys)
+        observers = open_links(links, publish, metrics, insecure, keys)
         link = remote.open(links, controller, speed and loaded.time.step_s / speed, keys, insecure)
         link = rig.open(links, link, insecure)
         if not plan and controller != "none":
@@ -126,7 +126,7 @@ def run(
     exit_if_failed(verdict)
 
 
-def _open_links(
+def open_links(
     links: ExitStack, publish: str | None, metrics: str | None, insecure: bool, keys: Path | None = None
 ) -> list["Observer"]:
     from monitoring.feed import Publisher

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -15,13 +16,30 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from hcng_sim import InputError, Observer, Recording, Simulation, load_case, load_plan, replay, resume, run
+from hcng_sim import (
+    InputError,
+    Observer,
+    Publisher,
+    Recording,
+    Simulation,
+    Subscriber,
+    load_case,
+    load_plan,
+    replay,
+    resume,
+    run,
+)
 from monitoring.recording import RAW_FRAMES
 from sim.control import Decision, Link
 from sim.records import checkpoints
 from sim.records.journal import Journal, begin_journal, read_journal
 
 SUPPLY = "source/supply/pressure_bar"
+EVENTS = """
+format = 1
+events = [{ kind = "leak", target = "node/town", start_s = 2400, end_s = 3600, flow_kg_s = 5 }]
+sensors = [{ target = "node/town/pressure_bar", noise_sigma = 0.2, delay_s = 180, dropout_fraction = 0.2 }]
+"""
 SCRIPT = Path(__file__).parents[2] / "run_sim.py"
 
 
@@ -132,7 +150,8 @@ def test_an_unfinished_run_replays_as_far_as_it_went(killed):
     assert (summary["identical"], summary["complete"], watcher.steps) == (True, False, list(range(50)))
 
 
-@pytest.mark.parametrize("planned", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("planned", [False, True])
 def test_a_real_day_replays_from_the_folder_alone(planned, cli, elia, plan_file, monkeypatch):
     control = ("--plan", plan_file("demo")) if planned else ("--controller", "none")
     assert cli("run", "demo", *control, *elia, "--day", "2025-10-01", "-o", "out").status == 0
@@ -203,6 +222,47 @@ def test_resuming_without_the_controller_says_so(stopped, cli):
     assert (done.summary["steps"], done.summary["fallback_steps"]) == (120, 7)
     assert "had a controller and now has none" in done.err
     assert replay(stopped)["identical"]
+
+
+def test_resume_takes_the_options_of_a_run(stopped, cli):
+    assert "the run's is 'none'" in cli("resume", stopped, "--controller", "affine").err
+    absent = ("--controller", "tcp://127.0.0.1:0", "--controller-wait", 0, "--deadline-ms", 1)
+    paced = ("--speed", 6e4, "--overrun", "slip", "--metrics", "127.0.0.1:0")
+    done = cli("resume", stopped, *absent, *paced, "--max-missed-deadlines", 77, "--json")
+    assert done.status == 1 and "fallback_steps is 78" in done.err  # 7 before the stop, and all 71 steps after it
+    assert json.loads(done.out)["complete"] and "end_drift_s" in done.out
+    assert replay(stopped)["fallback_steps"] == 78
+
+
+def test_the_feed_of_a_resumed_run_has_all_of_it(stopped, whole):
+    def follow(address):
+        with Subscriber(address, timeout_s=60) as feed:
+            return [(topic, body.get("step"), values) for topic, body, values in feed]
+
+    with Publisher("tcp://127.0.0.1:0") as publisher, ThreadPoolExecutor(1) as pool:
+        messages = pool.submit(follow, publisher.address)
+        resume(stopped, controller=Wobbly(), observers=[publisher])
+        frames = [(step, values.vector) for topic, step, values in messages.result() if topic == "frame"]
+    assert [step for step, _ in frames] == list(range(121))
+    np.testing.assert_array_equal([vector for _, vector in frames], Recording.open(whole).frames)
+
+
+def test_events_and_sensor_faults_carry_over_a_stop(pipeline, tmp_path):
+    (events := tmp_path / "events.toml").write_text(EVENTS)
+    case = load_case(pipeline, events)
+    events.unlink()
+
+    def feedback(seen, stop_at=None):
+        if seen.step == stop_at:
+            ctrl_c()
+        return {SUPPLY: 50 + (48 - seen.frame["node/town/pressure_bar"]) / 10}
+
+    run(case, seed=5, out=tmp_path / "whole", controller=feedback)
+    with pytest.raises(KeyboardInterrupt):
+        run(case, seed=5, out=tmp_path / "out", controller=lambda seen: feedback(seen, stop_at=50))
+    resume(tmp_path / "out", controller=feedback)
+    assert outcome(tmp_path / "out") == outcome(tmp_path / "whole")
+    assert replay(tmp_path / "out")["identical"]
 
 
 def test_a_finished_run_is_not_resumed(whole, cli):
