@@ -132,6 +132,13 @@ class Simulation:
         """Of the steps so far."""
         return self.judge.summary(self.frame.step)
 
+    def device_fault(self, setpoint: Channel) -> str | None:
+        """What kept a set-point from its device in the last step, if anything: "tripped" or "stuck"."""
+        still_works = setpoint.quantity == "inject_kg_s"  # a tripped station can inject from its store
+        if not still_works and self._plant.tripped(setpoint.kind, setpoint.element):
+            return "tripped"
+        return "stuck" if self._script and self._script.stuck(setpoint.name, self.frame.step) else None
+
     def recorded_day(self) -> RecordedDay:
         """The forecast and the errors of the day that is under way."""
         return RecordedDay(self._outlook, self._errors_mw)

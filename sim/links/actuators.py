@@ -5,6 +5,7 @@ from math import inf, isfinite
 from typing import Any, NamedTuple
 
 from plant_models.channels import Channel
+from plant_models.inputs import setpoint_layout
 from sim.simulation import Simulation
 
 _MET = 1e-6  # of the value, or of 1 if that is larger
@@ -57,8 +58,8 @@ class Actuators:
             **{"compressor": gas.compressors, "regulator": gas.regulators, "valve": gas.valves},
         }
         elements = {(kind, element.name): element for kind, group in groups.items() for element in group}
-        self._plant, self._places = simulation._plant, simulation.info.channels.places
-        self._table = {c.name: _actuator(c, elements[c[:2]]) for c in self._plant.setpoint_layout.channels}
+        self._fault, self._places = simulation.device_fault, simulation.info.channels.places
+        self._table = {c.name: _actuator(c, elements[c[:2]]) for c in setpoint_layout(case).channels}
 
     def __contains__(self, name: str) -> bool:
         return name in self._table
@@ -97,8 +98,8 @@ class Actuators:
             applied = float(applied >= 0.5) if kind == "valve" else applied
         if asked is None:
             return applied, "not_finite"
-        if quantity != "inject_kg_s" and self._plant.tripped(kind, element):  # a tripped station can still inject
-            return applied, "tripped"
+        if fault := self._fault(actuator.channel):
+            return applied, fault
         if actuator.balancing:
             return applied, "balancing"
         tolerance = (_MET if quantity.endswith(("_mw", "_kg_s")) else _MET_BY_NETWORK) * max(abs(applied), 1.0)
