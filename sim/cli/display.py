@@ -101,4 +101,13 @@ def run_lines(folder: Path) -> Iterator[str]:
         "Unserved", f"{summary['unserved_gas_mwh']:,.1f} MWh of gas, {summary['unserved_power_mwh']:,.1f} MWh of power"
     )
     yield row("Cost", f"{summary['cost']:,.0f}")
+    if summary["fallback_steps"]:
+        yield row("Fallback", f"{summary['fallback_steps']:,} steps had no usable answer from the controller")
+    if "overruns" in summary:
+        median, p99, drift = (
+            f"{1000 * summary[f'{key}_s']:.2f} ms" for key in ("jitter_median", "jitter_p99", "end_drift")
+        )
+        yield row(
+            "Pacing", f"overruns {summary['overruns']}; jitter {median} (median), {p99} (99 %); end drift {drift}"
+        )
     yield row("Report", str(folder / "report.html"))

@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -50,9 +51,12 @@ class Rig:
         self.write(f"drive/{PRESSURE}", 1)
         return self.write("heartbeat", heartbeat)
 
+    def advance(self):
+        return self.simulation.step(self.link.decide(self.simulation.observe()).setpoints)
+
     def step(self, after_s=0.0):
         self.now_s += after_s
-        self.link.applied(self.simulation.step(self.link.decide(self.simulation.observe()).setpoints))
+        self.link.applied(self.advance())
         return round(self.read("node/entry/pressure_bar"), 3), self.read("state")
 
 
@@ -111,6 +115,23 @@ def test_lockstep_drops_an_answer_to_another_step(idle):
     assert idle.step() == (50, State.FALLBACK)
     idle.drive(53, heartbeat=4)
     assert idle.step() == (53, State.DRIVEN)
+
+
+def test_a_client_sees_what_the_sensors_show(idle, pipeline):
+    pipeline.write_text(pipeline.read_text() + '[[sensors]]\ntarget = "node/entry/pressure_bar"\ndelay_s = 60\n')
+    idle.simulation = Simulation(load_case(pipeline))
+    idle.link.start(idle.simulation, False)
+    idle.drive(52, heartbeat=1)
+    assert [idle.step()[0], idle.step()[0], idle.step()[0]] == [50, 52, 50]
+
+
+def test_the_server_stays_until_its_client_has_read_that_the_run_ended(rig):
+    rig.drive(52, heartbeat=1)
+    with ThreadPoolExecutor(1) as pool:
+        steps = pool.submit(lambda: [rig.link.applied(rig.advance()) for _ in range(120)] and rig.link.finish())
+        while rig.read("state") != State.ENDED:
+            time.sleep(0.001)
+        assert steps.result(60)["watchdog_trips"] == 0
 
 
 def test_bad_requests_are_refused_while_the_run_goes_on(rig):

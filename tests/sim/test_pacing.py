@@ -75,6 +75,11 @@ def test_stop_exits_with_1_and_a_failed_verdict(clock, cli, pipeline):
     assert "<failure" in Path("v.xml").read_text()
 
 
+def test_the_terminal_shows_the_jitter(clock, cli, pipeline):
+    clock.oversleep_s = 0.002
+    assert "overruns 0; jitter 2.00 ms (median)" in cli("run", pipeline, "--controller=none", "--speed", SPEED).out
+
+
 def test_one_second_steps_keep_real_time_although_every_sleep_is_too_long(clock, pipeline, tmp_path):
     pipeline.write_text(pipeline.read_text().replace("hours = 2", "hours = 0.25, step_s = 1"))
     clock.oversleep_s = 0.002

@@ -83,6 +83,7 @@ def test_compare_finds_where_two_controllers_part(cli, pipeline, monkeypatch):
     assert "frames are identical" in cli("compare", "a", "a").out
 
 
+@pytest.mark.slow
 def test_compare_refuses_other_weather(cli):
     case = load_case("demo")
     for seed in (1, 2):
@@ -103,6 +104,17 @@ def test_compare_refuses_another_load_or_length(old, new, advice, cli, pipeline)
     done = cli("compare", "a", "b")
     assert (done.status, advice in done.err) == (2, True)
     assert "NOT the same" in cli("compare", "a", "b", "--allow-different").out
+
+
+def test_the_seed_matters_only_where_it_draws_something(cli, pipeline):
+    quiet = load_case(pipeline)
+    pipeline.write_text(pipeline.read_text() + '[[sensors]]\ntarget = "node/town/pressure_bar"\nnoise_sigma = 1\n')
+    for seed in (1, 2):
+        run(quiet, seed=seed, out=f"quiet{seed}")
+        run(load_case(pipeline), seed=seed, out=f"noisy{seed}")
+    assert cli("compare", "quiet1", "quiet2").status == 0
+    assert "different seeds" in cli("compare", "noisy1", "noisy2").err
+    assert "differ in sensors" in cli("compare", "quiet1", "noisy1").err
 
 
 def test_compare_refuses_an_incomplete_run(cli, pipeline):
