@@ -64,7 +64,8 @@ def open_unfinished(folder: Path) -> Recording:
 def _catch_up(stored: StoredRun) -> list[Floats]:
     """Take the simulation to the end of the records. Returns the frames that the journal is ahead of the rest by."""
     simulation, unrecorded = stored.simulation, []
-    vectors, decisions = (islice(each, simulation.frame.step, None) for each in (stored.vectors(), stored.decisions()))
+    vectors = islice(stored.vectors(), simulation.frame.step, None)
+    decisions = islice(stored.decisions(), simulation.frame.step, None)
     while True:
         frame = simulation.frame
         if frame.step > stored.last_step:
