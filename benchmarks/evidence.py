@@ -1,4 +1,4 @@
-"""The runs behind the figures in docs/evidence.md and docs/studies.md: `make evidence`.
+"""The runs behind the figures in docs/evidence.md, docs/ambiguity.md and docs/studies.md: `make evidence`.
 
 Everything finished is kept in `evidence/`, so an interrupted run goes on where it stopped. Delete that folder after
 changing the product.
@@ -16,10 +16,17 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import FOLDER, markdown, plan_path
+from dispatch.bands import History, fit_band, sized
+from dispatch.settings import Settings
 from hcng_sim import Plan, load_case, load_plan, read_series, run_backtest, run_ensemble
+from scenarios.history import DAYLIGHT_SIGMA, RealDay
+from scenarios.outlook import interpolate
+from sim.studies.catalogue import STUDIES, find_study
+from sim.studies.running import run_study
 
 RISKS = (0.05, 0.2)
 SEED = 1
+_STUDY_DAYS = 20
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,7 @@ class Scope:
     cases: Sequence[str]
     days: int
     real_days: int | None  # of each history; None for all
+    studies: Sequence[str]
     workers: int
 
     def plan(self, case: str, **settings: Any) -> Plan:
@@ -129,7 +137,46 @@ def backtest_rows(scope: Scope) -> Iterator[list[str]]:
         yield [name, f"`{ambiguity}`", *counts, *rates, f"{100 * s['in_band_violation_rate']:.3f}"]
 
 
+def set_rows(scope: Scope) -> Iterator[list[str]]:
+    """Each ambiguity set's cost on the case's own day, and its band on real ones."""
+    case, folder = load_case("demo"), Path(os.environ["HCNG_REFERENCE_DATA"]) / "pv_wind_rts_gmlc"
+    pair = [read_series(f"{folder}/prescient_{kind}_pv.csv#10_PV") for kind in ("DAY_AHEAD", "REAL_TIME")]
+    choices = [
+        {"ambiguity": name} for name in ("box", "gaussian", "kl", "wasserstein", "outer", "unimodal", "split", "moment")
+    ]
+    choices += [{"ambiguity": name, "cross_validate": True} for name in ("wasserstein", "unimodal")]
+    time_s, tallies = np.arange(150.0, 86400, 300), np.zeros((len(choices), 3))
+    for offset in range(0, 336, 6)[: scope.real_days]:
+        day = RealDay(*pair, dt.date(2020, 1, 31) + dt.timedelta(offset), capacity_mw=25.9)
+        outlook = day.outlook(case)
+        history = History(*day.past_total_errors_mw(case, outlook.knots_s))
+        error_mw = day.errors_mw(case, outlook, time_s).sum(axis=0)
+        for choice, tally in zip(choices, tallies, strict=True):
+            band = fit_band(outlook, sized(outlook, Settings.of(**choice), history), case, history)
+            rows = np.array([band.low_mw, band.high_mw, outlook.total_sigma_mw])
+            low_mw, high_mw, sigma_mw = interpolate(time_s, outlook.knots_s, rows)
+            outside = (error_mw < low_mw - 1e-6) | (error_mw > high_mw + 1e-6)
+            tally += np.array([outside, high_mw - low_mw, time_s > 0]) @ (sigma_mw > DAYLIGHT_SIGMA * sigma_mw.max())
+    yield ["Set", "Cost", "Steps outside", "Width, MW"]
+    for choice, (outside, width_mw, steps) in zip(choices, tallies, strict=True):
+        label = f"`{choice['ambiguity']}`" + ", cross-validated" * ("cross_validate" in choice)
+        cost = scope.plan("demo", preset="paper", **choice).cost
+        yield [label, f"{round(cost, -2):,.0f}", f"{100 * outside / steps:.1f} %", f"{width_mw / steps:.0f}"]
+
+
+def study_rows(scope: Scope) -> Iterator[list[str]]:
+    """Each study's own tables and plots are in its folder."""
+    yield ["Study", "Variants", "With a plan"]
+    for name in scope.studies:
+        out = scope.folder / f"study-{name}"
+        days = min(scope.days, _STUDY_DAYS)
+        rows = run_study(find_study(name), load_case("demo"), days=days, out=out, workers=scope.workers)["rows"]
+        yield [f"`{name}`", str(len(rows)), str(sum(row["status"] == "planned" for row in rows))]
+
+
 TABLES = {
+    "studies": study_rows,
+    "sets": set_rows,
     "backtests": backtest_rows,
     "certification": certification_rows,
     "ensembles": ensemble_rows,
@@ -144,12 +191,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--short", action="store_true", help="demo alone, and a few days")
     options = parser.parse_args(arguments)
-    size = (["demo"], 5, 1) if options.short else (["demo", "belgium118"], 300, None)
+    size = (["demo"], 5, 1, ["methods"]) if options.short else (["demo", "belgium118"], 300, None, list(STUDIES))
     scope = Scope(options.folder, *size, options.workers)
     scope.folder.mkdir(parents=True, exist_ok=True)
     for name in options.only or TABLES:
-        if name == "backtests" and not os.environ.get("HCNG_REFERENCE_DATA"):
-            print("No backtests: set HCNG_REFERENCE_DATA to the folder of reference data\n")
+        if name in ("backtests", "sets") and not os.environ.get("HCNG_REFERENCE_DATA"):
+            print(f"No {name}: set HCNG_REFERENCE_DATA to the folder of reference data\n")
             continue
         table = markdown(TABLES[name](scope))
         (scope.folder / f"{name}.md").write_text(table, encoding="utf-8")

@@ -26,7 +26,6 @@ def _gas_cases(data: Path) -> dict[str, Case]:
 
 
 def _cells(case: Case) -> int:
-    """A node or a link costs the solver about as much as a cell, but is not counted."""
     return len(build_mesh(case).cells) - len(case.gas.pipes)
 
 
@@ -39,7 +38,9 @@ def main() -> None:
     grids = {network: _grid_case(network) for network in ("case118", "case1354pegase")}
     pairs = [[(name, len(case.network.buses), "buses", step_s(case)) for name, case in grids.items()]]
     if data := os.environ.get("HCNG_REFERENCE_DATA"):
-        pairs.append([(name, _cells(case), "cells", step_s(case)) for name, case in _gas_cases(Path(data)).items()])
+        timed = [(name, case, step_s(case)) for name, case in _gas_cases(Path(data)).items()]
+        pairs.append([(name, _cells(case), "pipe cells", seconds) for name, case, seconds in timed])
+        pairs.append([(n, _cells(c) + len(c.gas.nodes), "pipe cells and nodes", seconds) for n, c, seconds in timed])
     else:
         print("No gas networks: set HCNG_REFERENCE_DATA to the folder that holds GasLib-582\n")
     rows = [["Network", "Size", "Whole step, ms", "Growth in time over growth in size"]]

@@ -27,7 +27,8 @@ from scenarios.storage import read_versioned, writing
 RUN_FORMAT = 1
 RAW_FRAMES = "frames.f64"
 _FLUSH_S = 0.25
-_GROUP_BYTES = 16 << 20  # about a day of a large case, so that a longer run needs no more memory
+_GROUP_BYTES = 16 << 20  # about a day of belgium118, so that a longer run needs no more memory
+_FEWEST_GROUP_ROWS = 1500  # every group costs a fixed time for each column
 _VIOLATION_COLUMNS = ("kind", "element", "start_s", "end_s", "worst", "limit", "channel")
 
 
@@ -79,7 +80,7 @@ def _raw_groups(path: Path, width: int) -> Iterator[Floats]:
     """The whole rows of a raw file, a bounded number at a time."""
     left = path.stat().st_size // (8 * width)
     with path.open("rb") as file:
-        while rows := min(left, max(_GROUP_BYTES // (8 * width), 1)):
+        while rows := min(left, max(_GROUP_BYTES // (8 * width), _FEWEST_GROUP_ROWS)):
             left -= rows
             yield np.fromfile(file, count=rows * width).reshape(rows, width)
 
@@ -90,7 +91,9 @@ def pack_frames(folder: Path, info: RunInfo) -> None:
     schema = pa.schema([("time_s", pa.int64()), *((name, pa.float64()) for name in info.channels.names)])
     with writing(folder):
         try:
-            with pq.ParquetWriter(draft, schema, use_dictionary=False, write_statistics=False) as writer:
+            with pq.ParquetWriter(
+                draft, schema, use_dictionary=False, write_statistics=False, store_schema=False
+            ) as writer:
                 for rows in _raw_groups(raw, len(info.channels)):
                     time_s = info.step_s * np.arange(first, first := first + len(rows))
                     writer.write_table(pa.Table.from_arrays([pa.array(time_s), *_columns(rows)], schema=schema))

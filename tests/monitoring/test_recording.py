@@ -50,6 +50,7 @@ def test_a_finished_run_reads_back_as_it_was(script, tmp_path):
 
 def test_parquet_has_a_time_and_a_column_per_channel_across_row_groups(script, tmp_path, monkeypatch):
     monkeypatch.setattr(recording, "_GROUP_BYTES", 8 * 5 * 70)
+    monkeypatch.setattr(recording, "_FEWEST_GROUP_ROWS", 1)
     run = script(np.linspace(0, 0.1, 200), padding=3).play(Recorder(tmp_path, {}))
     table = pq.read_table(tmp_path / "frames.parquet")
     assert pq.read_metadata(tmp_path / "frames.parquet").num_row_groups == 3
