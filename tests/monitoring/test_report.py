@@ -68,13 +68,13 @@ def simple_plan(case):
         case=case.name,
         case_fingerprint=case.fingerprint,
         cost=0,
-        costs={"reserves": 0},
+        costs={"units": 0, "gas": 0, "curtailment": 0, "reserves": 0},
         build_time_s=0,
         solve_time_s=0,
         settings=Settings(risk=0.05),
         outlook=outlook,
         band=Band(low_mw=-10 * ones, high_mw=10 * ones, slew_mw_min=ones, sigmas=None),
-        start=Start(pressure_bar=[50, 49], node_mix=[[0, 1], [0, 1]], pipe_mix=[[0, 1]]),
+        start=Start(pressure_bar=[50, 49], node_mix=[[0, 1], [0, 1]], pipe_mix=[[[0, 1]]]),
         setpoints={
             name: Setpoint(schedule=schedule, response_high=response, response_low=-response)
             for name, schedule, response in zip(layout.channels.names, schedules, responses, strict=True)
