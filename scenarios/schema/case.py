@@ -92,6 +92,7 @@ class Case(Table):
         ignored: Any = {"name": True, "description": True, "tolerances": True, "time": {"step_s"}}
         ignored |= dict.fromkeys(SCRIPT_KEYS, True)
         ignored["grid"] = {"network", "network_text"}  # the digest stands for them
+        ignored["gas"] = {"nodes": {"__all__": {"x", "y"}}}  # they only place a node on the map
         content = self.model_dump(exclude_defaults=True, exclude=ignored)
         content["time"] = content.get("time", {})
         content["network"] = self._network and self._network.digest

@@ -33,6 +33,7 @@ from scenarios.schema.profile import (
 
 NATURAL_GAS, HYDROGEN = "natural_gas", "hydrogen"
 Diameter = Annotated[float, within(10, 3000, "millimetres, not metres", lambda metres: 1e3 * metres)]
+Coordinate = Annotated[float, within(-1e9, 1e9)]
 
 
 def _check_composition(fractions: dict[str, float]) -> dict[str, float]:
@@ -78,8 +79,15 @@ class Node(Element):
     curtail_bar: Pressure | None = None
     initial_bar: Pressure | None = None
     elevation_m: Annotated[float, within(-4000, 9000)] = 0.0
+    x: Coordinate | None = None
+    y: Coordinate | None = None
 
     ordered = (("p_min_bar", "p_max_bar"),)
+
+    @classmethod
+    def conflicts(cls, given: set[str]) -> Iterator[str]:
+        if ("x" in given) != ("y" in given):
+            yield "a position needs both x and y; give both or neither"
 
 
 class Connection(Element):

@@ -1,0 +1,1 @@
+"""The web page of the control room: static files, and the layout of its diagrams."""
