@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from monitoring.frames import Frame
+from scenarios.schema.script import Event
 from sim.simulation import Observation, Simulation
 
 # Returns the set-points that it wants to change for the coming step, or None to leave them all to the plan.
@@ -15,6 +16,7 @@ class Decision(NamedTuple):
 
     setpoints: Mapping[str, float] | None = None  # those left out follow the plan
     fallback: str | None = None  # why the controller's own answer could not be used
+    events: tuple[Event, ...] = ()  # injected: they join the case's own from this step on
 
 
 class Link:

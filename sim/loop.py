@@ -104,7 +104,7 @@ class Loop:
                 with suppress(InputError):  # `resume` can do without it
                     self._checkpoint()
                 raise
-            frame = simulation.step(decision.setpoints)
+            frame = simulation.step(decision.setpoints, decision.events)
             if link:
                 self._fallback_steps += decision.fallback is not None
                 if journal:

@@ -77,7 +77,8 @@ def _catch_up(stored: StoredRun) -> list[Floats]:
             )
         if frame.step >= max(stored.last_step, stored.last_journalled_step):
             return unrecorded
-        simulation.step(next(decisions).setpoints)
+        decision = next(decisions)
+        simulation.step(decision.setpoints, decision.events)
 
 
 def _ended_violations(stored: StoredRun, unrecorded: list[Floats]) -> list[Violation]:

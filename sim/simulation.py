@@ -4,7 +4,7 @@ import hashlib
 import json
 import logging
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from math import isfinite
 from numbers import Real
@@ -28,6 +28,7 @@ from scenarios.history import RealDay
 from scenarios.outlook import Outlook
 from scenarios.schema.case import Case
 from scenarios.schema.profile import sample
+from scenarios.schema.script import Event
 from sim.script import Script
 from sim.weather import RecordedDay, Weather, weather
 
@@ -94,8 +95,9 @@ class Simulation:
         self._prepare(0)
         plant.start(_gas_state(case, plan) if plan else None)
         self.frame = self._read(0)
+        self._seed, self._injected = seed, list[Event]()
         if case.events or case.sensors:
-            self._script = Script(case, plant, self.frame, seed, steps * self._step_s)
+            self._script = self._new_script()
 
     @property
     def done(self) -> bool:
@@ -105,17 +107,26 @@ class Simulation:
     def setpoint_names(self) -> list[str]:
         return self._plant.setpoint_layout.channels.names
 
+    @property
+    def measured(self) -> Frame:
+        """The last frame as the sensors give it."""
+        return self._script.seen(self.frame) if self._script else self.frame
+
     def observe(self) -> Observation:
         """Look at the coming step without taking it."""
         step = self.frame.step + 1
         error_mw = self._prepare(step)
         setpoints = Values(self._plant.setpoint_layout.channels, self._plant.setpoints.copy())
-        frame = self._script.seen(self.frame) if self._script else self.frame
-        return Observation(step, step * self._step_s, error_mw, frame, setpoints)
+        return Observation(step, step * self._step_s, error_mw, self.measured, setpoints)
 
-    def step(self, setpoints: Mapping[str, float] | None = None) -> Frame:
-        """Advance by one step. Any `setpoints` given replace the plan's, for this step alone."""
+    def step(self, setpoints: Mapping[str, float] | None = None, events: Sequence[Event] = ()) -> Frame:
+        """Advance by one step. Any `setpoints` given replace the plan's, for this step alone.
+
+        Any `events` join the case's own, from this step on.
+        """
         step = self.frame.step + 1
+        if events:
+            self._inject(events)
         self._prepare(step)
         if setpoints is not None:
             self._override(setpoints)
@@ -151,6 +162,7 @@ class Simulation:
             "position": np.array([frame.step, frame.kind_mask, self._chunk.start]),
             "frame": frame.vector.copy(),
             "frame_events": np.array(json.dumps(frame.events)),
+            "injected": np.array(json.dumps([event.model_dump(exclude_defaults=True) for event in self._injected])),
             **self._plant.snapshot(),
             **numbered("judge", self.judge.state),
             **numbered("script", self._script.state if self._script else []),
@@ -164,6 +176,11 @@ class Simulation:
                 "give the same case, events, plan and days, with the same release"
             )
         step, kind_mask, chunk_start = snapshot["position"].tolist()
+        injected = [Event.model_validate(row) for row in json.loads(str(snapshot.get("injected", "[]")))]
+        if injected != self._injected:
+            self._script = self._new_script() if self.case.script else None
+            self._injected, self._plant.leaks_kg_s[:] = [], 0.0
+            self._inject(injected)
         self._plant.restore(snapshot)
         overwrite("judge", self.judge.state, snapshot)
         overwrite("script", self._script.state if self._script else [], snapshot)
@@ -178,6 +195,17 @@ class Simulation:
             f"format {_SNAPSHOT_FORMAT}, case {self.case.fingerprint}, events {script}, "
             f"{info.steps} steps of {info.step_s} s, {len(info.channels)} channels"
         )
+
+    def _new_script(self) -> Script:
+        commanded = (f"{c.kind}/{c.element}/commanded_{c.quantity}" for c in self._plant.setpoint_layout.channels)
+        self._plant.setpoints[:] = [self.frame[name] for name in commanded]  # `observe` may have written the next ones
+        return Script(self.case, self._plant, self.frame, self._seed, self.info.steps * self._step_s)
+
+    def _inject(self, events: Sequence[Event]) -> None:
+        for event in events:
+            self._script = self._script or self._new_script()
+            self._script.add(event)
+            self._injected.append(event)
 
     def _prepare(self, step: int) -> float:
         """Write the conditions at the end of a step, and the set-points that answer them. Returns the error seen."""

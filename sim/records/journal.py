@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from scenarios.faults import InputError
+from scenarios.schema.script import Event
 from scenarios.storage import write_text, writing
 from sim.control import Decision
 
@@ -41,6 +42,8 @@ class Journal:
             entry["setpoints"] = {name: float(value) for name, value in decision.setpoints.items()}
         if decision.fallback is not None:
             entry["fallback"] = str(decision.fallback)
+        if decision.events:
+            entry["events"] = [event.model_dump(exclude_defaults=True) for event in decision.events]
         if entry:
             with writing(self._path):
                 self._file.write(f"{_encode({'step': step, **entry})}\n".encode())
@@ -79,9 +82,10 @@ def _entry(line: bytes, names: set[str], possible_steps: range) -> tuple[int, De
     try:
         entry = json.loads(line)
         step, setpoints, fallback = entry.pop("step"), entry.pop("setpoints", {}), entry.pop("fallback", None)
+        events = tuple(map(Event.model_validate, entry.pop("events", ())))
         sound = setpoints.keys() <= names and all(map(isfinite, setpoints.values()))
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
         return None
     if sound and not entry and type(step) is int and step in possible_steps and isinstance(fallback, str | None):
-        return step, Decision(setpoints or None, fallback)
+        return step, Decision(setpoints or None, fallback, events)
     return None
