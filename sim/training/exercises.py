@@ -1,0 +1,139 @@
+"""Finding and reading exercises, with every fault in one reported at once."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import ValidationError
+
+import scenarios
+from dispatch.plan import Plan, load_plan
+from plant_models.inputs import setpoint_layout
+from scenarios.faults import InputError, suggest
+from scenarios.loading import bundled_cases, explain, load_case
+from scenarios.schema.case import Case
+from scenarios.schema.exercise import EXERCISE_FORMAT, ExerciseFile, Override
+from scenarios.schema.script import SCRIPT_KEYS
+from scenarios.targets import Targets
+from scenarios.toml_files import read_toml
+
+_BUNDLED = Path(scenarios.__file__).parent / "exercises"
+_plans: dict[str, Plan] = {}  # by the case's fingerprint, so that exercises on one case share a plan
+
+
+@dataclass(frozen=True)
+class Exercise:
+    """A trainee may see the title, briefing, goals and times. The rest gives the script away."""
+
+    name: str
+    title: str
+    briefing: str
+    goals: list[str]
+    case: Case  # with the exercise's events and sensor faults added
+    seed: int
+    deviation: str
+    start_s: int  # when the trainee takes over; the plan runs the day until then
+    end_s: int
+    solution: list[Override]
+    lesson: str
+    trends: list[str]  # the channels that the debrief draws
+    plan_file: Path | None
+
+    def plan(self) -> Plan:
+        """The stored plan that the exercise names, or else the case's default plan, made once in a process."""
+        from sim.planning import make_plan
+
+        if self.plan_file:
+            return load_plan(self.plan_file, self.case)
+        if (key := self.case.fingerprint) not in _plans:
+            _plans[key] = make_plan(self.case.unscripted())
+        return _plans[key]
+
+
+def bundled_exercises() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_BUNDLED.glob("*.toml"))}
+
+
+def find_exercise(name_or_path: str | Path) -> Exercise:
+    """Read and check a bundled exercise or a TOML file. Raises `InputError`, which lists the faults found."""
+    path = _path_of(name_or_path)
+    raw = read_toml(path)
+    if type(raw.get("format")) is int and raw["format"] > EXERCISE_FORMAT:
+        raise InputError(
+            f"{path}: has format {raw['format']}, but this release reads {EXERCISE_FORMAT}; upgrade hcng-sim"
+        )
+    faults: list[str] = []
+    file = case = None
+    try:
+        file = ExerciseFile.model_validate(raw)
+    except ValidationError as error:
+        faults += explain(error, raw, ExerciseFile)
+    if isinstance(named := raw.get("case"), str):
+        try:
+            case = load_case(bundled_cases().get(named) or path.parent / named)
+            faults += Targets.of_case(case).faults(raw)
+        except InputError as error:
+            faults.append(f"case: {error}")
+    if not (file and case):
+        raise InputError.listing(path, faults)
+    exercise = Exercise(
+        name=path.stem,
+        title=file.title,
+        briefing=_reflowed(file.briefing),
+        goals=file.goals,
+        case=case.model_copy(update={key: getattr(case, key) + getattr(file, key) for key in SCRIPT_KEYS}),
+        seed=file.seed,
+        deviation=file.deviation,
+        start_s=file.start_s,
+        end_s=file.end_s or case.time.horizon_s,
+        solution=file.solution,
+        lesson=_reflowed(file.lesson),
+        trends=file.trends,
+        plan_file=path.parent / file.plan if file.plan else None,
+    )
+    if faults := [*faults, *_time_faults(exercise), *_name_faults(exercise)]:
+        raise InputError.listing(path, faults)
+    return exercise
+
+
+def _path_of(name_or_path: str | Path) -> Path:
+    bundled = bundled_exercises()
+    if os.path.isfile(name_or_path):  # noqa: PTH113 (never raises)
+        return Path(name_or_path)
+    if str(name_or_path) in bundled:
+        return bundled[str(name_or_path)]
+    raise InputError(
+        f"{name_or_path}: no such file, and no bundled exercise has that name; {suggest(str(name_or_path), bundled)}"
+    )
+
+
+def _reflowed(text: str) -> str:
+    """A line to each paragraph, so that whatever shows it can wrap it."""
+    return "\n\n".join(" ".join(paragraph.split()) for paragraph in text.strip().split("\n\n"))
+
+
+def _time_faults(exercise: Exercise) -> Iterator[str]:
+    time, start_s, end_s = exercise.case.time, exercise.start_s, exercise.end_s
+    for key, value_s in (("start_s", start_s), ("end_s", end_s)):
+        if value_s % time.step_s:
+            yield f"{key}: is {value_s}; expected a whole number of the case's {time.step_s} s steps"
+    if end_s > time.horizon_s:
+        yield f"end_s: is {end_s}, after the case's day; expected {time.horizon_s} at most"
+    if start_s >= end_s:
+        yield f"start_s: is {start_s}, not before the end at {end_s}; both count from the start of the day"
+        return
+    for k, override in enumerate(exercise.solution):
+        if not start_s <= override.start_s < end_s:
+            yield f"solution[{k + 1}].start_s: is {override.start_s:.10g}; expected {start_s} or more, and below {end_s}"
+
+
+def _name_faults(exercise: Exercise) -> Iterator[str]:
+    names = setpoint_layout(exercise.case).channels.names
+    for k, override in enumerate(exercise.solution):
+        if (name := override.setpoint) not in names:
+            yield f"solution[{k + 1}].setpoint: no set-point is named {name!r}; {suggest(name, names)}"
+    for fault in Targets.of_case(exercise.case).faults({"sensors": [{"target": name} for name in exercise.trends]}):
+        yield fault.replace("sensors", "trends", 1).replace(".target", "", 1)
+    if exercise.plan_file and not os.path.isfile(exercise.plan_file):  # noqa: PTH113
+        yield f"plan: there is no file {exercise.plan_file}; make it with `hcng-sim plan`, or leave the key out"
