@@ -97,6 +97,17 @@ class RunInfo:
         return cls(**{**data, "channels": Channels(Channel(*row) for row in data["channels"]), "limits": limits})
 
 
+class Health(NamedTuple):
+    """How the loop itself is doing. Times are on the wall clock, and the last three are zero without pacing."""
+
+    fallback_steps: int = 0
+    timed_steps: int = 0  # after a resume, only those since
+    busy_s: float = 0.0  # spent on those steps
+    interval_s: float = 0.0  # from one step's due time to the next
+    lag_s: float = 0.0  # how long after its due time the last step began
+    overruns: int = 0
+
+
 class Observer:
     """Watches a run and never changes its result. Each hook does nothing unless overridden."""
 
@@ -105,6 +116,9 @@ class Observer:
 
     def observe(self, frame: Frame) -> None:
         """Once for every frame, in order."""
+
+    def note_health(self, health: Health) -> None:
+        """As the steps begin, and after each one's frame."""
 
     def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
         """After the last frame, however the run ended, with the violations that the end cut short."""

@@ -1,23 +1,25 @@
-"""The Prometheus metrics of a run, as docs/live.md lists them. All are worked out when they are scraped."""
+"""The Prometheus metrics of a run, as docs/dashboards.md lists them. All are worked out when they are scraped."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
 
-from monitoring.frames import KINDS, Frame, RunInfo
+from monitoring.frames import KINDS, Frame, Health, RunInfo
 
 _PREFIX = "hcng_"
 _PA_BAR, _W_MW, _G_KG = 1e5, 1e6, 1e3
 
 
 class Progress(NamedTuple):
-    """Replaced whole at each step, so that a scrape never mixes two steps."""
+    """Replaced whole, so that a scrape never mixes the readings and counts of two frames."""
 
     frame: Frame | None = None
     wall_s: float = 0.0  # Unix time of that frame
     violating: tuple[int, ...] = (0,) * (len(KINDS) + 1)  # steps, of each kind and then of any
+    health: Health | None = None  # once the steps have begun
+    missed_steps: int = 0  # the fallback steps since the controller's last usable answer
     summary: dict[str, Any] | None = None  # once the run has ended
 
 
@@ -81,6 +83,18 @@ def progress_metrics(runs: int, progress: Progress) -> Iterator[Metric]:
     yield _gauge("simulated_time_seconds", "Simulated time since the run's start.", time_s)
     if frame is not None:
         yield _gauge("last_step_timestamp_seconds", "Unix time of the last step.", progress.wall_s)
+    yield from _health_metrics(progress)
+
+
+def _health_metrics(progress: Progress) -> Iterator[Metric]:
+    health = progress.health or Health()
+    yield CounterMetricFamily(_PREFIX + "fallback_steps", "Steps without a usable answer.", value=health.fallback_steps)
+    yield _gauge("controller_missed_steps", "Fallback steps in a row, up to now.", progress.missed_steps)
+    yield SummaryMetricFamily(_PREFIX + "step_seconds", "Wall time of steps.", health.timed_steps, health.busy_s)
+    yield CounterMetricFamily(_PREFIX + "overruns", "Stalls that put pacing over a step behind.", value=health.overruns)
+    yield _gauge("pacing_lag_seconds", "How long after its due time the last step began.", health.lag_s)
+    if progress.health:  # so that the wait for a controller to join is not taken for a stall
+        yield _gauge("pacing_interval_seconds", "Wall time allowed for a step; 0 if unpaced.", health.interval_s)
 
 
 class RunMetrics:
@@ -102,8 +116,8 @@ class RunMetrics:
         info = self._info
         yield _labelled("run_info", "Names the case that is run.", "case", {info.case: 1})
         yield _gauge("horizon_seconds", "Simulated time at which the run ends.", info.steps * info.step_s)
-        if info.risk is not None:
-            yield _gauge("risk_ratio", "Chance of a violation that the plan allows (epsilon).", info.risk)
+        risk = np.nan if info.risk is None else info.risk  # if it were absent, the last run's would be looked up
+        yield _gauge("risk_ratio", "Chance of a violation that the plan allows (epsilon).", risk)
         for reading, places in self._readings:
             values = reading.scale * frame.vector[places]
             if reading.label:

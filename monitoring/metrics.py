@@ -1,5 +1,6 @@
 """Serving a run's metrics to Prometheus."""
 
+import logging
 import socket
 import socketserver
 import threading
@@ -14,12 +15,14 @@ from prometheus_client import generate_latest
 from prometheus_client.core import Metric
 
 from monitoring.addresses import Address, cannot_listen, read_address
-from monitoring.frames import KINDS, Frame, Observer, RunInfo, Violation
+from monitoring.frames import KINDS, Frame, Health, Observer, RunInfo, Violation
 from monitoring.metric_set import Progress, RunMetrics, progress_metrics
 
+log = logging.getLogger(__name__)
 _TICK_S = 0.02
 _MOST_SCRAPERS = 16
 _MOST_LINGER_S = 20.0
+_FIRST_SCRAPE_S = 6.0  # after binding: a run can be over before any scraper has found it
 # What is assumed of a scraper that has come only once.
 _PROMETHEUS_INTERVAL_S, _OTHER_INTERVAL_S = 15.0, 2.0
 
@@ -53,7 +56,7 @@ class Metrics(Observer):
         wanted = read_address(address, "the metrics address", "127.0.0.1:9108")
         self._now = _Snapshot(0, None, Progress())
         self._scrapes: dict[tuple[str, str], _Scrape] = {}  # each scraper's last
-        self._lock = threading.Lock()
+        self._lock, self._bound_s = threading.Lock(), time.monotonic()
         try:
             self._server = _Server(wanted, self)
         except (OSError, UnicodeError, TypeError) as error:  # the last two are what a malformed host name raises
@@ -76,15 +79,27 @@ class Metrics(Observer):
         if frame.kind_mask and frame.step:
             bits = frame.kind_mask | 1 << len(KINDS)
             violating = tuple([count + (bits >> i & 1) for i, count in enumerate(violating)])
-        self._now = _Snapshot(runs, run, Progress(frame, time.time(), violating))
+        self._now = _Snapshot(
+            runs, run, Progress(frame, time.time(), violating, progress.health, progress.missed_steps)
+        )
+
+    def note_health(self, health: Health) -> None:
+        runs, run, progress = self._now
+        missed = progress.health is not None and health.fallback_steps > progress.health.fallback_steps
+        missed_steps = progress.missed_steps + 1 if missed else 0
+        self._now = _Snapshot(
+            runs, run, Progress(progress.frame, time.time(), progress.violating, health, missed_steps)
+        )
 
     def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
         self._now = self._now._replace(progress=self._now.progress._replace(summary=summary))
 
     def close(self, *, wait: bool = True) -> None:
-        """Unless told not to `wait`, first let each scraper that is due again see how the run ended."""
+        """Unless told not to `wait`, first let each scraper that is due see how the run ended."""
         deadline_s = time.monotonic() + _MOST_LINGER_S
         try:
+            if wait and not self._scrapes and self._awaited():
+                log.info("Waiting a few seconds for a first scrape of http://%s/metrics", self.address)
             while wait and self._awaited() and time.monotonic() < deadline_s:
                 time.sleep(_TICK_S)
         finally:
@@ -95,6 +110,7 @@ class Metrics(Observer):
         final, now_s = self._now.progress, time.monotonic()
         with self._lock:
             waiting = any(last.saw is not final and now_s < last.overdue_s for last in self._scrapes.values())
+            waiting |= not self._scrapes and now_s < self._bound_s + _FIRST_SCRAPE_S
         return waiting and final.summary is not None
 
     def _serve(self, request: "_Request") -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import simpy
 
-from monitoring.frames import Frame, Observer
+from monitoring.frames import Frame, Health, Observer
 from monitoring.recording import Recorder
 from scenarios.faults import InputError
 from sim.control import Controller, Decision, FunctionLink, Link
@@ -91,6 +91,7 @@ class Loop:
         recorder, journal, checkpoints = self._recorder, self._journal, self._checkpoints
         if pacer:
             pacer.start(simulation.frame.time_s)
+        self._show_health()
         began_s = time.perf_counter()
         while simulation.frame.step < last_step:
             yield environment.timeout(simulation.info.step_s)
@@ -117,6 +118,7 @@ class Loop:
             if checkpoints and self._busy_s >= checkpoints.due_s:
                 self._checkpoint()
             self._busy_s -= began_s - (began_s := time.perf_counter())
+            self._show_health()
 
     def _checkpoint(self) -> None:
         if self._checkpoints and self._recorder:
@@ -129,6 +131,12 @@ class Loop:
     def _show(self, frame: Frame) -> None:
         for observe in self._hooks:
             observe(frame)
+
+    def _show_health(self) -> None:
+        steps, pacing = self._simulation.frame.step - self._first_step, self._pacer.health() if self._pacer else ()
+        health = Health(self._fallback_steps, steps, self._busy_s, *pacing)
+        for observer in self._watchers:
+            observer.note_health(health)
 
     def _seal(self) -> None:
         began_s = time.perf_counter()

@@ -65,6 +65,10 @@ class Pacer:
         else:
             self._behind = True
 
+    def health(self) -> tuple[float, float, int]:
+        """The pacing fields of a `Health`."""
+        return self._interval_s, self._lags_s[-1] if self._lags_s else 0.0, self._overruns
+
     def summary(self) -> dict[str, Any]:
         counts = {"overruns": self._overruns, "late_steps": self._late_steps}
         return counts | {"end_drift_s": self._drift_s} | jitter(self._lags_s)

@@ -12,6 +12,7 @@ import typer
 
 from scenarios.faults import InputError, NoPlanError
 from sim.cli.backtest import backtest
+from sim.cli.dashboards import dashboards
 from sim.cli.ensemble import ensemble
 from sim.cli.files import cases, check, init, series
 from sim.cli.keys import keys
@@ -41,6 +42,7 @@ for command in (
     compare,
     registers,
     watch,
+    dashboards,
     keys,
     series,
 ):
