@@ -19,11 +19,10 @@ def affine(plan: dict, time_s: int, error_mw: float) -> dict[str, float]:
     def now(row: list[float]) -> float:
         return row[k] + late * (row[k + 1] - row[k])
 
-    side = "high" if error_mw > 0 else "low"
-    edge_mw = now(plan[f"band_{side}_mw"])
+    band, response = ("band_high_mw", "response_high") if error_mw > 0 else ("band_low_mw", "response_low")
+    edge_mw = now(plan[band])
     share = error_mw / edge_mw if abs(edge_mw) > 1e-6 else 0.0
-    rules = plan["setpoints"].items()
-    return {name: now(rule["schedule"]) + share * now(rule[f"response_{side}"]) for name, rule in rules}
+    return {name: now(rule["schedule"]) + share * now(rule[response]) for name, rule in plan["setpoints"].items()}
 
 
 if __name__ == "__main__":

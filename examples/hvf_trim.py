@@ -46,4 +46,4 @@ if __name__ == "__main__":
             trim(client, given.station, given.node, given.ceiling)
     except (ValueError, OSError) as error:
         sys.exit(f"Error: {error}")
-    print(f"Highest HVF {client.summary['max_hvf']:.2%}")
+    print(f"The run ended after {client.summary['steps']} steps")

@@ -65,11 +65,10 @@ class Plant:
         self._switched = (b"", b"")
         self._in_service = {c[:2]: i for i, c in enumerate(self.condition_layout.channels) if c[2] == "in_service"}
         tables = devices.units, devices.renewables, devices.stations
-        self._wired = {
-            (block.kind, name): table[k]
+        self._wired = [
+            (block.kind, block.elements, table["node"])
             for block, table in zip(device_blocks(case, devices), tables, strict=True)
-            for k, name in enumerate(block.elements)
-        }
+        ]
 
     @property
     def state(self) -> list[np.ndarray]:
@@ -106,11 +105,14 @@ class Plant:
         self._couple(self._step_s)
         self._settle(self._step_s, grid_solved, self._gas.step())
 
-    def tripped(self, kind: str, element: str) -> bool:
-        """Whether a device was out of service, or cut off from the grid, in the last step."""
-        if (place := self._in_service.get((kind, element))) is not None and self.conditions[place] < 0.5:
-            return True
-        return (device := self._wired.get((kind, element))) is not None and bool(device["node"] < 0)
+    def tripped(self) -> set[tuple[str, str]]:
+        """The kind and name of whatever was out of service, or cut off from the grid, in the last step."""
+        conditions = self.conditions.tolist()
+        found = {element for element, place in self._in_service.items() if conditions[place] < 0.5}
+        for kind, elements, nodes in self._wired:
+            if nodes.size and min(nodes.tolist()) < 0:
+                found |= {(kind, name) for name, node in zip(elements, nodes, strict=False) if node < 0}
+        return found
 
     def switch(self) -> None:
         """Bring both networks' connections in line with the inputs."""

@@ -38,9 +38,10 @@ class Effects:
         if places := [self._places[name] for name in names if name in self._places]:
             self._effects.append(_Effect(event, np.array(places)))
 
-    def acts_on(self, name: str, step: int) -> bool:
-        place, step_s = self._places[name], self._step_s
-        return any(place in places and strength(event, step * step_s, step_s) for event, places in self._effects)
+    def affected(self, step: int) -> list[str]:
+        time_s, step_s = step * self._step_s, self._step_s
+        active = {k for event, places in self._effects if strength(event, time_s, step_s) for k in places.tolist()}
+        return [name for name, place in self._places.items() if place in active] if active else []
 
     def apply(self, step: int, vector: Floats, before: Floats | None = None) -> None:
         """Change the vector of a step. What is stuck keeps the value that it had `before`, in the last step."""

@@ -74,8 +74,9 @@ class Script:
         self._plant.step()
         setpoints[:] = commanded
 
-    def stuck(self, setpoint: str, step: int) -> bool:
-        return self._commands.stuck.acts_on(setpoint, step)
+    def stuck(self, step: int) -> list[str]:
+        """The set-points that do not reach the plant."""
+        return self._commands.stuck.affected(step)
 
     def measure(self, frame: Frame) -> None:
         self._readings.carry(frame.step, frame.vector)[self._error_place] = self._error.arrived(frame.step)[0]

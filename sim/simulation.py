@@ -132,12 +132,13 @@ class Simulation:
         """Of the steps so far."""
         return self.judge.summary(self.frame.step)
 
-    def device_fault(self, setpoint: Channel) -> str | None:
-        """What kept a set-point from its device in the last step, if anything: "tripped" or "stuck"."""
-        still_works = setpoint.quantity == "inject_kg_s"  # a tripped station can inject from its store
-        if not still_works and self._plant.tripped(setpoint.kind, setpoint.element):
-            return "tripped"
-        return "stuck" if self._script and self._script.stuck(setpoint.name, self.frame.step) else None
+    def device_faults(self) -> dict[str, str]:
+        """The set-points that could not act in the last step, each "stuck" or "tripped"."""
+        channels, tripped = self._plant.setpoint_layout.channels, self._plant.tripped()
+        faults = dict.fromkeys(self._script.stuck(self.frame.step) if self._script else [], "stuck")
+        if tripped:  # a tripped station can still inject from its store
+            faults |= {c.name: "tripped" for c in channels if c[:2] in tripped and c.quantity != "inject_kg_s"}
+        return faults
 
     def recorded_day(self) -> RecordedDay:
         """The forecast and the errors of the day that is under way."""

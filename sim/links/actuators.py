@@ -1,9 +1,10 @@
 """What each set-point can do, and why a step delivered something other than was asked."""
 
-from collections.abc import Sequence
+from collections.abc import KeysView, Mapping, Sequence
 from math import inf, isfinite
 from typing import Any, NamedTuple
 
+from monitoring.frames import Frame
 from plant_models.channels import Channel
 from plant_models.inputs import setpoint_layout
 from sim.simulation import Simulation
@@ -58,11 +59,12 @@ class Actuators:
             **{"compressor": gas.compressors, "regulator": gas.regulators, "valve": gas.valves},
         }
         elements = {(kind, element.name): element for kind, group in groups.items() for element in group}
-        self._fault, self._places = simulation.device_fault, simulation.info.channels.places
+        self._faults, self._places = simulation.device_faults, simulation.info.channels.places
         self._table = {c.name: _actuator(c, elements[c[:2]]) for c in setpoint_layout(case).channels}
 
-    def __contains__(self, name: str) -> bool:
-        return name in self._table
+    @property
+    def names(self) -> KeysView[str]:
+        return self._table.keys()
 
     def describe(self) -> list[dict[str, Any]]:
         return [
@@ -78,37 +80,47 @@ class Actuators:
             for name, actuator in self._table.items()
         ]
 
-    def outcome(self, name: str, asked: float | None, readings: Sequence[float]) -> tuple[float | None, str]:
-        """What the step that has just been taken delivered, and the reason."""
-        if (actuator := self._table.get(name)) is None:
-            return None, "unknown"
-        kind, element, quantity = actuator.channel
+    def outcomes(self, asked: Mapping[str, float | None], frame: Frame) -> dict[str, dict[str, Any]]:
+        """For each set-point: what was asked, what the step that has just been taken delivered, and the reason."""
+        readings, faults, answers = frame.vector.tolist(), self._faults(), dict[str, dict[str, Any]]()
+        for name, value in asked.items():
+            if (actuator := self._table.get(name)) is None:
+                answers[name] = {"asked": value, "applied": None, "reason": "unknown"}
+                continue
+            place = self._places.get(actuator.reading or "")
+            applied = _inferred(actuator, frame) if place is None else readings[place]
+            if value is None:
+                reason = "not_finite"
+            elif name in faults:
+                reason = faults[name]
+            elif actuator.balancing:
+                reason = "balancing"
+            else:
+                reason = "ok" if abs(applied - value) < _MET else _reason(actuator, value, applied, frame)
+            answers[name] = {"asked": value, "applied": applied if isfinite(applied) else None, "reason": reason}
+        return answers
 
-        def read(what: str) -> float:
-            return readings[self._places[f"{kind}/{element}/{what}"]]
 
-        high = actuator.high
-        if kind == "renewable":
-            high = read("available_mw")
-            applied = high - read("power_mw")
-        elif actuator.reading in self._places:
-            applied = readings[self._places[actuator.reading]]
-        else:
-            applied = min(max(read(f"commanded_{quantity}"), actuator.low), high)
-            applied = float(applied >= 0.5) if kind == "valve" else applied
-        if asked is None:
-            return applied, "not_finite"
-        if fault := self._fault(actuator.channel):
-            return applied, fault
-        if actuator.balancing:
-            return applied, "balancing"
-        tolerance = (_MET if quantity.endswith(("_mw", "_kg_s")) else _MET_BY_NETWORK) * max(abs(applied), 1.0)
-        if abs(applied - asked) <= tolerance:
-            return applied, "ok"
-        if kind == "valve" or abs(applied - min(max(asked, actuator.low), high)) <= tolerance:
-            return applied, "saturated"
-        if kind == "station" and read("overflow_kg_s" if quantity == "power_mw" else "shortage_kg_s") > 0:
-            return applied, "store"
-        if actuator.ramp_mw_min is not None and abs(read("asked_ramp_mw_min")) > actuator.ramp_mw_min:
-            return applied, "ramp"
-        return applied, "network"
+def _inferred(actuator: _Actuator, frame: Frame) -> float:
+    """What was delivered, where no one channel shows it."""
+    kind, element, quantity = actuator.channel
+    if kind == "renewable":
+        return frame[f"{kind}/{element}/available_mw"] - frame[f"{kind}/{element}/power_mw"]
+    commanded = min(max(frame[f"{kind}/{element}/commanded_{quantity}"], actuator.low), actuator.high)
+    return float(commanded >= 0.5) if kind == "valve" else commanded
+
+
+def _reason(actuator: _Actuator, asked: float, applied: float, frame: Frame) -> str:
+    kind, element, quantity = actuator.channel
+    own = f"{kind}/{element}/"
+    tolerance = (_MET if quantity.endswith(("_mw", "_kg_s")) else _MET_BY_NETWORK) * max(abs(applied), 1.0)
+    if abs(applied - asked) <= tolerance:
+        return "ok"
+    high = frame[own + "available_mw"] if kind == "renewable" else actuator.high
+    if kind == "valve" or abs(applied - min(max(asked, actuator.low), high)) <= tolerance:
+        return "saturated"
+    if kind == "station" and frame[own + ("overflow_kg_s" if quantity == "power_mw" else "shortage_kg_s")] > 0:
+        return "store"
+    if actuator.ramp_mw_min is not None and abs(frame[own + "asked_ramp_mw_min"]) > actuator.ramp_mw_min:
+        return "ramp"
+    return "network"

@@ -95,6 +95,7 @@ class ControllerLink(Link):
         self._step, self._observation = 0, list[bytes]()
         self._asked: dict[str, float | None] | None = None  # by this step's command
         self._last: dict[str, float] = {}  # the set-points of the last step
+        self._result: bytes | None = None
         self._failing: str | None = None
         self._fallbacks, self._refused, self._adjusted, self._logged = (Counter[str]() for _ in range(4))
         self._joins = self._disconnects = 0
@@ -125,12 +126,14 @@ class ControllerLink(Link):
             frame_bytes(observation.frame),
             observation.setpoints.vector.astype("<f8", copy=False).tobytes(),
         ]
+        self._send_result()
         if self._peer is not None:
             self._send(self._peer, *self._observation)
         failure = self._await_command()
         setpoints = dict(self._last) if self._fallback == "hold" and failure else {}
         if self._asked is not None:
-            known = {name: value for name, value in self._asked.items() if name in self._actuators}
+            names = self._actuators.names
+            known = {name: value for name, value in self._asked.items() if name in names}
             setpoints = {name: value for name, value in known.items() if value is not None}
             if len(setpoints) < len(known):
                 failure = "not_finite"
@@ -143,18 +146,24 @@ class ControllerLink(Link):
     def applied(self, frame: Frame) -> None:
         if self._asked is None or self._peer is None:
             return
-        answers, readings = {}, frame.vector.tolist()
-        for name, asked in self._asked.items():
-            applied, reason = self._actuators.outcome(name, asked, readings)
-            answers[name] = {"asked": asked, "applied": finite(applied), "reason": reason}
-            if reason != "ok":
+        answers = self._actuators.outcomes(self._asked, frame)
+        for name, answer in answers.items():
+            if (reason := answer["reason"]) != "ok":
                 self._adjusted[reason] += 1
                 if reason == "unknown":
                     self._warn(reason, "the controller set %.80r, which is no actuator", name)
         body = {"step": frame.step, "accepted": True, "reason": "ok", "setpoints": answers}
-        self._send(self._peer, wire.encode("result", self._run_id, body))
+        self._result = wire.encode("result", self._run_id, body)
+        if self._paced:  # in lockstep it leaves with the next observation, which wakes the controller only once
+            self._send_result()
+
+    def _send_result(self) -> None:
+        result, self._result = self._result, None
+        if result and self._peer is not None and not self._sending:
+            self._send(self._peer, result)
 
     def finish(self) -> dict[str, Any]:
+        self._send_result()
         if self._peer is not None and not self._sending:  # Ctrl-C may have cut a message short
             self._send(self._peer, wire.encode("end", self._run_id, {"summary": finite(self._simulation.summary())}))
         self._count_disconnects()

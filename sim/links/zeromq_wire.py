@@ -53,8 +53,9 @@ def decode(parts: list[bytes]) -> dict[str, Any]:
 
 def number(value: object) -> float | None:
     """None for anything that a device could not take: NaN, infinities, absurd sizes, text and the like."""
-    usable = isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= _LARGEST_VALUE
-    return float(value) if usable else None  # type: ignore[arg-type]
+    if type(value) is float or type(value) is int:
+        return float(value) if abs(value) <= _LARGEST_VALUE else None
+    return None
 
 
 def plan_body(plan: Plan) -> dict[str, Any]:

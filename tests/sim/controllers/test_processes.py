@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 import zmq
 
-from hcng_sim import ControllerLink, Observer, Recording, load_case, load_plan, make_plan, run
+from hcng_sim import ControllerLink, Observer, Recording, Simulation, load_case, load_plan, make_plan, run
 
 ROOT = Path(__file__).parents[3]
 AFFINE = sys.executable, ROOT / "examples/affine_policy.py"
@@ -108,9 +108,10 @@ def test_so_does_the_one_in_c_with_keys_over_two_days(spawn, plan_file, cli, tmp
 
 @pytest.mark.slow
 def test_the_feedback_example_holds_the_hvf_near_its_ceiling(spawn, plan_file):
-    trimmed, _ = demo_days(plan_file, lambda address: spawn(sys.executable, ROOT / "examples/hvf_trim.py", address))
-    assert demo_days(plan_file)[0]["max_hvf"] > 0.15
-    assert trimmed["max_hvf"] == pytest.approx(0.1, abs=0.005)
+    _, trimmed = demo_days(plan_file, lambda address: spawn(sys.executable, ROOT / "examples/hvf_trim.py", address))
+    town = Simulation(load_case("demo"), load_plan(plan_file("demo"))).info.channels.place("node/town/hvf")
+    assert demo_days(plan_file)[1][:, town].max() > 0.15
+    assert trimmed[1:, town].max() == pytest.approx(0.1, abs=0.005)
 
 
 @pytest.mark.slow
