@@ -77,18 +77,17 @@ class ControllerClient:
 
     def __iter__(self) -> Iterator[Step]:
         self._send("hello", name=self._name)
+        newest: tuple[dict[str, Any], list[bytes]] | None = None
         while self.summary is None:
+            if newest and not self._socket.poll(0):  # a client that has fallen behind skips to the present
+                yield self._read_step(*newest)
+                newest = None
             head, *parts = self._receive()
             message = json.loads(head)
             if message["v"] != VERSION or message.get("reason") == "replaced":
                 raise ConnectionError(f"{self._address}: {message.get('detail', 'another version of the protocol')}")
             if message["type"] == "observation" and self.description:
-                self._step = message["step"]
-                frame, planned = (
-                    dict(zip(names, struct.unpack(f"<{len(names)}d", part), strict=True))
-                    for names, part in zip(self._names, parts, strict=False)
-                )
-                yield Step(self._step, message["time_s"], message["error_mw"], frame, planned)
+                newest = message, parts
             elif message["type"] == "result":
                 self.result = message
                 if message["reason"] in ("old_run", "not_joined"):
@@ -100,6 +99,14 @@ class ControllerClient:
                 log.warning("The simulator refused a message: %s", message["detail"])
             elif message["type"] == "end":
                 self.summary = message["summary"]
+
+    def _read_step(self, observation: dict[str, Any], parts: list[bytes]) -> Step:
+        self._step = observation["step"]
+        frame, planned = (
+            dict(zip(names, struct.unpack(f"<{len(names)}d", part), strict=True))
+            for names, part in zip(self._names, parts, strict=False)
+        )
+        return Step(self._step, observation["time_s"], observation["error_mw"], frame, planned)
 
     @property
     def _patience_s(self) -> float:

@@ -133,6 +133,16 @@ def test_the_python_client_follows_a_paced_run(serve, pipeline):
     assert client.summary["steps"] == done.result()[0]["steps"] == 3
 
 
+def test_a_python_client_that_stalls_is_not_given_stale_steps(serve, pipeline):
+    address, done = serve(load_case(pipeline), 4, deadline_ms=500)
+    with ControllerClient(address) as client:
+        steps = iter(client)
+        assert next(steps).step == 1
+        done.result()
+        assert [seen.step for seen in steps] in ([], [4])  # the end may still be on its way
+    assert client.summary["steps"] == 4
+
+
 def test_a_link_serves_one_run_after_another(pipeline):
     with ControllerLink("tcp://127.0.0.1:0", wait_s=0, deadline_ms=0.01) as link:
         counts = [run(load_case(pipeline), controller=link)["controller"] for _ in range(2)]
