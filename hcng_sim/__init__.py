@@ -11,21 +11,31 @@ from scenarios.history import RealDay
 from scenarios.loading import load_case
 from scenarios.schema.case import Case
 from scenarios.series import read_series
+from sim.links.modbus import ModbusLink
+from sim.links.zeromq import ControllerLink
+from sim.links.zeromq_client import ControllerClient
 from sim.many_days.backtest import run_backtest
 from sim.many_days.ensemble import run_ensemble
+from sim.pacing import OverrunError
 from sim.planning import make_plan
+from sim.replaying import replay
+from sim.resuming import resume
 from sim.running import run
 from sim.simulation import Observation, Simulation
 
 __all__ = [
     "Case",
+    "ControllerClient",
+    "ControllerLink",
     "FeedError",
     "Frame",
     "InputError",
     "Metrics",
+    "ModbusLink",
     "NoPlanError",
     "Observation",
     "Observer",
+    "OverrunError",
     "Plan",
     "Publisher",
     "RealDay",
@@ -38,6 +48,8 @@ __all__ = [
     "load_plan",
     "make_plan",
     "read_series",
+    "replay",
+    "resume",
     "run",
     "run_backtest",
     "run_ensemble",

@@ -1,6 +1,6 @@
 """The coupled plant. One step flows one way: devices, then the grid, then the gas network."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +8,11 @@ import numpy as np
 from plant_models.channels import Block, Channel
 from plant_models.compiled import bind, kernel
 from plant_models.devices import Devices, build_devices, device_blocks, drive_devices
+from plant_models.gas.mesh import leak_nodes
 from plant_models.gas.network import GasNetwork
 from plant_models.grid.network import Grid
 from plant_models.inputs import Inputs, condition_layout, setpoint_layout
-from scenarios.arrays import Floats, Records, field, records
+from scenarios.arrays import Floats, Records, field, numbered, overwrite, records
 from scenarios.schema.case import Case
 
 
@@ -24,7 +25,7 @@ class GasState(NamedTuple):
 
 
 class Plant:
-    """Write `setpoints` and `conditions`, call `start` once and `step` after it, and read the `parts`."""
+    """Write `setpoints`, `conditions` and `leaks_kg_s`, call `start` once and `step` after it, and read the `parts`."""
 
     def __init__(self, case: Case) -> None:
         self.setpoint_layout, self.condition_layout = setpoint_layout(case), condition_layout(case)
@@ -43,24 +44,49 @@ class Plant:
             *gas.blocks,
             Block("system", ["plant"], self._totals),
         ]
+        shown, others = leak_nodes(case)
+        first_leak = len(gas.mesh.draws) - len(case.gas.nodes)
+        self.leak_nodes, self.leaks_kg_s = shown + others, gas.mesh.draws["setting"][first_leak:]
+        leaked = [Channel("leak", node, "flow_kg_s") for node in shown]
+        leaked_kg_s = [gas.out.draws["flow_kg_s"][first_leak:][: len(shown)]] if shown else []
         commanded = [Channel(kind, name, f"commanded_{what}") for kind, name, what in self.setpoint_layout.channels]
-        self.channels = [channel for block in blocks for channel in block.channels] + commanded
-        self.parts = [block.flat for block in blocks if block.elements] + [self.setpoints]
+        self.channels = [channel for block in blocks for channel in block.channels] + leaked + commanded
+        self.parts = [block.flat for block in blocks if block.elements] + leaked_kg_s + [self.setpoints]
 
         sources = case.gas.sources
         flow_range = np.array([field(sources, "flow_min_kg_s", 0.0), field(sources, "flow_max_kg_s", np.inf)])
         self._step_s = float(case.time.step_s)
         self._drive = bind(drive_devices, devices, inputs)
         self._couple = bind(_couple, devices, inputs, flow_range, gas.mesh.feeds, gas.mesh.draws, gas.mesh.links)
-        self._settle = bind(_settle, devices, inputs, gas.out.feeds, gas.out.draws, self._totals)
+        served = gas.out.draws[:first_leak]  # a leak that runs dry is not unserved load
+        self._settle = bind(_settle, devices, inputs, gas.out.feeds, served, self._totals)
         self._service = self.conditions[self.condition_layout.spans["compressor_on"].start :]
         self._valves = self.setpoints[self.setpoint_layout.channels.span("valve")]
         self._switched = (b"", b"")
+        self._in_service = {c[:2]: i for i, c in enumerate(self.condition_layout.channels) if c[2] == "in_service"}
+        tables = devices.units, devices.renewables, devices.stations
+        self._wired = [
+            (block.kind, block.elements, table["node"])
+            for block, table in zip(device_blocks(case, devices), tables, strict=True)
+        ]
 
     @property
     def state(self) -> list[np.ndarray]:
         """Every array that carries something from one step to the next. Overwrite them to return to an earlier step."""
         return [*self._devices, *self._gas.state, *(self._grid.state if self._grid else [])]
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        service, valves = (np.frombuffer(switched).copy() for switched in self._switched)
+        warm = np.array(bool(self._grid and self._grid.warm))
+        return {"in_service": service, "valves": valves, "grid_warm": warm, **numbered("plant", self.state)}
+
+    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
+        """The switches come first, since the size of the grid's state depends on them."""
+        self._service[:], self._valves[:] = snapshot["in_service"], snapshot["valves"]
+        self.switch()
+        overwrite("plant", self.state, snapshot)
+        if self._grid:
+            self._grid.warm = bool(snapshot["grid_warm"])
 
     def start(self, gas_state: GasState | None = None) -> None:
         """Take the devices straight to their set-points. The gas starts as given, or else in its steady state."""
@@ -78,6 +104,15 @@ class Plant:
         grid_solved = self._grid.step() if self._grid else True
         self._couple(self._step_s)
         self._settle(self._step_s, grid_solved, self._gas.step())
+
+    def tripped(self) -> set[tuple[str, str]]:
+        """The kind and name of whatever was out of service, or cut off from the grid, in the last step."""
+        conditions = self.conditions.tolist()
+        found = {element for element, place in self._in_service.items() if conditions[place] < 0.5}
+        for kind, elements, nodes in self._wired:
+            if nodes.size and min(nodes.tolist()) < 0:
+                found |= {(kind, name) for name, node in zip(elements, nodes, strict=False) if node < 0}
+        return found
 
     def switch(self) -> None:
         """Bring both networks' connections in line with the inputs."""

@@ -1,6 +1,7 @@
 """Where a run's forecast errors come from."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,16 @@ DEVIATIONS = {"model": None, "zero": 0.0, "high": 1.0, "low": -1.0}
 _JUST_INSIDE = 0.999
 
 
+class RecordedDay(NamedTuple):
+    """All that a simulation takes from a real day. It is a `Weather` that needs no series."""
+
+    outlook: Outlook
+    errors_mw: Floats
+
+    def __call__(self, day: int, time_s: Floats) -> Floats:
+        return self.errors_mw
+
+
 def weather(case: Case, outlook: Outlook, band: Band, deviation: str | RealDay, seed: int) -> Weather:
     if isinstance(deviation, RealDay):
         return lambda day, time_s: deviation.errors_mw(case, outlook, time_s)
@@ -24,9 +35,13 @@ def weather(case: Case, outlook: Outlook, band: Band, deviation: str | RealDay, 
         raise InputError(f"there is no deviation {deviation!r}; {suggest(str(deviation), DEVIATIONS)}")
     if (place := DEVIATIONS[deviation]) is not None:
         return along(outlook, band, place)
+    require_seed(seed)
+    return _RandomDays(outlook, case.time.step_s, seed)
+
+
+def require_seed(seed: object) -> None:
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"the seed is {seed!r}; expected a whole number from 0 up")
-    return _RandomDays(outlook, case.time.step_s, seed)
 
 
 class _RandomDays:

@@ -28,7 +28,7 @@ def progress_bar() -> progress.Progress:
 
 
 class Progress(Observer):
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path | None) -> None:
         self._folder = folder
 
     def start(self, info: RunInfo) -> None:
@@ -45,8 +45,13 @@ class Progress(Observer):
 
     def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
         self._bar.stop()
-        if not summary["complete"]:
-            log.warning("Stopped after %s steps; %s holds them, marked incomplete", summary["steps"], self._folder)
+        if not (self._folder and (self._folder / "run.json").is_file()):
+            return
+        if not (stored := Recording.open(self._folder).summary).get("complete"):
+            log.warning(
+                "Stopped after %s steps; %s holds %s, marked incomplete. `hcng-sim resume` continues the run",
+                *(summary["steps"], self._folder, "them" if "steps" in stored else "those that could be written"),
+            )
 
 
 def row(label: str, text: str) -> str:
@@ -96,4 +101,13 @@ def run_lines(folder: Path) -> Iterator[str]:
         "Unserved", f"{summary['unserved_gas_mwh']:,.1f} MWh of gas, {summary['unserved_power_mwh']:,.1f} MWh of power"
     )
     yield row("Cost", f"{summary['cost']:,.0f}")
+    if summary["fallback_steps"]:
+        yield row("Fallback", f"{summary['fallback_steps']:,} steps had no usable answer from the controller")
+    if "overruns" in summary:
+        median, p99, drift = (
+            f"{1000 * summary[f'{key}_s']:.2f} ms" for key in ("jitter_median", "jitter_p99", "end_drift")
+        )
+        yield row(
+            "Pacing", f"overruns {summary['overruns']}; jitter {median} (median), {p99} (99 %); end drift {drift}"
+        )
     yield row("Report", str(folder / "report.html"))
