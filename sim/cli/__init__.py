@@ -21,6 +21,7 @@ from sim.cli.modbus import registers
 from sim.cli.plan import plan
 from sim.cli.records import replay, resume
 from sim.cli.run import report, run
+from sim.cli.serve import serve
 from sim.cli.study import study
 from sim.cli.verdicts import compare
 from sim.cli.watch import watch
@@ -35,6 +36,7 @@ for command in (
     run,
     replay,
     resume,
+    serve,
     ensemble,
     backtest,
     study,

@@ -1,0 +1,60 @@
+"""A recorded run, read whole so that the console can show any step of it."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from monitoring.alarms import Alarms
+from monitoring.judge import Judge
+from monitoring.recording import Recording
+from scenarios.faults import InputError
+from scenarios.schema.script import Event
+from sim.console.board import Board, LogEntry, Moment, Override, Source
+from sim.links.actuators import Actuators
+from sim.records.lock import locked
+from sim.records.stored import StoredRun
+
+
+class Review(Source):
+    """Its alarms are worked out again from the true frames, and count as acknowledged at once."""
+
+    def __init__(self, folder: Path) -> None:
+        with locked(folder, shared=True):
+            stored = StoredRun(Recording.open(folder))
+            if stored.last_step < 0:
+                raise InputError(f"{folder}: holds no frame to show; `resume` it first")
+            self.folder, self.simulation = folder, stored.simulation
+            self.first_step, self.last_step = 0, stored.last_step
+            self.board = _read(stored)
+
+
+def _read(stored: StoredRun) -> Board:
+    info = stored.simulation.info
+    judge, alarms, actuators = Judge(info), Alarms(info), Actuators(stored.simulation)
+    moments: list[Moment] = []
+    log: list[LogEntry] = []
+    injected: list[Event] = []
+    held: Mapping[str, float] = {}
+    decisions, violating_steps = stored.decisions(), 0
+    for step, vector in enumerate(stored.vectors()):
+        frame = judge.frame(vector.copy(), step)
+        alarms.observe(frame)
+        alarms.acknowledge()
+        if step:
+            decision = next(decisions)
+            log += _changes(frame.time_s - info.step_s, held, held := decision.setpoints or {})
+            injected += decision.events
+            violating_steps += bool(frame.kind_mask)
+        readings = vector.tolist() if held else []
+        overrides = (Override(*each, actuators.outcome(*each, readings)[0], "recorded") for each in held.items())
+        moments.append(Moment(frame, frame, violating_steps, alarms.listed, tuple(overrides)))
+    last, summary = moments[-1], judge.summary(stored.last_step) | stored.recording.summary
+    result = {"summary": summary, "debrief": None}
+    return Board("finished", moments, last.frame.step, last.alarms, last.overrides, log, (*injected,), result=result)
+
+
+def _changes(time_s: int, before: Mapping[str, float], after: Mapping[str, float]) -> Iterator[LogEntry]:
+    for name, value in after.items():
+        if before.get(name) != value:
+            yield LogEntry(time_s, "controller", "override", f"{name} set to {value:g}")
+    for name in (name for name in before if name not in after):
+        yield LogEntry(time_s, "controller", "release", f"{name} returned to automatic")

@@ -1,0 +1,276 @@
+"""A live session: the usual loop in a thread of its own, with the console as its controller.
+
+That thread alone touches the simulation. Commands reach it through a queue, between steps, and it answers by
+publishing a new `Board`. So it never waits for a client.
+"""
+
+import logging
+import queue
+import threading
+import time
+from concurrent.futures import Future
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+
+from dispatch.plan import Plan
+from monitoring.frames import Frame
+from monitoring.report import write_report
+from monitoring.report.wording import clock_time
+from scenarios.faults import InputError, suggest
+from scenarios.schema.case import Case
+from sim import folders
+from sim.console import commands
+from sim.console.board import Board, Moment, Source
+from sim.console.clock import Clock
+from sim.console.commands import FASTEST, SLOWEST, Command
+from sim.console.desk import Desk, DeskState
+from sim.console.takes import SESSION_FILES, take_records
+from sim.control import Decision, Link
+from sim.loop import Loop
+from sim.simulation import Observation, Simulation
+
+if TYPE_CHECKING:
+    from sim.training import Exercise
+
+log = logging.getLogger(__name__)
+_START = "start"
+_MOST_POINTS, _MOST_WAITING = 20, 64
+_LONGEST_WAIT_S = 0.1  # before the thread looks whether it is to close
+
+
+class _Point(NamedTuple):
+    step: int
+    snapshot: dict[str, np.ndarray]
+    desk: DeskState
+
+
+class _EndOfTakeError(Exception):
+    """Leaves the loop between two steps: to rewind, to finish early or to close."""
+
+
+def require_speed(speed: float) -> None:
+    if not SLOWEST <= speed <= FASTEST:
+        raise InputError(f"--speed is {speed:g}; expected simulated seconds per second, {SLOWEST:g} to {FASTEST:g}")
+
+
+class Session(Source, Link):
+    """Runs within a `with` block, which it enters paused: at time 0, or at the start of its exercise."""
+
+    live = True
+
+    def __init__(
+        self,
+        case: Case,
+        plan: Plan | None,
+        folder: Path,
+        *,
+        overwrite: bool = False,
+        deviation: str = "model",
+        seed: int = 0,
+        speed: float = 60.0,
+        exercise: "Exercise | None" = None,
+    ) -> None:
+        require_speed(speed)
+        folders.require_free(folder, SESSION_FILES, overwrite)
+        self.simulation = simulation = Simulation(case, plan, deviation=deviation, seed=seed)
+        self.folder, self.exercise, step_s = folder, exercise, simulation.info.step_s
+        self.first_step = int(exercise.start_s // step_s) if exercise else 0
+        self.last_step = int(exercise.end_s // step_s) if exercise else simulation.info.steps
+        self._settings = {"deviation": deviation, "seed": seed, "days": 1, "speed": speed, "overrun": "slip"}
+        self._desk, self._clock = Desk(simulation, self.last_step * step_s), Clock(speed, step_s)
+        self._moments: list[Moment] = []
+        self._decisions: list[Decision] = []
+        self._points: dict[str, _Point] = {}
+        self._status, self._take, self._steps_owed = "ready", 0, 0
+        self._rewind_to: _Point | None = None
+        self._result: dict[str, Any] | None = None
+        self._failure: str | None = None
+        self._began_s, self._busy_s, self._steps_taken = 0.0, 0.0, 0
+
+        self._queue: queue.Queue[tuple[Command, str, Future[None]]] = queue.Queue(_MOST_WAITING)
+        self._unanswered: list[Future[None]] = []
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._work, name="session", daemon=True)
+
+    def __enter__(self) -> Self:
+        while self.simulation.frame.step < self.first_step:  # the hours before an exercise follow the plan
+            self._remember(self.simulation.frame)
+            self._decisions.append(Decision())
+            self.simulation.step()
+        self._remember(self.simulation.frame)
+        if self.first_step:
+            self._desk.hand_over()
+        self._save(_START)
+        self._unanswered.append(opened := Future[None]())
+        self._thread.start()
+        opened.result()
+        if self._failure:
+            self.__exit__()
+            raise InputError(self._failure)
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self._closing.set()
+        self._thread.join()
+
+    def submit(self, command: Command, role: str) -> Future[None]:
+        """From any thread. Raises `queue.Full` rather than wait."""
+        self._queue.put_nowait((command, role, answer := Future[None]()))
+        return answer
+
+    # The session's thread
+
+    def _work(self) -> None:
+        while not self._closing.is_set():
+            try:
+                self._run_take()
+            except Exception as error:
+                log.error("Error: the session failed: %s", error, exc_info=not isinstance(error, InputError))
+                self._status, self._failure = "failed", str(error) or type(error).__name__
+            self._clock.pause()
+            self._steps_owed = 0
+            self._publish()
+            while not (self._rewind_to or self._closing.is_set()):
+                self._serve(_LONGEST_WAIT_S)
+
+    def _run_take(self) -> None:
+        """From the start or a saved point, until a rewind, the finish or closing."""
+        while True:
+            if self._rewind_to:
+                self._rewind(self._rewind_to)
+            frames = [moment.frame for moment in self._moments]
+            with take_records(self.folder, self.simulation, self._settings, frames, self._decisions) as records:
+                loop = Loop(self.simulation, controller=self, **records)
+                with suppress(_EndOfTakeError):
+                    loop.run(until_step=self.last_step, past=())
+            if not self._rewind_to:
+                break
+        finished = self._status == "finishing" or self.simulation.frame.step == self.last_step
+        self._status, self._steps_owed = "finishing", 0
+        self._publish()
+        write_report(self.folder)
+        self._result = {"summary": loop.summary(), "debrief": self._debrief() if finished else None}
+        self._status = "finished"
+
+    def _debrief(self) -> dict[str, Any] | None:
+        if not self.exercise or self.simulation.frame.step < self.last_step:
+            return None
+        from sim.training import debrief
+
+        return debrief(self.exercise, self.folder)
+
+    def start(self, simulation: Simulation, paced: bool) -> None:
+        self._publish()
+
+    def decide(self, observation: Observation) -> Decision:
+        for _ in range(self._queue.qsize()):  # however late the step is, but no more, however many keep coming
+            self._serve(0.0)
+            self._leave_if_asked()
+        while True:
+            self._leave_if_asked()
+            if self._steps_owed or self._status == "finishing":
+                break
+            if (left_s := self._clock.left_s) <= 0:
+                self._clock.tick()
+                break
+            self._serve(min(left_s, _LONGEST_WAIT_S))
+        self._began_s = time.perf_counter()
+        self._decisions.append(decision := self._desk.decide())
+        return decision
+
+    def applied(self, frame: Frame) -> None:
+        self._remember(frame)
+        self._steps_owed = max(self._steps_owed - 1, 0)
+        self._publish()
+        self._busy_s, self._steps_taken = self._busy_s + time.perf_counter() - self._began_s, self._steps_taken + 1
+
+    def finish(self) -> dict[str, Any]:
+        """The loop would count the pauses as time spent on steps."""
+        return {"step_time_s": self._busy_s / max(self._steps_taken, 1)} | self._clock.summary()
+
+    def _leave_if_asked(self) -> None:
+        if self._rewind_to or self._closing.is_set() or (self._status == "finishing" and not self.exercise):
+            raise _EndOfTakeError
+
+    def _remember(self, frame: Frame) -> None:
+        measured = self.simulation.measured
+        self._desk.applied(frame, measured)
+        counts = frame.step > self.first_step
+        violating_steps = self._moments[-1].violating_steps + bool(frame.kind_mask) if counts else 0
+        desk = self._desk.state
+        self._moments.append(Moment(frame, measured, violating_steps, desk.alarms, desk.overrides))
+
+    def _publish(self) -> None:
+        desk, points = self._desk.state, tuple((name, point.step) for name, point in self._points.items())
+        self.board = Board(
+            *(self._status, self._moments, len(self._moments) - 1, desk.alarms, desk.overrides, desk.log),
+            *(desk.injected, points, self._clock.speed, self._clock.lag_s, self._take, self._result, self._failure),
+        )
+        while self._unanswered and not self._steps_owed:
+            self._unanswered.pop().set_result(None)
+
+    def _serve(self, wait_s: float) -> None:
+        try:
+            command, role, answer = self._queue.get(timeout=wait_s)
+        except queue.Empty:
+            return
+        if not answer.set_running_or_notify_cancel():
+            return
+        try:
+            self._obey(command, role)
+        except Exception as error:  # the asker hears of it, and the session goes on
+            answer.set_exception(error)
+            return
+        self._unanswered.append(answer)
+        if not self._rewind_to:
+            self._publish()
+
+    def _obey(self, command: Command, role: str) -> None:
+        if self._status == "finishing":
+            raise InputError("the session is finishing; wait for its result")
+        if self._status in ("finished", "failed") and command.do not in ("acknowledge", "rewind", "speed"):
+            raise InputError(f"the session has {self._status}; the instructor can rewind to a saved point")
+        match command:
+            case commands.Acknowledge():
+                self._desk.acknowledge(command.id, role)
+            case commands.Hold():
+                self._desk.override(command.name, command.value, role)
+            case commands.Release():
+                self._desk.release(command.name, role)
+            case commands.Inject():
+                self._desk.inject(command.event, role)
+            case commands.Speed():
+                self._clock.set_speed(command.speed)
+            case commands.Save(name=name):
+                if name == _START:
+                    raise InputError(f"the point {_START!r} cannot be replaced; choose another name")
+                self._save(name or clock_time(self.simulation.frame.time_s))
+            case commands.Rewind(name=name):
+                if name not in self._points:
+                    raise InputError(f"no point is named {name!r:.60}; {suggest(name[:60], self._points)}")
+                self._rewind_to = self._points[name]
+            case Command(do="start"):
+                self._status, self._steps_owed = "running", 0
+                self._clock.start()
+            case _:
+                self._status = "finishing" if command.do == "finish" else "paused"
+                self._steps_owed = self._steps_owed + command.steps if isinstance(command, commands.Step) else 0
+                self._clock.pause()
+
+    def _save(self, name: str) -> None:
+        if name not in self._points and len(self._points) >= _MOST_POINTS:
+            raise InputError(f"{_MOST_POINTS} points are saved already; give the name of one to replace")
+        self._points.pop(name, None)  # they stay in the order of time
+        self._points[name] = _Point(self.simulation.frame.step, self.simulation.snapshot(), self._desk.state)
+
+    def _rewind(self, point: _Point) -> None:
+        self._rewind_to, self._result, self._failure = None, None, None
+        self.simulation.restore(point.snapshot)
+        self._desk.restore(point.desk)
+        self._moments, self._decisions = self._moments[: point.step + 1], self._decisions[: point.step]
+        self._points = {name: kept for name, kept in self._points.items() if kept.step <= point.step}
+        self._status, self._take, self._steps_owed = "paused", self._take + 1, 0
+        self._clock.pause()

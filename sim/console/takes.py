@@ -1,0 +1,53 @@
+"""A session's folder. After a rewind it is written afresh, so that it always holds one unbroken run."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from monitoring.frames import Frame, RunInfo
+from monitoring.recording import Recorder
+from sim import folders
+from sim.console.board import DEBRIEF_PAGE
+from sim.control import Decision
+from sim.records.checkpoints import Checkpoints
+from sim.records.inputs import save_inputs
+from sim.records.journal import Journal, begin_journal
+from sim.records.lock import locked
+from sim.running import RUN_FILES, Records
+from sim.simulation import Simulation
+
+SESSION_FILES = (*RUN_FILES, DEBRIEF_PAGE)
+
+
+class _RecorderAfter(Recorder):
+    def __init__(self, folder: Path, settings: dict[str, Any], past: Sequence[Frame]) -> None:
+        super().__init__(folder, settings)
+        self._past = past
+
+    def start(self, info: RunInfo) -> None:
+        super().start(info)
+        for frame in self._past:
+            self.observe(frame)
+        self.flush()
+
+
+@contextmanager
+def take_records(
+    folder: Path,
+    simulation: Simulation,
+    settings: dict[str, Any],
+    frames: Sequence[Frame],
+    decisions: Sequence[Decision],
+) -> Iterator[Records]:
+    """The records of a `Loop` that goes on from the last of these frames."""
+    folders.clear(folder, ())
+    with locked(folder):
+        folders.clear(folder, SESSION_FILES)
+        save_inputs(folder, simulation, settings)
+        begin_journal(folder)
+        with Journal(folder) as journal:
+            for step, decision in enumerate(decisions, 1):
+                journal.write(step, decision)
+            recorder = _RecorderAfter(folder, settings, frames)
+            yield {"recorder": recorder, "journal": journal, "checkpoints": Checkpoints(folder)}

@@ -1,0 +1,138 @@
+"""What each role is told. All that the server sends about a run passes through here, or through its `Trends`."""
+
+import hashlib
+import json
+from bisect import bisect_right
+from functools import cached_property
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from monitoring.alarms import WARNING, Alarm, bound_at, priority, watched_limits
+from monitoring.console.layout import diagrams
+from monitoring.frames import UPPER, Frame, Limit
+from plant_models.channels import Channels
+from scenarios.faults import InputError
+from scenarios.schema.script import EVENT_KINDS
+from scenarios.targets import Targets
+from sim.console.board import DEBRIEF_PAGE, REPORT_PAGE, Board, Source
+from sim.console.commands import INSTRUCTOR, RIGHTS
+from sim.console.desk import LOG_LENGTH
+from sim.console.trends import Trends, numbers
+from sim.links.actuators import Actuators
+
+API_FORMAT = 1
+
+
+def encode(content: Any) -> bytes:
+    """As JSON, with null for what is not finite."""
+    try:
+        return json.dumps(content, separators=(",", ":"), allow_nan=False).encode()
+    except ValueError:
+        return encode(json.loads(json.dumps(content), parse_constant=lambda name: None))
+
+
+class View:
+    def __init__(self, source: Source, role: str) -> None:
+        self.role, self._source, self._info = role, source, source.simulation.info
+        self._instructing = role == INSTRUCTOR
+        # A scripted leak has a channel from the start, which would give it away.
+        self._channels = Channels(c for c in self._info.channels if self._instructing or c.kind != "leak")
+        self._places = np.array([self._info.channels.places[name] for name in self._channels.names], int)
+        self._limits = watched_limits(self._info)
+        self._latest: tuple[Board | None, str, bytes] = (None, "", b"")
+        self.trends = Trends(source, self._channels, measured=not self._instructing)
+
+    @cached_property
+    def about(self) -> bytes:
+        source, info, exercise = self._source, self._info, self._source.exercise
+        told = ("name", "title", "briefing", "goals", "start_s", "end_s")
+        about = {
+            **{"format": API_FORMAT, "role": self.role, "mode": "live" if source.live else "recording"},
+            **{"case": info.case, "step_s": info.step_s, "risk": info.risk},
+            **{"first_step": source.first_step, "last_step": source.last_step},
+            "commands": [*RIGHTS[self.role]] if source.live else [],
+            "channels": [{"name": c.name, **c._asdict(), "unit": c.unit} for c in self._channels],
+            "limits": [_describe(limit) for limit in info.limits],
+            "setpoints": Actuators(source.simulation).describe(),
+            "diagrams": diagrams(source.simulation.case.unscripted()),
+            "exercise": exercise and {key: getattr(exercise, key) for key in told},
+            "event_kinds": self._event_kinds() if self._instructing and source.live else {},
+        }
+        return encode(about)
+
+    def _event_kinds(self) -> dict[str, Any]:
+        targets = Targets.of_case(self._source.simulation.case)
+        kinds = {kind: {**keys._asdict(), "targets": targets.find(kind, "*")} for kind, keys in EVENT_KINDS.items()}
+        return {kind: described for kind, described in kinds.items() if described["targets"]}
+
+    def state(self, step: int | None = None) -> tuple[str, bytes]:
+        """The version is a digest of the content, so it tells a trainee nothing of what else the instructor did."""
+        board = self._source.board
+        if step is None and self._latest[0] is board:
+            return self._latest[1:]
+        if step is not None and not 0 <= step <= board.step:
+            raise InputError(f"step is {step}; expected from 0 to {board.step}, the last one taken")
+        body = encode(self._state(board, board.step if step is None else step))
+        version = hashlib.sha256(body).hexdigest()[:16]
+        body = b'{"version":"%s",%s' % (version.encode(), body[1:])
+        if step is None:
+            self._latest = board, version, body
+        return version, body
+
+    def pages(self, board: Board) -> list[str]:
+        allowed = (DEBRIEF_PAGE, REPORT_PAGE) if self._instructing else (DEBRIEF_PAGE,)
+        return [name for name in allowed if board.status == "finished" and (self._source.folder / name).is_file()]
+
+    def _state(self, board: Board, step: int) -> dict[str, Any]:
+        moment, step_s = board.moments[step], self._info.step_s
+        then, frame = board if step == board.step else moment, moment.frame if self._instructing else moment.measured
+        logged = bisect_right(board.log, frame.time_s, key=lambda entry: entry.time_s)
+        log = board.log[max(logged - LOG_LENGTH, 0) : logged]
+        points = board.points if self._instructing else ()
+        failure = board.failure if self._instructing else board.failure and "the session failed; ask the instructor"
+        return {
+            **{"status": board.status, "speed": board.speed, "lag_s": board.lag_s, "take": board.take},
+            **{"step": step, "time_s": frame.time_s, "latest_step": board.step},
+            "values": numbers(frame.vector[self._places]),
+            "violated": frame.violated,
+            "violation_rate": moment.violating_steps / max(step - self._source.first_step, 1),
+            "alarms": [self._alarm(alarm, moment.measured) for alarm in then.alarms],
+            "overrides": [override._asdict() for override in then.overrides],
+            "log": [entry._asdict() for entry in log if self._instructing or entry.do != "inject"],
+            "points": [{"name": name, "step": at, "time_s": at * step_s} for name, at in points],
+            "events": self._events(board),
+            **{"result": board.result, "pages": self.pages(board), "failure": failure},
+        }
+
+    def _alarm(self, alarm: Alarm, frame: Frame) -> dict[str, Any]:
+        limit = self._limits[alarm.row]
+        channel, value = limit.channel, frame[limit.channel.name]
+        return {
+            **{"id": alarm.id, "channel": channel.name, "kind": limit.kind, "element": channel.element},
+            **{"side": _side(limit), "level": "warning" if alarm.level == WARNING else "violation"},
+            **{"priority": priority(limit.kind, alarm.level), "active": alarm.active},
+            **{"acknowledged": alarm.acknowledged, "since_s": alarm.since_s},
+            **{"value": value if isfinite(value) else None, "limit": bound_at(limit, frame), "unit": channel.unit},
+        }
+
+    def _events(self, board: Board) -> list[dict[str, Any]]:
+        if not self._instructing and board.status != "finished":
+            return []
+        events = [
+            event.model_dump(exclude_defaults=True) | {"injected": injected}
+            for injected, group in ((False, self._source.simulation.case.events), (True, board.injected))
+            for event in group
+            if self._instructing or event.start_s < board.step * self._info.step_s
+        ]
+        return sorted(events, key=lambda event: event["start_s"])
+
+
+def _side(limit: Limit) -> str:
+    return "upper" if limit.side == UPPER else "lower"
+
+
+def _describe(limit: Limit) -> dict[str, Any]:
+    names = {"channel": limit.channel.name, "side": _side(limit), "reach": limit.reach and limit.reach.name}
+    return limit._asdict() | names
