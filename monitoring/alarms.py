@@ -68,6 +68,7 @@ class Alarms:
         self._margin = passive * np.array([_MARGINS.get(limit.kind, 0.0) for limit in limits])
         self._margin_share = passive * np.array([_MARGIN_SHARES.get(limit.kind, 0.0) for limit in limits])
         self._warns = self._margin + self._margin_share > 0
+        self._at_bound = np.array([(limit.kind, limit.side) == ("voltage", UPPER) for limit in limits], bool)
         self._violates = np.array([limit.kind != BAND for limit in limits], bool)
         self._levels = np.zeros(len(limits), int)
         self._last_id = 0
@@ -115,8 +116,9 @@ class Alarms:
         warn_at = -(self._margin + self._margin_share * np.abs(edge))
         warn_at = np.where(warn_at < -tolerance, warn_at, tolerance)  # as for a band that closes at night
         # Where the plan itself comes close, warn halfway between it and a violation.
-        planned = np.minimum(side * vector[self._planned] - edge, 0.0)
-        warn_at = np.where(self._planned >= 0, np.maximum(warn_at, (planned + tolerance) / 2), warn_at)
+        planned = np.where(self._planned >= 0, np.minimum(side * vector[self._planned] - edge, 0.0), -np.inf)
+        planned[self._at_bound] = 0.0  # plans hold voltages at their highest, which cuts losses
+        warn_at = np.maximum(warn_at, (planned + tolerance) / 2)
         warn_at -= (self._levels >= WARNING) * _DEADBAND_SHARE * (tolerance - warn_at)
         violate_at = tolerance * np.where(self._levels == VIOLATION, _RETURN_SHARE, 1.0)
         violated = self._violates & ~(excess <= violate_at)  # this way round, NaN passes no limit

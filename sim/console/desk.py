@@ -51,13 +51,16 @@ class Desk:
 
     def decide(self) -> Decision:
         events, self._handed_over = self._injected[self._handed_over :], len(self._injected)
-        return Decision({name: held.asked for name, held in self._overrides.items()} or None, events=events)
+        return Decision(self._asked() or None, events=events)
+
+    def _asked(self) -> dict[str, float]:
+        return {name: held.asked for name, held in self._overrides.items()}
 
     def applied(self, frame: Frame, measured: Frame) -> None:
         self._alarms.observe(measured)
-        readings = frame.vector.tolist() if self._overrides else []
-        for name, held in self._overrides.items():
-            self._overrides[name] = Override(name, held.asked, *self._actuators.outcome(name, held.asked, readings))
+        if asked := self._asked():
+            outcomes = self._actuators.outcomes(asked, frame)
+            self._overrides = {name: Override(name, **outcome) for name, outcome in outcomes.items()}
 
     def hand_over(self) -> None:
         """A shift begins with the standing alarms acknowledged, and none from before it."""

@@ -44,8 +44,8 @@ def _read(stored: StoredRun) -> Board:
             log += _changes(frame.time_s - info.step_s, held, held := decision.setpoints or {})
             injected += decision.events
             violating_steps += bool(frame.kind_mask)
-        readings = vector.tolist() if held else []
-        overrides = (Override(*each, actuators.outcome(*each, readings)[0], "recorded") for each in held.items())
+        outcomes = actuators.outcomes(held, frame) if held else {}
+        overrides = (Override(name, held[name], outcome["applied"], "recorded") for name, outcome in outcomes.items())
         moments.append(Moment(frame, frame, violating_steps, alarms.listed, tuple(overrides)))
     last, summary = moments[-1], judge.summary(stored.last_step) | stored.recording.summary
     result = {"summary": summary, "debrief": None}
