@@ -1,5 +1,7 @@
 """Runs whose readings are written in the test, judged by the real judge."""
 
+import os
+import shutil
 import socket
 import time
 import uuid
@@ -61,6 +63,18 @@ class Script:
 @pytest.fixture(scope="session")
 def script():
     return Script
+
+
+@pytest.fixture(scope="session")
+def program():
+    """Finds `prometheus` or `promtool`."""
+
+    def find(name):
+        if not (path := shutil.which(name)):
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {name}: apt-get install prometheus")
+        return path
+
+    return find
 
 
 @pytest.fixture

@@ -1,9 +1,7 @@
 """The endpoint over HTTP, read by Prometheus's own parser, by promtool and by a real server."""
 
 import json
-import os
 import re
-import shutil
 import socket
 import subprocess
 import threading
@@ -18,7 +16,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from monitoring import metrics as metrics_module
-from monitoring.frames import LOWER, UPPER, Limit
+from monitoring.frames import LOWER, UPPER, Health, Limit
 from monitoring.metrics import Metrics
 from plant_models.channels import Channel
 from scenarios.faults import InputError
@@ -37,12 +35,6 @@ def scrape(metrics):
     keys = [(sample.name.removeprefix("hcng_"), *sample.labels.values()) for sample in samples]
     assert all(sample.timestamp is None and sample.name.startswith("hcng_") for sample in samples)
     return {key if key[1:] else key[0]: sample.value for key, sample in zip(keys, samples, strict=True)}
-
-
-def program(name):
-    if not (path := shutil.which(name)):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {name}: apt-get install prometheus")
-    return path
 
 
 @pytest.fixture
@@ -121,13 +113,30 @@ def test_an_unknown_reading_is_nan_and_an_active_violation(metrics, script):
     values = scrape(metrics)
     assert isnan(values["hvf_ratio", "town"])
     assert values["active_violations", "hvf"] == 1
-    assert "risk_ratio" not in values
+    assert isnan(values["risk_ratio"])
+
+
+def test_missed_steps_count_up_until_the_controller_answers(metrics, script):
+    run = script([0.1] * 6).play(metrics, until=0)
+    assert "pacing_interval_seconds" not in scrape(metrics)
+    metrics.note_health(Health(fallback_steps=7))  # as after a resume
+    missed = []
+    for step, fallback_steps in enumerate([8, 9, 9, 10], 1):
+        run.play(metrics, until=step)
+        metrics.note_health(Health(fallback_steps, step, 0.25 * step, 0.5, 0.01, 2))
+        missed.append((values := scrape(metrics))["controller_missed_steps"])
+    assert missed == [1, 2, 0, 1]
+    expected = {"fallback_steps_total": 10, "step_seconds_count": 4, "step_seconds_sum": 1, "overruns_total": 2}
+    assert values.items() >= (expected | {"pacing_interval_seconds": 0.5, "pacing_lag_seconds": 0.01}).items()
 
 
 def test_the_docs_list_exactly_the_metrics(metrics, full_run):
     full_run.play(metrics)
-    page = (Path(__file__).parents[2] / "docs" / "live.md").read_text(encoding="utf-8")
-    assert set(re.findall(r"\bhcng_\w+", page)) == set(re.findall(r"^hcng_\w+", get(metrics.address), re.MULTILINE))
+    metrics.note_health(Health())
+    page = (Path(__file__).parents[2] / "docs" / "dashboards.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"(?<!:)\bhcng_\w+", page)) == set(
+        re.findall(r"^hcng_\w+", get(metrics.address), re.MULTILINE)
+    )
 
 
 def test_a_hundred_runs_in_one_process_keep_the_same_series(metrics, script):
@@ -140,8 +149,9 @@ def test_a_hundred_runs_in_one_process_keep_the_same_series(metrics, script):
     assert (last["runs_total"], last["steps_total"], last["violating_steps_total"]) == (100, 2, 1)
 
 
-def test_promtool_accepts_the_metrics(metrics, full_run):
+def test_promtool_accepts_the_metrics(metrics, full_run, program):
     full_run.play(metrics)
+    metrics.note_health(Health())
     command = [program("promtool"), "check", "metrics"]
     result = subprocess.run(command, input=get(metrics.address), capture_output=True, text=True)
     assert (result.returncode, result.stdout + result.stderr) == (0, "")
@@ -152,6 +162,7 @@ def patient(monkeypatch):
     """Lingering then ends only with a scrape, so a linger that is not due hangs its thread."""
     monkeypatch.setattr(metrics_module, "_MOST_LINGER_S", 600)
     monkeypatch.setattr(metrics_module, "_OTHER_INTERVAL_S", 600)
+    monkeypatch.setattr(metrics_module, "_FIRST_SCRAPE_S", 600)
 
 
 def closing(metrics, **options):
@@ -160,8 +171,10 @@ def closing(metrics, **options):
     return thread
 
 
-def test_closing_waits_until_a_scraper_has_seen_the_end(metrics, script, patient, eventually):
-    scrape(metrics)
+@pytest.mark.parametrize("scraped_before", [True, False])
+def test_closing_waits_until_a_scraper_has_seen_the_end(metrics, script, patient, eventually, scraped_before):
+    if scraped_before:
+        scrape(metrics)
     script([0.1, 0.3]).play(metrics)
     thread = closing(metrics)
     thread.join(0.3)
@@ -169,9 +182,11 @@ def test_closing_waits_until_a_scraper_has_seen_the_end(metrics, script, patient
     eventually(lambda: not thread.is_alive())
 
 
-@pytest.mark.parametrize("reason", ["nobody scraped", "no run", "interrupted"])
-def test_closing_does_not_wait_without_cause(metrics, script, patient, eventually, reason):
-    if reason != "nobody scraped":
+@pytest.mark.parametrize("reason", ["nobody came in time", "no run", "interrupted"])
+def test_closing_does_not_wait_without_cause(metrics, script, patient, eventually, monkeypatch, reason):
+    if reason == "nobody came in time":
+        monkeypatch.setattr(metrics_module, "_FIRST_SCRAPE_S", 0.1)
+    else:
         scrape(metrics)
     if reason != "no run":
         script([0.1, 0.3]).play(metrics)
@@ -207,7 +222,9 @@ def test_a_busy_port_is_refused(busy_port):
         Metrics(f"127.0.0.1:{busy_port}")
 
 
-def test_a_real_prometheus_accepts_every_scrape_and_sees_the_end(full_run, script, free_port, tmp_path, eventually):
+def test_a_real_prometheus_accepts_every_scrape_and_sees_the_end(
+    full_run, script, free_port, tmp_path, eventually, program
+):
     server = f"127.0.0.1:{free_port}"
 
     def query(expression):
