@@ -43,13 +43,13 @@ def number_axis(title: str, values: Floats) -> Axis:
     return Axis({"title": {"text": plain(title)}}, {"x": values})
 
 
-def clock_axis(end_s: int, points: int) -> Axis:
-    """Evenly spaced points from time 0 to `end_s`. All such axes on a page zoom together."""
+def clock_axis(end_s: int, points: int, start_s: int = 0) -> Axis:
+    """Evenly spaced points from `start_s` to `end_s`. All such axes on a page zoom together."""
     day = "" if end_s <= DAY_S else "day %-j" if end_s < 365 * DAY_S else "year %-y, day %-j"
-    below, spacing_ms = day and f"\n{day}", 1000 * end_s / max(points - 1, 1)
+    below, spacing_ms = day and f"\n{day}", 1000 * (end_s - start_s) / max(points - 1, 1)
     layout = {
         "type": "date",
-        "range": [_date(0), _date(end_s or 60)],
+        "range": [_date(start_s), _date(end_s or 60)],
         "hoverformat": f"{day} %H:%M{':%S' if spacing_ms % 60_000 and not day else ''}".strip(),
         "tickformatstops": [
             {"dtickrange": [None, 59_999], "value": f"%H:%M:%S{below}"},
@@ -57,7 +57,7 @@ def clock_axis(end_s: int, points: int) -> Axis:
             {"dtickrange": [1000 * DAY_S, None], "value": day or "%H:%M"},
         ],
     }
-    return Axis(layout, {"x0": _date(0), "dx": spacing_ms or 1})
+    return Axis(layout, {"x0": _date(start_s), "dx": spacing_ms or 1})
 
 
 def _date(time_s: float) -> str:
@@ -122,7 +122,7 @@ class Span(NamedTuple):
     label: str
 
 
-def lane(name: str, spans: Sequence[Span]) -> Layer:
+def lane(name: str, spans: Sequence[Span], colour: str = ALARM) -> Layer:
     """A row of a timeline, for a chart with a clock axis. An outline keeps the briefest span visible."""
     bars = {
         "type": "bar",
@@ -134,9 +134,9 @@ def lane(name: str, spans: Sequence[Span]) -> Layer:
         "hovertext": [plain(span.label) for span in spans],
         "hoverinfo": "text",
         "width": 0.55,
-        "marker": {"color": ALARM, "line": {"color": ALARM, "width": 1}},
+        "marker": {"color": colour, "line": {"color": colour, "width": 1}},
     }
-    return Layer("", ALARM, "area", [bars])
+    return Layer("", colour, "area", [bars])
 
 
 def with_room(values: Sequence[float]) -> list[float]:

@@ -30,12 +30,12 @@ def quantity_name(channel: Channel) -> str:
     return _QUANTITIES.get(channel.quantity) or " ".join(named).capitalize()
 
 
-def _scale_and_unit(channel: Channel) -> tuple[float, str]:
+def scale_and_unit(channel: Channel) -> tuple[float, str]:
     return (100.0, "%") if channel.quantity == "hvf" else (1.0, channel.unit)
 
 
 def reading(channel: Channel, value: float) -> str:
-    scale, unit = _scale_and_unit(channel)
+    scale, unit = scale_and_unit(channel)
     return number(scale * value, unit)
 
 
@@ -72,7 +72,7 @@ def beyond(run: Run, channel: Channel) -> Flags:
 
 def limit_chart(run: Run, channel: Channel, title: str, remark: str | None = None) -> Chart:
     """With the planned curve, and the reserve held, where there are any."""
-    curves, limits, (scale, unit) = run.curves, run.limits[channel], _scale_and_unit(channel)
+    curves, limits, (scale, unit) = run.curves, run.limits[channel], scale_and_unit(channel)
     values, (low, high) = scale * curves[channel], curves.extremes(channel)
     edges = {it.side: scale * (it.bound + it.side * curves.ceiling(it.reach)) for it in limits if it.reach}
     bounds = _worth_drawing([limit.bound for limit in limits if not limit.reach], low, high)

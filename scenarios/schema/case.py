@@ -94,6 +94,9 @@ class Case(Table):
         ignored["grid"] = {"network", "network_text"}  # the digest stands for them
         ignored["gas"] = {"nodes": {"__all__": {"x", "y"}}}  # they only place a node on the map
         content = self.model_dump(exclude_defaults=True, exclude=ignored)
+        for node in content.get("gas", {}).get("nodes", []):
+            if node.get("curtail_bar", np.inf) <= node.get("p_min_bar", 0):  # a plan stays above it anyway
+                del node["curtail_bar"]
         content["time"] = content.get("time", {})
         content["network"] = self._network and self._network.digest
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from scenarios.schema.base import Name, Table, within
+from scenarios.schema.base import Name, Pressure, Table, within
 from scenarios.schema.script import Event, Seconds, Sensor
 
 EXERCISE_FORMAT = 1
@@ -32,6 +32,7 @@ class ExerciseFile(Table):
     seed: Annotated[int, within(0, 2**32 - 1)] = 0
     start_s: Annotated[int, within(0, 1e9, "seconds")] = 0
     end_s: Annotated[int, within(1, 1e9, "seconds")] | None = None
+    curtail_bar: dict[str, Pressure] = Field(default={})  # by node
     lesson: str = ""
     trends: list[Name] = Field(default=[])
     events: list[Event] = Field(default=[])

@@ -14,6 +14,7 @@ from scenarios.faults import InputError, NoPlanError
 from sim.cli.backtest import backtest
 from sim.cli.dashboards import dashboards
 from sim.cli.ensemble import ensemble
+from sim.cli.exercises import exercises
 from sim.cli.files import cases, check, init, series
 from sim.cli.keys import keys
 from sim.cli.logs import logging_to_stderr
@@ -37,6 +38,7 @@ for command in (
     replay,
     resume,
     serve,
+    exercises,
     ensemble,
     backtest,
     study,

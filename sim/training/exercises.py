@@ -82,7 +82,7 @@ def find_exercise(name_or_path: str | Path) -> Exercise:
         title=file.title,
         briefing=_reflowed(file.briefing),
         goals=file.goals,
-        case=case.model_copy(update={key: getattr(case, key) + getattr(file, key) for key in SCRIPT_KEYS}),
+        case=_staged(case, file),
         seed=file.seed,
         deviation=file.deviation,
         start_s=file.start_s,
@@ -92,7 +92,7 @@ def find_exercise(name_or_path: str | Path) -> Exercise:
         trends=file.trends,
         plan_file=path.parent / file.plan if file.plan else None,
     )
-    if faults := [*faults, *_time_faults(exercise), *_name_faults(exercise)]:
+    if faults := [*faults, *_time_faults(exercise), *_name_faults(exercise), *_curtail_faults(case, file)]:
         raise InputError.listing(path, faults)
     return exercise
 
@@ -106,6 +106,16 @@ def _path_of(name_or_path: str | Path) -> Path:
     raise InputError(
         f"{name_or_path}: no such file, and no bundled exercise has that name; {suggest(str(name_or_path), bundled)}"
     )
+
+
+def _staged(case: Case, file: ExerciseFile) -> Case:
+    """The case as the exercise has it. Its plan still fits."""
+    nodes = [
+        node.model_copy(update={"curtail_bar": file.curtail_bar[node.name]}) if node.name in file.curtail_bar else node
+        for node in case.gas.nodes
+    ]
+    script = {key: getattr(case, key) + getattr(file, key) for key in SCRIPT_KEYS}
+    return case.model_copy(update={**script, "gas": case.gas.model_copy(update={"nodes": nodes})})
 
 
 def _reflowed(text: str) -> str:
@@ -125,14 +135,23 @@ def _time_faults(exercise: Exercise) -> Iterator[str]:
         return
     for k, override in enumerate(exercise.solution):
         if not start_s <= override.start_s < end_s:
-            yield f"solution[{k + 1}].start_s: is {override.start_s:.10g}; expected {start_s} or more, and below {end_s}"
+            yield f"solution[entry {k + 1}].start_s: is outside the exercise; expected {start_s} to below {end_s}"
+
+
+def _curtail_faults(case: Case, file: ExerciseFile) -> Iterator[str]:
+    least_bar = {node.name: node.p_min_bar for node in case.gas.nodes}
+    for name, curtail_bar in file.curtail_bar.items():
+        if name not in least_bar:
+            yield f"curtail_bar.{name}: no gas node has that name; {suggest(name, least_bar)}"
+        elif curtail_bar > (least_bar[name] or 0):
+            yield f"curtail_bar.{name}: is above the node's p_min_bar, so it changes the plan; set it in the case"
 
 
 def _name_faults(exercise: Exercise) -> Iterator[str]:
     names = setpoint_layout(exercise.case).channels.names
     for k, override in enumerate(exercise.solution):
         if (name := override.setpoint) not in names:
-            yield f"solution[{k + 1}].setpoint: no set-point is named {name!r}; {suggest(name, names)}"
+            yield f"solution[entry {k + 1}].setpoint: no set-point is named {name!r}; {suggest(name, names)}"
     for fault in Targets.of_case(exercise.case).faults({"sensors": [{"target": name} for name in exercise.trends]}):
         yield fault.replace("sensors", "trends", 1).replace(".target", "", 1)
     if exercise.plan_file and not os.path.isfile(exercise.plan_file):  # noqa: PTH113

@@ -1,0 +1,106 @@
+"""Playing an exercise under some overrides, and measuring what came of it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from monitoring.frames import Limit, Violation
+from plant_models.gas.properties import H2_MJ_KG, gas_names, supplied_gases
+from scenarios.arrays import Floats
+from scenarios.schema.case import Case
+from scenarios.schema.exercise import Override
+from scenarios.schema.script import Event
+from sim.simulation import Simulation
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Of the time between an exercise's start and its end."""
+
+    frames: Floats  # a row per frame, from the one at the start
+    violations: list[Violation]  # those that count, cut to that time
+    violation_s: int  # summed over the limits that count
+    unserved_mwh: float
+    demand_mwh: float
+    cost: float
+
+
+def counts(limit: Limit, case: Case) -> bool:
+    """Whether a limit is on the plant itself, and not on a command.
+
+    Any useful override leaves the plan's reserve, and a typed value asks for a step that the device then ramps to. And
+    a command beyond a device's range could be "cured" by typing in the value at which it already saturates.
+    """
+    kind, element, quantity = limit.channel
+    if limit.kind == "ramp":
+        return kind == "unit" and any(unit.balancing and unit.name == element for unit in case.units)
+    return limit.kind != "reserve" and not quantity.startswith("commanded_")
+
+
+def in_force(overrides: Iterable[Override], time_s: float) -> dict[str, float]:
+    """The set-points of the step that begins at `time_s`. Of two overrides of one set-point, the later entry holds."""
+    return {it.setpoint: it.value for it in overrides if it.start_s <= time_s < (inf if it.end_s is None else it.end_s)}
+
+
+class Player:
+    """Plays one stretch of a simulation again and again. `injected` holds an instructor's events, by their step."""
+
+    def __init__(
+        self, simulation: Simulation, start_s: int, end_s: int, injected: Mapping[int, Sequence[Event]]
+    ) -> None:
+        self._simulation, self._start_s, self._end_s, self._injected = simulation, start_s, end_s, injected
+        case, info = simulation.case, simulation.info
+        while simulation.frame.time_s < start_s:
+            simulation.step(None, injected.get(simulation.frame.step + 1, ()))
+        self._start, self._before = simulation.snapshot(), simulation.summary()
+        self._counted = {(limit.kind, limit.channel.name) for limit in info.limits if counts(limit, case)}
+        self._stock_mwh_kg = _stock_mwh_kg(simulation)
+        prices = [float(source.price_per_mwh.at(np.array([end_s]))[0]) for source in case.gas.sources]
+        self._gas_price_per_mwh = sum(prices) / max(len(prices), 1)
+        self._demands = [
+            k
+            for k, (kind, _, quantity) in enumerate(info.channels)
+            if (kind, quantity) in (("load", "power_mw"), ("load", "unserved_mw"), ("system", "load_mw"))
+        ]
+
+    def play(self, overrides: Sequence[Override]) -> Outcome:
+        simulation, step_s = self._simulation, self._simulation.info.step_s
+        simulation.restore(self._start)
+        rows, episodes = [simulation.frame.vector], list[Violation]()
+        while (now := simulation.frame).time_s < self._end_s:
+            frame = simulation.step(in_force(overrides, now.time_s), self._injected.get(now.step + 1, ()))
+            rows.append(frame.vector)
+            episodes += frame.events
+        episodes += simulation.judge.open_violations(simulation.frame.step)
+        violations = [
+            episode._replace(start_s=max(episode.start_s, self._start_s + step_s))
+            for episode in episodes
+            if (episode.end_s or 0) > self._start_s and (episode.kind, episode.channel) in self._counted
+        ]
+        frames, after = np.array(rows), simulation.summary()
+        gas_mwh, power_mwh, cost = (
+            after[key] - self._before[key] for key in ("unserved_gas_mwh", "unserved_power_mwh", "cost")
+        )
+        # Gas that was taken from stock, or never delivered, is paid for too. Otherwise draining would look cheap.
+        drawn_mwh = float(np.nansum((frames[0] - frames[-1]) * self._stock_mwh_kg))
+        return Outcome(
+            frames=frames,
+            violations=violations,
+            violation_s=sum((it.end_s or 0) - it.start_s + step_s for it in violations),
+            unserved_mwh=gas_mwh + power_mwh,
+            demand_mwh=float(np.nansum(frames[1:, self._demands])) * step_s / 3600,
+            cost=cost + self._gas_price_per_mwh * (drawn_mwh + gas_mwh),
+        )
+
+
+def _stock_mwh_kg(simulation: Simulation) -> Floats:
+    """For each channel: the heating value of the line pack or store that it measures, or else zero."""
+    gas, channels = simulation.case.gas, simulation.info.channels
+    hhv_mj_kg = np.zeros(len(channels))
+    hhv_mj_kg[channels.where("station", "store_kg")] = H2_MJ_KG
+    if gas.nodes:
+        for name, row in zip(gas_names(gas), supplied_gases(gas), strict=True):
+            hhv_mj_kg[channels.place(f"gas/{name}/linepack_kg")] = row["j_mol"] / row["kg_mol"] / 1e6
+    return hhv_mj_kg / 3600
