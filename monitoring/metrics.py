@@ -56,7 +56,9 @@ class Metrics(Observer):
         wanted = read_address(address, "the metrics address", "127.0.0.1:9108")
         self._now = _Snapshot(0, None, Progress())
         self._scrapes: dict[tuple[str, str], _Scrape] = {}  # each scraper's last
-        self._lock, self._bound_s = threading.Lock(), time.monotonic()
+        self._lock = threading.Lock()
+        # No scraper can have been set up beforehand for a port that the system chooses.
+        self._first_scrape_by_s = time.monotonic() + _FIRST_SCRAPE_S if wanted.port else 0.0
         try:
             self._server = _Server(wanted, self)
         except (OSError, UnicodeError, TypeError) as error:  # the last two are what a malformed host name raises
@@ -110,7 +112,7 @@ class Metrics(Observer):
         final, now_s = self._now.progress, time.monotonic()
         with self._lock:
             waiting = any(last.saw is not final and now_s < last.overdue_s for last in self._scrapes.values())
-            waiting |= not self._scrapes and now_s < self._bound_s + _FIRST_SCRAPE_S
+            waiting |= not self._scrapes and now_s < self._first_scrape_by_s
         return waiting and final.summary is not None
 
     def _serve(self, request: "_Request") -> None:

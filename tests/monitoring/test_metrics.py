@@ -172,7 +172,8 @@ def closing(metrics, **options):
 
 
 @pytest.mark.parametrize("scraped_before", [True, False])
-def test_closing_waits_until_a_scraper_has_seen_the_end(metrics, script, patient, eventually, scraped_before):
+def test_closing_waits_until_a_scraper_has_seen_the_end(free_port, script, patient, eventually, scraped_before):
+    metrics = Metrics(f"127.0.0.1:{free_port}")
     if scraped_before:
         scrape(metrics)
     script([0.1, 0.3]).play(metrics)
@@ -182,15 +183,20 @@ def test_closing_waits_until_a_scraper_has_seen_the_end(metrics, script, patient
     eventually(lambda: not thread.is_alive())
 
 
-@pytest.mark.parametrize("reason", ["nobody came in time", "no run", "interrupted"])
-def test_closing_does_not_wait_without_cause(metrics, script, patient, eventually, monkeypatch, reason):
-    if reason == "nobody came in time":
-        monkeypatch.setattr(metrics_module, "_FIRST_SCRAPE_S", 0.1)
-    else:
+@pytest.mark.parametrize("reason", ["nobody knew the port", "no run", "interrupted"])
+def test_closing_does_not_wait_without_cause(patient, metrics, script, eventually, reason):
+    if reason != "nobody knew the port":
         scrape(metrics)
     if reason != "no run":
         script([0.1, 0.3]).play(metrics)
     thread = closing(metrics, wait=reason != "interrupted")
+    assert eventually(lambda: not thread.is_alive())
+
+
+def test_a_first_scraper_that_never_comes_is_given_up_on(free_port, script, patient, eventually, monkeypatch):
+    monkeypatch.setattr(metrics_module, "_FIRST_SCRAPE_S", 0.2)
+    script([0.1, 0.3]).play(metrics := Metrics(f"127.0.0.1:{free_port}"))
+    thread = closing(metrics)
     assert eventually(lambda: not thread.is_alive())
 
 
