@@ -9,6 +9,7 @@ import json
 import logging
 import re
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ def read_pandapower_json(text: str, origin: str) -> tuple[Any, str]:
         _require_known_version(plain, origin)
         tables = {key: table for key, value in content.items() if (table := _plain_table(key, value, origin))}
         net = _load(plain | tables)
+        _restore_positions(net, content)
         _note_what_is_left_out(net, content, origin)
         _replace_piecewise_costs(net, origin)
     except InputError:
@@ -131,6 +133,19 @@ def _load(content: dict[str, Any]) -> Any:
 def _rows(table: Any) -> list[dict[str, Any]]:
     split = json.loads(table["_object"]) if table else {}
     return [dict(zip(split["columns"], row, strict=True)) for row in split.get("data", [])]
+
+
+def _restore_positions(net: Any, content: dict[str, Any]) -> None:
+    """The buses' points, as plain numbers. They are only drawn, so they stay out of the digest and may be unreadable."""
+    points = {}
+    for key in ("bus_geodata", "bus"):  # where 2.x and 3.x keep them
+        with suppress(ValueError, TypeError, KeyError):
+            for label, row in zip(json.loads(content[key]["_object"])["index"], _rows(content[key]), strict=True):
+                with suppress(ValueError, TypeError, KeyError):
+                    x, y = json.loads(row["geo"])["coordinates"][:2] if key == "bus" else (row["x"], row["y"])
+                    points[label] = json.dumps({"coordinates": [float(x), float(y)], "type": "Point"})
+    if points:
+        net.bus["geo"] = [points.get(label) for label in net.bus.index]
 
 
 def _note_what_is_left_out(net: Any, content: dict[str, Any], origin: str) -> None:

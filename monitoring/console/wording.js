@@ -1,0 +1,61 @@
+// Numbers, times and quantities as an operator reads them.
+
+const DAY_S = 86400;
+const UNIT_ENDING = /_(mw_min|mj_m3|kg_s|per_h|mvar|mva|bar|deg|mw|kg|pu)$/;
+const WORDS = { hvf: "HVF", vm: "voltage", va: "angle", gcv: "GCV", wobbe: "Wobbe index", linepack: "line pack", inject: "injection", curtail: "curtailment" };
+const DECIMALS = { pu: 3, bar: 1, "%": 1, kg: 0, "per hour": 0, "MJ/m³": 2 };
+
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+export const spaced = (key) => key.split("_").map((word) => WORDS[word] ?? word).join(" ");
+
+export const quantityName = (quantity) => spaced(quantity.replace(UNIT_ENDING, ""));
+
+export const elementName = ({ kind, name }) => (kind === "system" ? `System ${name}` : `${capital(kind)} ${name}`);
+
+/** Fractions are shown in per cent. */
+export function scaleOf({ quantity, unit }) {
+  return /(^|_)(hvf|rate)$/.test(quantity) ? { factor: 100, unit: "%" } : { factor: 1, unit };
+}
+
+const formats = [0, 1, 2, 3, 4, 5, 6].map(
+  (digits) => new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" }),
+);
+
+export function number(value, decimals) {
+  if (!Number.isFinite(value)) return "–";
+  const size = Math.abs(value);
+  return formats[Math.min(6, decimals ?? (size >= 100 || size < 5e-4 ? 0 : size >= 10 ? 1 : 2))].format(value).replace("-", "−");
+}
+
+/** A channel's value without its unit. */
+export function figure(value, channel) {
+  const { factor, unit } = scaleOf(channel);
+  return number(Number.isFinite(value) ? value * factor : null, DECIMALS[unit]);
+}
+
+export const amount = (value, channel) => `${figure(value, channel)}\u00a0${scaleOf(channel).unit}`.trim();
+
+/** From the second day on, the day's number comes first. */
+export function clock(time_s, withSeconds = false) {
+  const day = Math.floor(time_s / DAY_S - 1e-9);
+  const within_s = Math.round(time_s) - Math.max(day, 0) * DAY_S;
+  const parts = [within_s / 3600, (within_s / 60) % 60, ...(withSeconds ? [within_s % 60] : [])];
+  return (day > 0 ? `d${day + 1} ` : "") + parts.map((part) => String(Math.floor(part)).padStart(2, "0")).join(":");
+}
+
+const REASONS = {
+  ok: "as asked",
+  saturated: "at the end of its range",
+  ramp: "ramping",
+  store: "limited by its store",
+  tripped: "the device has tripped",
+  stuck: "the actuator is stuck",
+  network: "limited by the network",
+};
+
+/** What became of an override. */
+export function feedback({ asked, applied, reason }, setpoint) {
+  const outcome = reason === "pending" ? "acts from the next step" : `applied ${amount(applied, setpoint)}: ${REASONS[reason] ?? reason}`;
+  return `Asked ${amount(asked, setpoint)}, ${outcome}`;
+}
