@@ -1,6 +1,7 @@
 """Where a case's events and sensor faults enter a step."""
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from monitoring.frames import Frame
 from plant_models.inputs import Layout
 from plant_models.plant import Plant
 from scenarios.arrays import Floats
+from scenarios.faults import InputError
 from scenarios.schema.case import Case
 from scenarios.schema.script import Event
 from scenarios.targets import TOTAL_ERROR, Targets
@@ -85,6 +87,13 @@ class Script:
         """The last frame as a controller has it."""
         vector = self._readings.arrived(frame.step).copy()
         return Frame(frame.channels, vector, frame.step, frame.time_s, frame.kind_mask, frame.events)
+
+
+def require_events(case: Case, events: Sequence[Event]) -> None:
+    """Check events that come from elsewhere than the case's own files."""
+    rows = [event.model_dump(exclude_defaults=True) for event in events]
+    if faults := list(Targets.of_case(case).faults({"events": rows})):
+        raise InputError.listing("the injection", faults)
 
 
 def _element_places(layout: Layout) -> dict[str, int]:

@@ -29,7 +29,7 @@ from scenarios.outlook import Outlook
 from scenarios.schema.case import Case
 from scenarios.schema.profile import sample
 from scenarios.schema.script import Event
-from sim.script import Script
+from sim.script import Script, require_events
 from sim.weather import RecordedDay, Weather, weather
 
 log = logging.getLogger(__name__)
@@ -126,6 +126,7 @@ class Simulation:
         """
         step = self.frame.step + 1
         if events:
+            require_events(self.case, events)
             self._inject(events)
         self._prepare(step)
         if setpoints is not None:

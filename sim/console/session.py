@@ -206,8 +206,19 @@ class Session(Source, Link):
     def _publish(self) -> None:
         desk, points = self._desk.state, tuple((name, point.step) for name, point in self._points.items())
         self.board = Board(
-            *(self._status, self._moments, len(self._moments) - 1, desk.alarms, desk.overrides, desk.log),
-            *(desk.injected, points, self._clock.speed, self._clock.lag_s, self._take, self._result, self._failure),
+            status=self._status,
+            moments=self._moments,
+            step=len(self._moments) - 1,
+            alarms=desk.alarms,
+            overrides=desk.overrides,
+            log=desk.log,
+            injected=desk.injected,
+            points=points,
+            speed=self._clock.speed,
+            lag_s=self._clock.lag_s,
+            take=self._take,
+            result=self._result,
+            failure=self._failure,
         )
         while self._unanswered and not self._steps_owed:
             self._unanswered.pop().set_result(None)

@@ -110,6 +110,8 @@ def test_a_stopped_session_resumes_with_its_injected_event(console, servers, fol
 
 def test_a_snapshot_carries_injected_events_to_another_simulation(valley):
     first, second = (Simulation(load_case(valley())) for _ in range(2))
+    with pytest.raises(InputError, match="did you mean 'node/town'"):
+        first.step(events=[Event(**LEAK | {"target": "node/twon"}, start_s=0)])
     first.step(events=[Event(**LEAK, start_s=60), Event(**STUCK, start_s=0)])
     second.restore(first.snapshot())
     assert second.step().vector.tobytes() == first.step().vector.tobytes()
