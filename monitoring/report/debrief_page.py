@@ -124,11 +124,15 @@ def _tile(part: Part) -> Html:
 
 def _named(channel: Channel) -> str:
     quantity = quantity_name(channel)
-    return f"{channel.kind.capitalize()} {channel.element}, {quantity if quantity.isupper() else quantity.lower()}"
+    proper = quantity.isupper() or quantity.startswith("Wobbe")
+    return f"{channel.kind.capitalize()} {channel.element}, {quantity if proper else quantity.lower()}"
 
 
 def _event_name(event: Event) -> str:
-    return event.kind.replace("_", " ").capitalize() + (f", {event.target}" if event.target else "")
+    drop = event.factor is not None and event.factor < 1
+    return ("Load drop" if drop else event.kind.replace("_", " ").capitalize()) + (
+        f", {event.target}" if event.target else ""
+    )
 
 
 def _period(debrief: Debrief, stretch: Event | Override) -> list[str]:
@@ -193,7 +197,8 @@ def _trend(debrief: Debrief, name: str) -> Chart:
     if not bounds:
         return chart
     nearest = min(bounds, key=lambda bound: abs(bound - alone.mean()))
-    return replace(chart, layers=[*layers, levels("Limit", bounds)], include=with_room([nearest]))
+    shown = [bound for bound in bounds if bound == nearest or any(v.min() <= bound <= v.max() for v in (yours, alone))]
+    return replace(chart, layers=[*layers, levels("Limit", shown)], include=with_room(shown))
 
 
 def _override_table(debrief: Debrief, overrides: Sequence[Override]) -> Html:

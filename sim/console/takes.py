@@ -17,7 +17,7 @@ from sim.records.lock import locked
 from sim.running import RUN_FILES, Records
 from sim.simulation import Simulation
 
-SESSION_FILES = (*RUN_FILES, DEBRIEF_PAGE)
+SESSION_FILES = (*RUN_FILES, DEBRIEF_PAGE, "debrief.json")
 
 
 class _RecorderAfter(Recorder):

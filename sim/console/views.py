@@ -47,7 +47,7 @@ class View:
     @cached_property
     def about(self) -> bytes:
         source, info, exercise = self._source, self._info, self._source.exercise
-        told = ("name", "title", "briefing", "goals", "start_s", "end_s")
+        told = ["title", "briefing", "goals", "start_s", "end_s"] + ["name"] * self._instructing  # a name may be a hint
         about = {
             **{"format": API_FORMAT, "role": self.role, "mode": "live" if source.live else "recording"},
             **{"case": info.case, "step_s": info.step_s, "risk": info.risk},

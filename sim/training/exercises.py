@@ -71,7 +71,7 @@ def find_exercise(name_or_path: str | Path) -> Exercise:
         faults += explain(error, raw, ExerciseFile)
     if isinstance(named := raw.get("case"), str):
         try:
-            case = load_case(bundled_cases().get(named) or path.parent / named)
+            case = load_case(_case_path(named, path.parent))
             faults += Targets.of_case(case).faults(raw)
         except InputError as error:
             faults.append(f"case: {error}")
@@ -92,7 +92,7 @@ def find_exercise(name_or_path: str | Path) -> Exercise:
         trends=file.trends,
         plan_file=path.parent / file.plan if file.plan else None,
     )
-    if faults := [*faults, *_time_faults(exercise), *_name_faults(exercise), *_curtail_faults(case, file)]:
+    if faults := [*faults, *_time_faults(exercise, file), *_name_faults(exercise), *_curtail_faults(case, file)]:
         raise InputError.listing(path, faults)
     return exercise
 
@@ -106,6 +106,13 @@ def _path_of(name_or_path: str | Path) -> Path:
     raise InputError(
         f"{name_or_path}: no such file, and no bundled exercise has that name; {suggest(str(name_or_path), bundled)}"
     )
+
+
+def _case_path(named: str, folder: Path) -> Path:
+    bundled = bundled_cases()
+    if named not in bundled and not os.path.exists(folder / named):  # noqa: PTH110 (never raises)
+        raise InputError(f"there is no file {folder / named}, and no such bundled case; {suggest(named, bundled)}")
+    return bundled.get(named, folder / named)
 
 
 def _staged(case: Case, file: ExerciseFile) -> Case:
@@ -123,7 +130,7 @@ def _reflowed(text: str) -> str:
     return "\n\n".join(" ".join(paragraph.split()) for paragraph in text.strip().split("\n\n"))
 
 
-def _time_faults(exercise: Exercise) -> Iterator[str]:
+def _time_faults(exercise: Exercise, file: ExerciseFile) -> Iterator[str]:
     time, start_s, end_s = exercise.case.time, exercise.start_s, exercise.end_s
     for key, value_s in (("start_s", start_s), ("end_s", end_s)):
         if value_s % time.step_s:
@@ -133,6 +140,9 @@ def _time_faults(exercise: Exercise) -> Iterator[str]:
     if start_s >= end_s:
         yield f"start_s: is {start_s}, not before the end at {end_s}; both count from the start of the day"
         return
+    for k, event in enumerate(file.events):
+        if event.start_s >= end_s:
+            yield f"events[entry {k + 1}].start_s: is not before the exercise's end; expected below {end_s}"
     for k, override in enumerate(exercise.solution):
         if not start_s <= override.start_s < end_s:
             yield f"solution[entry {k + 1}].start_s: is outside the exercise; expected {start_s} to below {end_s}"
@@ -152,7 +162,9 @@ def _name_faults(exercise: Exercise) -> Iterator[str]:
     for k, override in enumerate(exercise.solution):
         if (name := override.setpoint) not in names:
             yield f"solution[entry {k + 1}].setpoint: no set-point is named {name!r}; {suggest(name, names)}"
-    for fault in Targets.of_case(exercise.case).faults({"sensors": [{"target": name} for name in exercise.trends]}):
-        yield fault.replace("sensors", "trends", 1).replace(".target", "", 1)
+    measured = Targets.of_case(exercise.case).find("stuck_sensor", "*")
+    for k, name in enumerate(exercise.trends):
+        if name not in measured:
+            yield f"trends[entry {k + 1}]: no measured channel is named {name!r}; {suggest(name, measured)}"
     if exercise.plan_file and not os.path.isfile(exercise.plan_file):  # noqa: PTH113
         yield f"plan: there is no file {exercise.plan_file}; make it with `hcng-sim plan`, or leave the key out"

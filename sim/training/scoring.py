@@ -11,7 +11,7 @@ from sim.training.playing import Outcome, Player
 _HARM_POINTS, _UNSERVED_POINTS, _RESPONSE_POINTS, _COST_POINTS = 80, 30, 20, 20  # the second is a part of the first
 _SMALL_UNSERVED_SHARE = 0.001  # of the demand; less than this carries less weight
 _DEAR_SHARE = 0.1  # so much extra cost loses all of _COST_POINTS
-_EFFECTIVE_SHARE = 0.25
+_EFFECTIVE_SHARE = 0.1
 _SLOWEST_S = 3600
 _SETTLED_S = 600
 _MOST_TRIALS = 24
@@ -63,7 +63,7 @@ def harm_points(outcome: Outcome, alone: Outcome) -> tuple[float, float]:
 
 
 def _responded_s(player: Player, actions: Sequence[Override], alone: Outcome, averted: float) -> float:
-    """The first moment whose overrides, with the earlier ones, earn a quarter of the points for harm by themselves.
+    """The first moment whose overrides, with the earlier ones, earn a tenth of the points for harm by themselves.
 
     So a click that changes nothing does not stop the clock.
     """
