@@ -2,7 +2,7 @@
 
 import { byId, html, set, showRows, write } from "./dom.js";
 import { icon, mark } from "./symbols.js";
-import { amount, clock, elementName, figure, quantityName } from "./wording.js";
+import { amount, clock, figure, subjectName } from "./wording.js";
 
 const MOST_ROWS = 200;
 
@@ -26,8 +26,8 @@ export function showAlarms(session) {
     const level = alarm.active ? alarm.level : "cleared";
     set(row, { class: `alarm-${alarm.priority} ${level} ${alarm.acknowledged ? "acknowledged" : "unacknowledged"}` });
     write(time, clock(alarm.since_s));
-    const subject = `${channel.owner ? elementName(channel.owner) : alarm.element}: ${quantityName(channel.quantity)}`;
-    write(set(text, { title: subject }).firstChild, `${subject} ${alarm.side === "upper" ? "high" : "low"}`);
+    const subject = subjectName(channel.owner ?? { name: alarm.element }, channel.quantity);
+    write(set(text, { title: alarm.channel }).firstChild, `${subject} ${alarm.side === "upper" ? "high" : "low"}`);
     write(text.lastChild, `${level} · ${amount(alarm.value, channel)}, limit ${figure(alarm.limit, channel)}`);
     acknowledge.hidden = alarm.acknowledged || !session.may("acknowledge");
   };

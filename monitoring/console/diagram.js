@@ -6,11 +6,28 @@ import { mark, symbol, tag } from "./symbols.js";
 import { Viewport } from "./viewport.js";
 import { elementName } from "./wording.js";
 
-const ROOMY_PX = 105; // between neighbours, for symbols at full size
+const ROOMY_PX = 100; // between neighbours, for symbols at full size
 const SMALLEST = 0.42;
-const READINGS_FROM = 0.62; // the size of symbols from which labels carry readings
+const READINGS_FROM = 0.75; // the size of symbols from which labels carry readings
+const LABELLED_LINK_PX = 85;
 const LINE_PX = 12;
 const LONGEST_NAME = 22;
+
+const ruler = document.createElement("canvas").getContext("2d");
+const FONT = getComputedStyle(document.documentElement).fontFamily;
+
+function textWidth(text, bold) {
+  ruler.font = `${bold ? 700 : 400} 10.5px ${FONT}`;
+  return text ? ruler.measureText(text).width + 3 : 0;
+}
+
+const length = ({ from, to }) => Math.hypot(to.x - from.x, to.y - from.y);
+
+/** The usual length of a link on the page, by its lower third: that is where symbols would first collide. */
+function spacing(links) {
+  const lengths = links.map(length).sort((a, b) => a - b);
+  return lengths[Math.floor(lengths.length / 3)] ?? ROOMY_PX;
+}
 
 const moved = ({ x, y }, more = "") => `translate(${x.toFixed(1)} ${y.toFixed(1)}) ${more}`;
 const shortened = (name) => (name.length > LONGEST_NAME ? `${name.slice(0, LONGEST_NAME - 1)}…` : name);
@@ -26,7 +43,7 @@ export class Diagram {
     this.canvas = svg("svg", { tabindex: 0 }, ...Object.values(this.layers));
     panel.append(html("div", { class: "canvas" }, this.canvas));
 
-    const nodes = new Map(layout.nodes.map((node) => [node.name, this.#item({ ...node, kind: look.nodeKind }, look.nodeKind)]));
+    const nodes = new Map(layout.nodes.map((node) => [node.name, this.#item({ ...node, kind: look.nodeKind }, node.loaded ? "loaded" : look.nodeKind)]));
     this.nodes = [...nodes.values()];
     this.links = layout.links.map((link) => this.#link(link, nodes));
     this.devices = layout.devices.map((device) => this.#device(device, nodes, letters));
@@ -36,7 +53,7 @@ export class Diagram {
     }
 
     const extent = ["x", "y"].map((axis) => Math.max(...layout.nodes.map((node) => node[axis])));
-    this.view = new Viewport(this.canvas, extent, nodes.size > 40 ? [22, 20] : nodes.size > 12 ? [52, 40] : [78, 62], () => this.draw());
+    this.view = new Viewport(this.canvas, extent, nodes.size > 40 ? [0.05, 0.055] : nodes.size > 12 ? [0.11, 0.085] : [0.15, 0.16], () => this.draw());
     const enlarge = html("button", { title: "Show this diagram alone", "aria-pressed": "false" }, "Enlarge");
     enlarge.addEventListener("click", () => set(enlarge, { "aria-pressed": panel.classList.toggle("alone") }));
     panel.querySelector(".head").append(html("span", { class: "last tools" }, ...this.view.buttons(), enlarge));
@@ -55,7 +72,7 @@ export class Diagram {
     const title = () => svg("title", {}, elementName(data));
     const glyph = symbol(shape);
     const item = { data, element, shape, glyph, pick, title, marks: svg("g", pick) };
-    item.group = svg("g", pick, title(), svg("circle", { class: "halo", r: shape === "bus" ? 21 : 16 }), glyph);
+    item.group = svg("g", pick, title(), svg("circle", { class: "halo", r: data.kind === "bus" ? 21 : 16 }), glyph);
     item.label = svg("text", pick, svg("tspan", { class: "name" }), svg("tspan", { class: "reading" }));
     this.layers.symbols.append(item.group);
     this.layers.labels.append(item.label);
@@ -83,13 +100,10 @@ export class Diagram {
   /** Places everything, after a change of zoom or size. */
   draw() {
     if (this.view.width) {
-      const [across, down] = this.view.scale;
-      const area = Math.max(this.view.extent[0] * across, 150) * Math.max(this.view.extent[1] * down, 150);
-      this.size = clamp((0.8 * Math.sqrt(area / this.nodes.length)) / ROOMY_PX + 0.12, SMALLEST, 1.15);
-      for (const node of this.nodes) {
-        Object.assign(node, this.view.pixel(node.data), { taken: node.shape === "bus" ? [0, Math.PI] : [], angle: 0 });
-        [node.rx, node.ry] = (node.shape === "bus" ? [16, 4] : [8, 8]).map((reach) => reach * this.size);
-      }
+      const bars = this.look.nodeKind === "bus";
+      for (const node of this.nodes) Object.assign(node, this.view.pixel(node.data), { taken: bars ? [0, Math.PI] : [], angle: 0 });
+      this.size = clamp(spacing(this.links) / ROOMY_PX + 0.08, SMALLEST, 1.1);
+      for (const node of this.nodes) [node.rx, node.ry] = (bars ? [16, 4] : [8, 8]).map((reach) => reach * this.size);
       this.links.forEach((link) => this.#placeLink(link));
       const neighbours = this.nodes.filter((node) => this.view.shows(node));
       this.devices.forEach((device) => neighbours.push(this.#placeDevice(device, neighbours)));
@@ -103,7 +117,7 @@ export class Diagram {
   #placeLink(link) {
     const { from, to } = link;
     const angle = Math.atan2(to.y - from.y, to.x - from.x);
-    const aside = link.lane * this.size * (link.shape ? 22 : 3 + 1.3 * Math.max(this.look.width(link), link.data.kind === "pipe" ? 6 : 3));
+    const aside = link.lane * this.size * (link.shape ? 22 : link.data.kind === "pipe" ? 10 : 8);
     const [start, end] = [from, to].map(({ x, y }) => ({ x: x - aside * Math.sin(angle), y: y + aside * Math.cos(angle) }));
     const d = `M${[from, start, end, to].map(({ x, y }) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
     const [width, reach] = [this.look.width(link) * Math.max(this.size, 0.6), (link.shape ? 10 : 5) * this.size];
@@ -148,7 +162,7 @@ export class Diagram {
       showRows(item.marks, marks, (name) => name, mark, (row, name) => set(row, { transform: `translate(${15 * marks.indexOf(name)} 0)` }));
       item.marks.classList.toggle("unacknowledged", element.alarm?.acknowledged === false);
       item.noted = marks.length > 0 || chosen;
-      if (item.noted) noted.push(item.data.kind, item.data.name, marks.length);
+      if (item.noted) noted.push(item.data.kind, item.data.name, marks.length, chosen, element.alarm?.channel);
       if (item.arrow) {
         const flow = this.look.flow(item);
         set(item.arrow, { transform: flow < 0 ? "scale(-1)" : null, display: flow && this.size > 0.5 ? null : "none" });
@@ -166,12 +180,16 @@ export class Diagram {
     const around = ({ x, y }, rx, ry) => ({ x: x - rx, y: y - ry, width: 2 * rx, height: 2 * ry });
     for (const link of this.links) room.line(link.from, link.to);
     for (const item of this.items) {
-      if (item.shape) room.take(around(item, item.rx, item.ry));
+      if (item.shape) room.take(around(item, this.#reach(item).rx, this.#reach(item).ry));
       if (item.tag) room.take(around(item.tagAt, 6, 6));
       if (item.stem) room.line(item.node, item);
     }
     for (const item of this.items.filter(({ marks }) => marks.children.length)) {
-      const box = room.beside({ ...item, rx: item.rx - 2, ry: item.ry - 2 }, 15 * item.marks.children.length, 15, true);
+      const [{ rx, ry }, width] = [this.#reach(item), 15 * item.marks.children.length];
+      const left = item.tag && item.tagAt.x > item.x - 1; // at a corner of the symbol, clear of its tag and its node
+      const top = item.node && item.node.y < item.y - 1 ? item.y + 0.6 * ry - 1 : item.y - 0.6 * ry - 14;
+      const box = { x: left ? item.x - 0.6 * rx - width : item.x + 0.6 * rx, y: top, width, height: 15 };
+      room.take(box);
       set(item.marks, { transform: moved({ x: box.x + 7.5, y: box.y + 7.5 }) });
     }
     for (const item of this.items.toSorted((a, b) => Boolean(b.noted) - Boolean(a.noted))) {
@@ -181,18 +199,26 @@ export class Diagram {
     }
   }
 
+  /** The room that a symbol takes, with the ring that it has while in alarm or selected. */
+  #reach({ x, y, rx, ry, element }) {
+    const ring = element && (element.alarm || element === this.session.selected) ? 15 * this.size : 0;
+    return { x, y, rx: Math.max(rx, ring), ry: Math.max(ry, ring) };
+  }
+
   #label(item, room) {
     const isNode = item.data.kind === this.look.nodeKind;
     const minor = item.data.kind === "load" || (item.line && item.data.kind !== "compressor");
-    if (!item.noted && !isNode && this.size < (minor ? 0.9 : READINGS_FROM)) return null;
-    const name = minor && !item.noted && (item.line || item.data.name === item.data.at) ? "" : shortened(item.data.name);
+    if (!item.noted && !isNode && this.size < (minor ? 0.82 : READINGS_FROM)) return null;
+    if (!item.noted && minor && item.line && length(item) < (item.lane ? 2 : 1) * LABELLED_LINK_PX) return null;
+    const plain = !item.noted && (item.data.name === item.data.at || (minor && item.line)); // the place names it
+    const name = plain ? "" : shortened(item.data.name);
     const caption = item.noted || this.size >= (this.look.readingsFrom ?? READINGS_FROM) ? this.look.caption(item) : "";
     for (const lines of [[name, caption], [name, ""]]) {
       const count = lines.filter(Boolean).length;
-      const width = Math.max(lines[0].length * 6.6, lines[1].length * 5.9);
-      const box = count && room.beside(item, width, count * LINE_PX - 1, item.noted || (isNode && !lines[1] && this.nodes.length <= 40));
+      const width = Math.max(textWidth(lines[0], item.noted || item.data.kind === "node"), textWidth(lines[1], item.noted));
+      const box = count && room.beside(this.#reach(item), width, count * LINE_PX - 1, item.noted || (isNode && !lines[1] && this.nodes.length <= 40));
       if (!box) continue;
-      const x = box.x + (width * (1 - box.right)) / 2;
+      const x = box.x + (width * (1 - box.right)) / 2 + box.right;
       set(item.label, { "text-anchor": ["end", "middle", "start"][box.right + 1] });
       [...item.label.children].forEach((span, i) => write(set(span, { x, y: box.y + 9 + (lines[0] ? i * LINE_PX : 0) }), lines[i]));
       item.reads = Boolean(lines[1]);

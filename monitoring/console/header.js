@@ -10,6 +10,7 @@ function figures({ plant }) {
   const values = (channels) => channels.map((channel) => plant.value(channel)).filter(Number.isFinite);
   const total = (channels) => values(channels).reduce((sum, value) => sum + value, 0);
   const megawatts = (channels) => `${number(total(channels), total(channels) > 0.005 ? undefined : 0)} MW`;
+  const spread = (bar) => `${number(Math.min(...bar), 0)}–${number(Math.max(...bar), 0)}`;
   const loading = (channel) => (100 * plant.value(channel)) / plant.bound(channel, "upper");
   const rated = plant.every("branch", "flow_mva").filter((channel) => channel.limits.length);
   const unserved = [...plant.every("system", "lost_load_mw"), ...plant.every("system", "unserved_gas_mw")];
@@ -18,7 +19,7 @@ function figures({ plant }) {
     ["Renewables", plant.every("renewable", "power_mw"), megawatts],
     ["Top loading", rated, (channels) => `${number(Math.max(...channels.map(loading)), 0)} %`],
     ["Highest HVF", plant.every("node", "hvf"), (channels) => `${number(100 * Math.max(...values(channels)), 1)} %`],
-    ["Lowest pressure", plant.every("node", "pressure_bar"), (channels) => `${number(Math.min(...values(channels)), 1)} bar`],
+    ["Pressures", plant.every("node", "pressure_bar"), (channels) => `${spread(values(channels))} bar`],
     ["Line pack", plant.every("pipe", "linepack_kg"), (channels) => `${number(total(channels) / 1e3)} t`],
     ["Unserved", unserved, megawatts],
   ].filter(([, channels]) => channels.length);

@@ -36,7 +36,7 @@ function showOverrides(session) {
 }
 
 const entry = (time_s, title, detail) =>
-  html("li", {}, html("time", {}, clock(time_s)), html("div", { class: "text wrapped" }, html("b", {}, title), html("span", {}, detail)));
+  html("li", {}, html("time", {}, clock(time_s)), html("div", { class: "text" }, html("b", {}, title), html("span", {}, detail)));
 
 function eventEntry({ kind, target, start_s, end_s, injected, ...sizes }) {
   const details = Object.entries(sizes).filter(([, value]) => value !== null && value !== 0).map(([key, value]) => `${key} ${value}`);

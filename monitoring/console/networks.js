@@ -16,9 +16,11 @@ function colour(share) {
   return `rgb(${RAMP[i].map((low, k) => Math.round(low + (along - i) * (RAMP[i + 1][k] - low))).join(" ")})`;
 }
 
+/** An arrow shows the direction in a branch or a pipe, so their flows have no sign. */
 function reading(plant, element, quantity) {
   const channel = element.channels.get(quantity) ?? element.main;
-  return amount(plant.value(channel), channel);
+  const value = plant.value(channel);
+  return amount(value < 0 && ["branch", "pipe"].includes(element.kind) ? -value : value, channel);
 }
 
 function gridLook(plant) {
@@ -29,7 +31,7 @@ function gridLook(plant) {
     paint: ({ element }) => (element.kind === "branch" && plant.value(element.main) === 0 ? "dead" : ""),
     caption({ element }) {
       const rating = element.kind === "branch" && plant.bound(element.main, "upper");
-      return rating ? `${number((100 * plant.value(element.main)) / rating, 0)} % of rating` : reading(plant, element, "power_mw");
+      return rating ? `${number((100 * plant.value(element.main)) / rating, 0)} %` : reading(plant, element, "power_mw");
     },
   };
 }
@@ -71,7 +73,7 @@ class GasLook {
   }
 
   width({ data }) {
-    return data.kind === "pipe" ? clamp(3.5 + data.diameter_mm / 150, 4, 9) : 3;
+    return data.kind === "pipe" ? clamp(3.5 + data.diameter_mm / 200, 4, 8) : 3;
   }
 
   flow({ element }) {

@@ -20,8 +20,9 @@ def place(known: Floats, edges: Ints) -> Floats:
         return np.zeros((count, 2))
     located = 2 * given.sum() >= count and np.ptp(known[given], axis=0).max() > 0
     points = _filled(known * [1, -1], given, edges) if located else _laid_out(count, edges)
-    points = (points - points.min(axis=0)) * EXTENT / (np.ptp(points, axis=0).max() or 1)
-    points = _spread(points, gap=0.42 * EXTENT / np.sqrt(count))
+    middle = (points.min(axis=0) + points.max(axis=0)) / 2
+    points = EXTENT * (0.5 + (points - middle) / (np.ptp(points, axis=0).max() or 1))
+    points = _spread(points, gap=min(0.78 / np.sqrt(count), 0.15) * EXTENT)
     return points - points.min(axis=0)
 
 
@@ -75,15 +76,19 @@ def _directions(count: int) -> Floats:
 
 
 def _spread(points: Floats, gap: float) -> Floats:
-    """Pushes apart the nodes that are closer than `gap`, so that each has room for its label."""
+    """Pushes apart the nodes that are closer than `gap`, so that each has room for its label.
+
+    The gap grows slowly, so that nodes keep their neighbours.
+    """
     points = points + 1e-3 * _directions(len(points))
-    for _ in range(60):
-        first, second = KDTree(points).query_pairs(0.98 * gap, output_type="ndarray").T
-        if not len(first):
-            break
+    for progress in np.linspace(0.1, 1.4, 100):
+        reach = min(progress, 1) * gap
+        first, second = KDTree(points).query_pairs(reach, output_type="ndarray").T
         between = points[second] - points[first]
         apart = np.maximum(np.linalg.norm(between, axis=1, keepdims=True), 1e-9)
-        push = 0.35 * (gap - apart) * between / apart
+        push = 0.3 * (reach - apart) * between / apart
         np.add.at(points, second, push)
         np.add.at(points, first, -push)
+        if progress < 1.3:  # the edges give way at the end, or nodes would stay piled up against them
+            points += 0.5 * (points.clip(0, EXTENT) - points)
     return points

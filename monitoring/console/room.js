@@ -52,7 +52,7 @@ export class Room {
       this.#visit(box, (cell) => (cost += cell < 0 ? 3 * TAKEN : this.cells[cell]));
       if (cost < best.cost) best = { cost, box: { ...box, right } };
     }
-    if (best.box) this.take(best.box);
+    if (best.box) this.take({ ...best.box, x: best.box.x - 2, width: width + 4 });
     return best.box;
   }
 }

@@ -8,11 +8,12 @@ const BOW_TIE = "M-9-7V7L9-7V7Z";
 
 const SHAPES = {
   bus: () => [path("M-16-3H16V3H-16Z", "solid")],
+  loaded: () => [...SHAPES.bus(), path("M11 3V10"), path("M7 9H15L11 16Z", "solid")],
   node: () => [svg("circle", { r: 7, class: "body tinted" })],
   unit: () => [ring(10), path("M-6 0Q-3-8 0 0T6 0")],
   renewable: () => [path("M-10-8H10V8H-10Z", "body"), path("M-10 0H10M-3.3-8V8M3.3-8V8")],
   wind: () => [ring(10), path("M0 0V-8M0 0L7 4M0 0L-7 4")],
-  station: () => [path("M-12 0L-6-10H6L12 0L6 10H-6Z", "body"), path("M-5-5V5M1-5V5M-5 0H1M3 2H6V4H3V6H6")],
+  station: () => [path("M-12 0L-6-10H6L12 0L6 10H-6Z", "body"), path("M-5-5V5M1-5V5M-5 0H1M3.5 1.5Q7 0 6.5 3L3.5 6H7")],
   source: () => [path("M-9-9H9V9H-9Z", "body"), path("M0 6V-5M-4-1L0-5L4-1")],
   load: () => [path("M-7-6H7L0 7Z", "body")],
   compressor: () => [ring(10), path("M-6-8L9-3.5M-6 8L9 3.5")],

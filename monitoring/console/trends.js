@@ -3,7 +3,7 @@
 import { get } from "./api.js";
 import { Chart } from "./chart.js";
 import { byId, showRows } from "./dom.js";
-import { elementName, number, quantityName } from "./wording.js";
+import { number, subjectName } from "./wording.js";
 
 const REFRESH_MS = 1000;
 const POINTS = 600;
@@ -13,10 +13,10 @@ const RATE = "system/run/violation_rate";
 function standing({ about, plant }) {
   const error = { name: "system/renewables/error_mw", quantity: "error_mw", unit: "MW", banded: true, tolerance: 0.01 };
   const reserves = { name: "system/reserves/response_mw", quantity: "response_mw", unit: "MW", banded: true, tolerance: 0.5 };
-  const promise = about.risk === null ? "" : ` against ε = ${number(100 * about.risk, 1).replace(".0", "")} %`;
+  const promise = about.risk === null ? "" : ` (ε = ${number(100 * about.risk, 1).replace(".0", "")} %)`;
   const holds = (kind) => [...plant.elements.values()].some((element) => element.kind === kind);
   return [
-    holds("renewable") && { ...error, title: about.risk === null ? "Forecast error" : "Forecast error and its band" },
+    holds("renewable") && { ...error, title: "Forecast error" },
     holds("unit") && about.risk !== null && { ...reserves, title: "Reserves in use" },
     { name: RATE, quantity: "violation_rate", unit: "", title: `Violation rate${promise}` },
   ].filter(Boolean);
@@ -24,7 +24,7 @@ function standing({ about, plant }) {
 
 function subjectOf({ name, quantity, unit, owner, limits }) {
   const banded = quantity.startsWith("response_") || quantity === "error_mw";
-  return { name, quantity, unit, banded, tolerance: limits[0]?.tolerance, title: `${elementName(owner)}: ${quantityName(quantity)}` };
+  return { name, quantity, unit, banded, tolerance: limits[0]?.tolerance, title: subjectName(owner, quantity) };
 }
 
 /** Most of a window lies before the present, and the rest shows the plan ahead. It moves in jumps, to stay readable. */

@@ -13,6 +13,7 @@ export class Viewport {
   height = 0;
   #pending = false;
 
+  /** `margin` is the share of the width and of the height that stays free at each edge. */
   constructor(canvas, extent, margin, redraw) {
     Object.assign(this, { canvas, extent, margin, redraw, centre: extent.map((side) => side / 2) });
     new ResizeObserver(([{ contentRect: box }]) => {
@@ -23,7 +24,7 @@ export class Viewport {
   }
 
   get scale() {
-    const [x, y] = [this.width, this.height].map((side, i) => Math.max(side - 2 * this.margin[i], 40) / Math.max(this.extent[i], 1));
+    const [x, y] = [this.width, this.height].map((side, i) => (side * (1 - 2 * this.margin[i])) / Math.max(this.extent[i], 1));
     return [Math.min(x, y * MOST_STRETCH) * this.zoom, Math.min(y, x * MOST_STRETCH) * this.zoom];
   }
 

@@ -2,7 +2,7 @@
 
 const DAY_S = 86400;
 const UNIT_ENDING = /_(mw_min|mj_m3|kg_s|per_h|mvar|mva|bar|deg|mw|kg|pu)$/;
-const WORDS = { hvf: "HVF", vm: "voltage", va: "angle", gcv: "GCV", wobbe: "Wobbe index", linepack: "line pack", inject: "injection", curtail: "curtailment" };
+const WORDS = { hvf: "HVF", vm: "voltage", va: "angle", gcv: "GCV", wobbe: "Wobbe", linepack: "line pack", inject: "injection", curtail: "curtailment" };
 const DECIMALS = { pu: 3, bar: 1, "%": 1, kg: 0, "per hour": 0, "MJ/m³": 2 };
 
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
@@ -12,6 +12,11 @@ export const spaced = (key) => key.split("_").map((word) => WORDS[word] ?? word)
 export const quantityName = (quantity) => spaced(quantity.replace(UNIT_ENDING, ""));
 
 export const elementName = ({ kind, name }) => (kind === "system" ? `System ${name}` : `${capital(kind)} ${name}`);
+
+/** An element's quantity, in few words: the kind is left out where the name is more than a number. */
+export function subjectName(element, quantity) {
+  return `${["bus", "branch", "system"].includes(element.kind) || /^\d+$/.test(element.name) ? elementName(element) : element.name}: ${quantityName(quantity)}`;
+}
 
 /** Fractions are shown in per cent. */
 export function scaleOf({ quantity, unit }) {
@@ -25,7 +30,7 @@ const formats = [0, 1, 2, 3, 4, 5, 6].map(
 export function number(value, decimals) {
   if (!Number.isFinite(value)) return "–";
   const size = Math.abs(value);
-  return formats[Math.min(6, decimals ?? (size >= 100 || size < 5e-4 ? 0 : size >= 10 ? 1 : 2))].format(value).replace("-", "−");
+  return formats[Math.min(6, decimals ?? (size >= 100 || size < 5e-3 ? 0 : size >= 10 ? 1 : 2))].format(value).replace("-", "−");
 }
 
 /** A channel's value without its unit. */
@@ -45,7 +50,6 @@ export function clock(time_s, withSeconds = false) {
 }
 
 const REASONS = {
-  ok: "as asked",
   saturated: "at the end of its range",
   ramp: "ramping",
   store: "limited by its store",
@@ -56,6 +60,7 @@ const REASONS = {
 
 /** What became of an override. */
 export function feedback({ asked, applied, reason }, setpoint) {
-  const outcome = reason === "pending" ? "acts from the next step" : `applied ${amount(applied, setpoint)}: ${REASONS[reason] ?? reason}`;
+  const why = reason === "ok" ? "" : `: ${REASONS[reason] ?? reason}`;
+  const outcome = reason === "pending" ? "acts from the next step" : `applied ${amount(applied, setpoint)}${why}`;
   return `Asked ${amount(asked, setpoint)}, ${outcome}`;
 }
