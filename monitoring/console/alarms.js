@@ -15,14 +15,26 @@ function counted(alarms) {
 export function showAlarms(session) {
   const make = (alarm) => {
     const sign = html("span", { class: "sign", title: `Priority ${alarm.priority}` }, icon(mark(alarm.priority)));
-    const text = html("button", { class: "text", click: () => session.selectChannel(alarm.channel) }, html("b"), html("span"));
-    const acknowledge = html("button", { class: "acknowledge", title: "Acknowledge", click: () => session.command("acknowledge", { id: alarm.id }) }, "Ack");
+    const text = html(
+      "button",
+      { class: "text", click: () => session.selectChannel(alarm.channel) },
+      html("b"),
+      html("span"),
+    );
+    const acknowledge = html(
+      "button",
+      { class: "acknowledge", title: "Acknowledge", click: () => session.command("acknowledge", { id: alarm.id }) },
+      "Ack",
+    );
     return html("li", { "data-channel": alarm.channel }, sign, html("time"), text, acknowledge);
   };
 
   const update = (row, alarm) => {
     const [, time, text, acknowledge] = row.children;
-    const channel = session.plant.channels.get(alarm.channel) ?? { quantity: alarm.channel.split("/").at(-1), unit: alarm.unit };
+    const channel = session.plant.channels.get(alarm.channel) ?? {
+      quantity: alarm.channel.split("/").at(-1),
+      unit: alarm.unit,
+    };
     const level = alarm.active ? alarm.level : "cleared";
     set(row, { class: `alarm-${alarm.priority} ${level} ${alarm.acknowledged ? "acknowledged" : "unacknowledged"}` });
     write(time, clock(alarm.since_s));
@@ -36,7 +48,13 @@ export function showAlarms(session) {
   session.on("state", () => {
     const { alarms } = session.state;
     const { unseen, text } = counted(alarms);
-    showRows(byId("alarms"), alarms.slice(0, MOST_ROWS), (alarm) => `${alarm.id} ${alarm.priority} ${alarm.channel}`, make, update);
+    showRows(
+      byId("alarms"),
+      alarms.slice(0, MOST_ROWS),
+      (alarm) => `${alarm.id} ${alarm.priority} ${alarm.channel}`,
+      make,
+      update,
+    );
     write(byId("alarm-count"), session.over ? text.replace(/,.*/, "") : text);
     byId("acknowledge-all").hidden = !session.may("acknowledge");
     byId("acknowledge-all").disabled = !unseen;

@@ -26,6 +26,10 @@ export const get = (route, query = {}) =>
   request(`${route}?${new URLSearchParams(query)}`, { signal: AbortSignal.timeout(PATIENCE_MS) });
 
 export const post = (command) =>
-  request("command", { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(command) });
+  request("command", {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(command),
+  });
 
 export const pageLink = (name) => `${encodeURIComponent(name)}?${new URLSearchParams({ token })}`;

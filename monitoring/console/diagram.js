@@ -1,4 +1,4 @@
-// Draws a network, of either kind. The closer the zoom, the more labels find room; abnormal ones are always shown.
+// Draws a network, of either kind. The closer the zoom, the more labels find room; abnormal ones come first.
 
 import { clamp, html, set, showRows, svg, write } from "./dom.js";
 import { freeDirection, Room } from "./room.js";
@@ -10,6 +10,7 @@ const ROOMY_PX = 100; // between neighbours, for symbols at full size
 const SMALLEST = 0.42;
 const READINGS_FROM = 0.75; // the size of symbols from which labels carry readings
 const LABELLED_LINK_PX = 85;
+const MOST_INSISTED = 10; // with more abnormal elements in view, their labels too must find room
 const LINE_PX = 12;
 const LONGEST_NAME = 22;
 
@@ -31,29 +32,45 @@ function spacing(links) {
 
 const moved = ({ x, y }, more = "") => `translate(${x.toFixed(1)} ${y.toFixed(1)}) ${more}`;
 const shortened = (name) => (name.length > LONGEST_NAME ? `${name.slice(0, LONGEST_NAME - 1)}…` : name);
-const marksOf = ({ alarm, manual, astray }) => [alarm?.priority, manual && "manual", astray && "astray"].filter(Boolean);
+const marksOf = ({ alarm, manual, astray }) =>
+  [alarm?.priority, manual && "manual", astray && "astray"].filter(Boolean);
 
 /** `look` is what differs between grid and gas: `nodeKind`, `caption(item)`, `flow(link)`, `width(link)`, `paint(item)`. */
 export class Diagram {
   #labelled = "";
+  #flooded = false;
 
   constructor(panel, layout, session, look, letters) {
     Object.assign(this, { panel, session, look, onDraw: () => {} });
-    this.layers = Object.fromEntries(["lines", "symbols", "labels", "marks"].map((name) => [name, svg("g", { class: name })]));
+    this.layers = Object.fromEntries(
+      ["lines", "symbols", "labels", "marks"].map((name) => [name, svg("g", { class: name })]),
+    );
     this.canvas = svg("svg", { tabindex: 0 }, ...Object.values(this.layers));
     panel.append(html("div", { class: "canvas" }, this.canvas));
 
-    const nodes = new Map(layout.nodes.map((node) => [node.name, this.#item({ ...node, kind: look.nodeKind }, node.loaded ? "loaded" : look.nodeKind)]));
+    const nodes = new Map(
+      layout.nodes.map((node) => [
+        node.name,
+        this.#item({ ...node, kind: look.nodeKind }, node.loaded ? "loaded" : look.nodeKind),
+      ]),
+    );
     this.nodes = [...nodes.values()];
     this.links = layout.links.map((link) => this.#link(link, nodes));
     this.devices = layout.devices.map((device) => this.#device(device, nodes, letters));
     this.items = [...this.nodes, ...this.devices, ...this.links];
-    for (const twins of Map.groupBy(this.links, (link) => JSON.stringify([link.data.from, link.data.to].sort())).values()) {
+    for (const twins of Map.groupBy(this.links, (link) =>
+      JSON.stringify([link.data.from, link.data.to].sort()),
+    ).values()) {
       twins.forEach((link, i) => (link.lane = (i - (twins.length - 1) / 2) * (link.from === twins[0].from ? 1 : -1)));
     }
 
     const extent = ["x", "y"].map((axis) => Math.max(...layout.nodes.map((node) => node[axis])));
-    this.view = new Viewport(this.canvas, extent, nodes.size > 40 ? [0.05, 0.055] : nodes.size > 12 ? [0.11, 0.085] : [0.15, 0.16], () => this.draw());
+    this.view = new Viewport(
+      this.canvas,
+      extent,
+      nodes.size > 40 ? [0.05, 0.055] : nodes.size > 16 ? [0.11, 0.085] : [0.15, 0.16],
+      () => this.draw(),
+    );
     const enlarge = html("button", { title: "Show this diagram alone", "aria-pressed": "false" }, "Enlarge");
     enlarge.addEventListener("click", () => set(enlarge, { "aria-pressed": panel.classList.toggle("alone") }));
     panel.querySelector(".head").append(html("span", { class: "last tools" }, ...this.view.buttons(), enlarge));
@@ -81,11 +98,23 @@ export class Diagram {
   }
 
   #link(data, nodes) {
-    const link = this.#item(data, ["pipe", "branch", "tie"].includes(data.kind) && data.type !== "trafo" ? null : (data.type ?? data.kind));
-    Object.assign(link, { from: nodes.get(data.from), to: nodes.get(data.to), line: svg("path", { class: "line" }), casing: svg("path", { class: "casing" }) });
+    const link = this.#item(
+      data,
+      ["pipe", "branch", "tie"].includes(data.kind) && data.type !== "trafo" ? null : (data.type ?? data.kind),
+    );
+    Object.assign(link, {
+      from: nodes.get(data.from),
+      to: nodes.get(data.to),
+      line: svg("path", { class: "line" }),
+      casing: svg("path", { class: "casing" }),
+    });
     link.track = svg("g", link.pick, link.title(), link.casing, link.line);
     this.layers.lines.append(link.track);
-    if (!link.shape) link.group.replaceChildren(link.title(), (link.arrow = svg("path", { class: "arrow", d: "M-4-4.5L5 0L-4 4.5Z" })));
+    if (!link.shape)
+      link.group.replaceChildren(
+        link.title(),
+        (link.arrow = svg("path", { class: "arrow", d: "M-4-4.5L5 0L-4 4.5Z" })),
+      );
     return link;
   }
 
@@ -93,7 +122,8 @@ export class Diagram {
     const device = this.#item(data, data.type === "wind" ? "wind" : data.kind);
     Object.assign(device, { node: nodes.get(data.at), stem: svg("path", { class: "stem" }) });
     this.layers.lines.append(device.stem);
-    if (letters.has(device.element)) this.layers.symbols.append((device.tag = set(tag(letters.get(device.element)), device.pick)));
+    if (letters.has(device.element))
+      this.layers.symbols.append((device.tag = set(tag(letters.get(device.element)), device.pick)));
     return device;
   }
 
@@ -101,13 +131,15 @@ export class Diagram {
   draw() {
     if (this.view.width) {
       const bars = this.look.nodeKind === "bus";
-      for (const node of this.nodes) Object.assign(node, this.view.pixel(node.data), { taken: bars ? [0, Math.PI] : [], angle: 0 });
+      for (const node of this.nodes)
+        Object.assign(node, this.view.pixel(node.data), { taken: bars ? [0, Math.PI] : [], angle: 0 });
       this.size = clamp(spacing(this.links) / ROOMY_PX + 0.08, SMALLEST, 1.1);
       for (const node of this.nodes) [node.rx, node.ry] = (bars ? [16, 4] : [8, 8]).map((reach) => reach * this.size);
       this.links.forEach((link) => this.#placeLink(link));
       const neighbours = this.nodes.filter((node) => this.view.shows(node));
       this.devices.forEach((device) => neighbours.push(this.#placeDevice(device, neighbours)));
-      for (const item of this.items) set(item.group, { transform: moved(item, `rotate(${item.angle}) scale(${this.size})`) });
+      for (const item of this.items)
+        set(item.group, { transform: moved(item, `rotate(${item.angle}) scale(${this.size})`) });
       this.#labelled = "";
       this.update();
     }
@@ -118,12 +150,21 @@ export class Diagram {
     const { from, to } = link;
     const angle = Math.atan2(to.y - from.y, to.x - from.x);
     const aside = link.lane * this.size * (link.shape ? 22 : link.data.kind === "pipe" ? 10 : 8);
-    const [start, end] = [from, to].map(({ x, y }) => ({ x: x - aside * Math.sin(angle), y: y + aside * Math.cos(angle) }));
+    const [start, end] = [from, to].map(({ x, y }) => ({
+      x: x - aside * Math.sin(angle),
+      y: y + aside * Math.cos(angle),
+    }));
     const d = `M${[from, start, end, to].map(({ x, y }) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
     const [width, reach] = [this.look.width(link) * Math.max(this.size, 0.6), (link.shape ? 10 : 5) * this.size];
     set(link.line, { d, "stroke-width": width });
     set(link.casing, { d, "stroke-width": width + 6 });
-    Object.assign(link, { x: (start.x + end.x) / 2, y: (start.y + end.y) / 2, rx: reach, ry: reach, angle: (angle * 180) / Math.PI });
+    Object.assign(link, {
+      x: (start.x + end.x) / 2,
+      y: (start.y + end.y) / 2,
+      rx: reach,
+      ry: reach,
+      angle: (angle * 180) / Math.PI,
+    });
     from.taken.push(angle);
     to.taken.push(angle + Math.PI);
   }
@@ -132,10 +173,15 @@ export class Diagram {
     const { node } = device;
     const reach = (device.shape === "load" ? 26 : 35) * this.size;
     const towards = (angle) => ({ x: node.x + reach * Math.cos(angle), y: node.y + reach * Math.sin(angle) });
-    const near = neighbours.filter((other) => other !== node && Math.hypot(other.x - node.x, other.y - node.y) < 2 * reach);
+    const near = neighbours.filter(
+      (other) => other !== node && Math.hypot(other.x - node.x, other.y - node.y) < 2 * reach,
+    );
     const crowding = (angle) => {
       const { x, y } = towards(angle);
-      return near.reduce((sum, other) => sum + 2 * Math.max(0, 1 - Math.hypot(other.x - x, other.y - y) / (32 * this.size)), 0);
+      return near.reduce(
+        (sum, other) => sum + 2 * Math.max(0, 1 - Math.hypot(other.x - x, other.y - y) / (32 * this.size)),
+        0,
+      );
     };
     const angle = freeDirection(node.taken, crowding);
     node.taken.push(angle);
@@ -157,9 +203,20 @@ export class Diagram {
       const { element } = item;
       if (!element) continue;
       const [marks, chosen] = [marksOf(element), element === this.session.selected];
-      const classes = [item.data.kind, element.alarm && `alarm-${element.alarm.priority}`, chosen && "selected", this.look.paint(item)];
+      const classes = [
+        item.data.kind,
+        element.alarm && `alarm-${element.alarm.priority}`,
+        chosen && "selected",
+        this.look.paint(item),
+      ];
       for (const part of [item.group, item.track]) if (part) set(part, { class: classes.filter(Boolean).join(" ") });
-      showRows(item.marks, marks, (name) => name, mark, (row, name) => set(row, { transform: `translate(${15 * marks.indexOf(name)} 0)` }));
+      showRows(
+        item.marks,
+        marks,
+        (name) => name,
+        mark,
+        (row, name) => set(row, { transform: `translate(${15 * marks.indexOf(name)} 0)` }),
+      );
       item.marks.classList.toggle("unacknowledged", element.alarm?.acknowledged === false);
       item.noted = marks.length > 0 || chosen;
       if (item.noted) noted.push(item.data.kind, item.data.name, marks.length, chosen, element.alarm?.channel);
@@ -178,6 +235,7 @@ export class Diagram {
   #placeLabels() {
     const room = new Room(this.view.width, this.view.height);
     const around = ({ x, y }, rx, ry) => ({ x: x - rx, y: y - ry, width: 2 * rx, height: 2 * ry });
+    this.#flooded = this.items.filter((item) => item.noted && this.view.shows(item)).length > MOST_INSISTED;
     for (const link of this.links) room.line(link.from, link.to);
     for (const item of this.items) {
       if (item.shape) room.take(around(item, this.#reach(item).rx, this.#reach(item).ry));
@@ -194,7 +252,10 @@ export class Diagram {
     }
     for (const item of this.items.toSorted((a, b) => Boolean(b.noted) - Boolean(a.noted))) {
       const box = item.element && this.view.shows(item) ? this.#label(item, room) : null;
-      set(item.label, { display: box ? null : "none", class: item.noted ? "noted" : item.data.kind === this.look.nodeKind ? "place" : null });
+      set(item.label, {
+        display: box ? null : "none",
+        class: item.noted ? "noted" : item.data.kind === this.look.nodeKind ? "place" : null,
+      });
       if (!box) item.reads = false;
     }
   }
@@ -213,14 +274,30 @@ export class Diagram {
     const plain = !item.noted && (item.data.name === item.data.at || (minor && item.line)); // the place names it
     const name = plain ? "" : shortened(item.data.name);
     const caption = item.noted || this.size >= (this.look.readingsFrom ?? READINGS_FROM) ? this.look.caption(item) : "";
-    for (const lines of [[name, caption], [name, ""]]) {
+    const insisted = item.noted && (!this.#flooded || item.element === this.session.selected);
+    for (const lines of [
+      [name, caption],
+      [name, ""],
+    ]) {
       const count = lines.filter(Boolean).length;
-      const width = Math.max(textWidth(lines[0], item.noted || item.data.kind === "node"), textWidth(lines[1], item.noted));
-      const box = count && room.beside(this.#reach(item), width, count * LINE_PX - 1, item.noted || (isNode && !lines[1] && this.nodes.length <= 40));
+      const width = Math.max(
+        textWidth(lines[0], item.noted || item.data.kind === "node"),
+        textWidth(lines[1], item.noted),
+      );
+      const box =
+        count &&
+        room.beside(
+          this.#reach(item),
+          width,
+          count * LINE_PX - 1,
+          insisted || (isNode && !lines[1] && this.nodes.length <= 40),
+        );
       if (!box) continue;
       const x = box.x + (width * (1 - box.right)) / 2 + box.right;
       set(item.label, { "text-anchor": ["end", "middle", "start"][box.right + 1] });
-      [...item.label.children].forEach((span, i) => write(set(span, { x, y: box.y + 9 + (lines[0] ? i * LINE_PX : 0) }), lines[i]));
+      [...item.label.children].forEach((span, i) =>
+        write(set(span, { x, y: box.y + 9 + (lines[0] ? i * LINE_PX : 0) }), lines[i]),
+      );
       item.reads = Boolean(lines[1]);
       return box;
     }
@@ -229,7 +306,8 @@ export class Diagram {
 
   #showSelection(reveal) {
     const item = this.find(this.session.selected);
-    if (reveal && item && this.view.width && !this.view.shows(item)) this.view.pan(this.view.width / 2 - item.x, this.view.height / 2 - item.y);
+    if (reveal && item && this.view.width && !this.view.shows(item))
+      this.view.pan(this.view.width / 2 - item.x, this.view.height / 2 - item.y);
     this.update();
   }
 }

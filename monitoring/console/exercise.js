@@ -12,7 +12,12 @@ export function showBriefing(session) {
   const dialog = byId("briefing");
   write(byId("briefing-title"), exercise.title);
   write(byId("briefing-time"), `Your shift runs from ${clock(exercise.start_s)} to ${clock(exercise.end_s)}.`);
-  byId("briefing-text").append(...exercise.briefing.trim().split(/\n\s*\n/).map((paragraph) => html("p", {}, paragraph)));
+  byId("briefing-text").append(
+    ...exercise.briefing
+      .trim()
+      .split(/\n\s*\n/)
+      .map((paragraph) => html("p", {}, paragraph)),
+  );
   byId("goals").append(...exercise.goals.map((goal) => html("li", {}, goal)));
   byId("show-briefing").hidden = false;
   byId("show-briefing").addEventListener("click", () => dialog.showModal());
@@ -33,10 +38,12 @@ const signed = (points) => (points > 0 ? "+" : "") + number(points, 1);
 
 function scoreCard({ score, parts }) {
   const measured = (value, unit) => (value === null ? "–" : `${number(value, unit === "MWh" ? 1 : 0)} ${unit}`);
-  const rows = parts.map((part) => row("td", part.name, measured(part.trainee, part.unit), measured(part.left_alone, part.unit), signed(part.points)));
+  const rows = parts.map((part) =>
+    row("td", part.name, measured(part.trainee, part.unit), measured(part.left_alone, part.unit), signed(part.points)),
+  );
   return [
     html("p", { id: "score" }, signed(score)),
-    html("p", { class: "note" }, "On a scale from −100 to 100, where leaving the automatic policy alone scores 0."),
+    html("p", { class: "note" }, "From −100 to 100. Leaving the automatic policy alone scores 0."),
     html("table", {}, row("th", "", "This run", "Left alone", "Points"), ...rows),
   ];
 }
@@ -63,9 +70,16 @@ export function showResult(session) {
     const { result, pages } = session.state;
     byId("show-result").hidden = !result?.summary;
     if (!result?.summary || shown === JSON.stringify([result, pages])) return;
-    write(byId("result-title"), result.debrief ? `Score: ${session.about.exercise?.title ?? result.debrief.exercise}` : "Result of the run");
+    write(
+      byId("result-title"),
+      result.debrief ? `Score: ${session.about.exercise?.title ?? result.debrief.exercise}` : "Result of the run",
+    );
     byId("result-body").replaceChildren(...(result.debrief ? scoreCard(result.debrief) : summaryCard(result.summary)));
-    byId("pages").replaceChildren(...pages.map((name) => html("a", { href: pageLink(name), target: "_blank", rel: "noreferrer" }, PAGES[name] ?? name)));
+    byId("pages").replaceChildren(
+      ...pages.map((name) =>
+        html("a", { href: pageLink(name), target: "_blank", rel: "noreferrer" }, PAGES[name] ?? name),
+      ),
+    );
     if (shown === null && session.about.mode === "live") {
       for (const other of document.querySelectorAll("dialog[open]")) other.close();
       dialog.showModal();

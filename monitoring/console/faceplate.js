@@ -16,12 +16,25 @@ function setpointForm(session, element, setpoint) {
   const [mode, reply] = [html("span", { class: "mode" }), html("p", { class: "reply", role: "status" })];
   const input = html("input", { type: "number", step: "any", required: "", "aria-label": `${label} set-point` });
   const hold = html("button", {}, "Set");
-  const release = html("button", { type: "button", title: "Return to automatic", click: () => session.command("release", { name }) }, "Auto");
+  const release = html(
+    "button",
+    { type: "button", title: "Return to automatic", click: () => session.command("release", { name }) },
+    "Auto",
+  );
   const submit = async (event) => {
     event.preventDefault();
     if (await session.command("override", { name, value: input.valueAsNumber })) input.value = "";
   };
-  const line = html("div", { class: "line" }, html("b", {}, label), mode, input, html("span", { class: "units" }, unit), hold, release);
+  const line = html(
+    "div",
+    { class: "line" },
+    html("b", {}, label),
+    mode,
+    input,
+    html("span", { class: "units" }, unit),
+    hold,
+    release,
+  );
   const form = html("form", { "data-setpoint": name, submit }, line, reply);
   const range = rangeText(setpoint.min ?? null, setpoint.max ?? null, setpoint);
   const ramp = setpoint.ramp_mw_min && unit === "MW" ? `, ramp ${setpoint.ramp_mw_min} MW/min` : "";
@@ -43,7 +56,13 @@ function readingRow(session, element, channel) {
   const { plant } = session;
   const [value, limits] = [html("b"), html("span", { class: "note" })];
   const choose = () => session.select(element, channel);
-  const row = html("button", { "data-channel": channel.name, title: "Show its trend", click: choose }, html("span", {}, capital(quantityName(channel.quantity))), value, limits);
+  const row = html(
+    "button",
+    { "data-channel": channel.name, title: "Show its trend", click: choose },
+    html("span", {}, capital(quantityName(channel.quantity))),
+    value,
+    limits,
+  );
   const update = () => {
     const alarm = session.state.alarms.find((raised) => raised.active && raised.channel === channel.name);
     set(row, { class: alarm && `alarm-${alarm.priority}`, "aria-pressed": channel === session.channel });
@@ -55,12 +74,19 @@ function readingRow(session, element, channel) {
 
 /** What an element touches in either diagram, so that an alarm leads to the devices that can answer it. */
 function related({ about, plant }, element) {
-  const pairs = [["bus", about.diagrams.grid], ["node", about.diagrams.gas]].flatMap(([nodeKind, layout]) =>
+  const pairs = [
+    ["bus", about.diagrams.grid],
+    ["node", about.diagrams.gas],
+  ].flatMap(([nodeKind, layout]) =>
     [...(layout?.devices ?? []), ...(layout?.links ?? [])].flatMap((part) =>
-      [part.at, part.from, part.to].filter(Boolean).map((node) => [plant.element(part.kind, part.name), plant.element(nodeKind, node)]),
+      [part.at, part.from, part.to]
+        .filter(Boolean)
+        .map((node) => [plant.element(part.kind, part.name), plant.element(nodeKind, node)]),
     ),
   );
-  return [...new Set(pairs.filter((pair) => pair.includes(element)).flat())].filter((other) => other && other !== element);
+  return [...new Set(pairs.filter((pair) => pair.includes(element)).flat())].filter(
+    (other) => other && other !== element,
+  );
 }
 
 export function showFaceplate(session) {
@@ -77,7 +103,8 @@ export function showFaceplate(session) {
       const forms = shown.setpoints.map((setpoint) => setpointForm(session, shown, setpoint));
       const channels = [...shown.channels.values()].filter(({ quantity }) => !SHOWN_ELSEWHERE.test(quantity));
       const readings = channels.map((channel) => readingRow(session, shown, channel));
-      const link = (other) => html("button", { click: () => session.select(other, other.main, true) }, elementName(other));
+      const link = (other) =>
+        html("button", { click: () => session.select(other, other.main, true) }, elementName(other));
       write(set(byId("element-name"), { title: elementName(shown) }), elementName(shown));
       byId("setpoints").replaceChildren(...forms.map(({ row }) => row));
       byId("readings").replaceChildren(...readings.map(({ row }) => row));
@@ -93,8 +120,15 @@ export function showFaceplate(session) {
   byId("find").addEventListener("change", ({ target }) => {
     const [text, all] = [target.value.trim().toLowerCase(), [...plant.elements.values()]];
     if (!text) return;
-    const found = plant.elements.get(target.value) ?? all.find(({ name }) => name.toLowerCase() === text) ?? all.find(({ key }) => key.toLowerCase().includes(text));
-    if (!found) return session.emit("refusal", `Nothing is named “${target.value}”; type a part of a name and choose from the list`);
+    const found =
+      plant.elements.get(target.value) ??
+      all.find(({ name }) => name.toLowerCase() === text) ??
+      all.find(({ key }) => key.toLowerCase().includes(text));
+    if (!found)
+      return session.emit(
+        "refusal",
+        `Nothing is named “${target.value}”; type a part of a name and choose from the list`,
+      );
     target.value = "";
     session.select(found, found.main, true);
   });

@@ -36,10 +36,18 @@ export function showHeader(session) {
   const { about } = session;
   const title = about.exercise?.title ?? about.case;
   write(set(byId("title"), { title }), title);
-  write(byId("role"), [about.exercise && about.case, about.mode === "live" && capital(about.role)].filter(Boolean).join(" · "));
+  write(
+    byId("role"),
+    [about.exercise && about.case, about.mode === "live" && capital(about.role)].filter(Boolean).join(" · "),
+  );
   const tiles = figures(session).map(([label, channels, text]) => {
     const [value, names] = [html("dd"), new Set(channels.map(({ name }) => name))];
-    return { value, names, text: () => text(channels), tile: byId("figures").appendChild(html("div", {}, html("dt", {}, label), value)) };
+    return {
+      value,
+      names,
+      text: () => text(channels),
+      tile: byId("figures").appendChild(html("div", {}, html("dt", {}, label), value)),
+    };
   });
   session.on("state", () => {
     const { state } = session;
@@ -48,7 +56,9 @@ export function showHeader(session) {
     write(byId("clock"), clock(state.time_s, about.step_s % 60 !== 0));
     write(set(byId("status"), { class: state.status }), statusText(session));
     for (const { tile, value, names, text } of tiles) {
-      const priorities = state.alarms.filter((alarm) => alarm.active && names.has(alarm.channel)).map((alarm) => alarm.priority);
+      const priorities = state.alarms
+        .filter((alarm) => alarm.active && names.has(alarm.channel))
+        .map((alarm) => alarm.priority);
       set(tile, { class: priorities.length ? `alarm-${Math.min(...priorities)}` : null });
       write(value, text());
     }

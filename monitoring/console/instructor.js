@@ -16,15 +16,27 @@ const FIELDS = {
 };
 
 function eventFields({ required, optional, targets }) {
-  return [...required, ...optional, "start_s", "duration_s"].sort((a, b) => (b === "target") - (a === "target")).map((name) => {
-    const needed = required.includes(name);
-    if (name === "target") {
-      const options = targets.map((value) => html("option", { value }, value));
-      return html("label", {}, "Target", html("select", { name }, ...(needed ? [] : [html("option", { value: "" }, "all")]), ...options));
-    }
-    const [label, , attributes] = FIELDS[name] ?? [name, 1, {}];
-    return html("label", {}, label, html("input", { name, type: "number", step: "any", min: 0, required: needed ? "" : null, ...attributes }));
-  });
+  return [...required, ...optional, "start_s", "duration_s"]
+    .sort((a, b) => (b === "target") - (a === "target"))
+    .map((name) => {
+      const needed = required.includes(name);
+      if (name === "target") {
+        const options = targets.map((value) => html("option", { value }, value));
+        return html(
+          "label",
+          {},
+          "Target",
+          html("select", { name }, ...(needed ? [] : [html("option", { value: "" }, "all")]), ...options),
+        );
+      }
+      const [label, , attributes] = FIELDS[name] ?? [name, 1, {}];
+      return html(
+        "label",
+        {},
+        label,
+        html("input", { name, type: "number", step: "any", min: 0, required: needed ? "" : null, ...attributes }),
+      );
+    });
 }
 
 function showInjection(session) {
@@ -71,7 +83,9 @@ export function showInstructor(session) {
   onClick("show-finish", () => byId("finishing").showModal());
   onClick("finish", () => session.command("finish"));
   byId("speed").addEventListener("change", ({ target }) => session.command("speed", { speed: Number(target.value) }));
-  const ending = about.exercise ? "The exercise runs to its end with the overrides as they stand, and is scored." : "The records are closed.";
+  const ending = about.exercise
+    ? "The exercise runs to its end with the overrides as they stand, and is scored."
+    : "The records are closed.";
   write(byId("finishing-text"), `${ending} There is no rewinding after that.`);
   showInjection(session);
 
@@ -79,10 +93,12 @@ export function showInstructor(session) {
   session.on("state", () => {
     const { state } = session;
     byId("instructor").hidden = session.over;
-    for (const control of byId("instructor").querySelectorAll("button, select")) control.disabled = !session.may("start");
+    for (const control of byId("instructor").querySelectorAll("button, select"))
+      control.disabled = !session.may("start");
     write(byId("run"), { running: "Pause", ready: "Start" }[state.status] ?? "Resume");
     set(byId("progress"), { max: about.last_step - about.first_step, value: state.latest_step - about.first_step });
-    const option = ({ name, time_s }) => html("option", { value: name }, name === clock(time_s) ? name : `${clock(time_s)} ${name}`);
+    const option = ({ name, time_s }) =>
+      html("option", { value: name }, name === clock(time_s) ? name : `${clock(time_s)} ${name}`);
     showRows(byId("points"), state.points, ({ name, step }) => `${step} ${name}`, option);
     if (state.speed !== speed) {
       speed = state.speed;

@@ -14,12 +14,26 @@ import { showTimeline } from "./timeline.js";
 import { showTrends } from "./trends.js";
 
 const NOTICE_MS = 10000;
-const NO_TOKEN = "This link has no valid token. Open one of the whole links that hcng-sim serve printed when it last started.";
-const PARTS = [showHeader, showInstructor, showTimeline, showNetworks, showAlarms, showFaceplate, showLists, showTrends, showBriefing, showResult];
+const NO_TOKEN =
+  "This link has no valid token. Open one of the whole links that hcng-sim serve printed when it last started.";
+const PARTS = [
+  showHeader,
+  showInstructor,
+  showTimeline,
+  showNetworks,
+  showAlarms,
+  showFaceplate,
+  showLists,
+  showTrends,
+  showBriefing,
+  showResult,
+];
 
 function explain(fault) {
   if (fault.status === 401) return NO_TOKEN;
-  return fault instanceof Refusal ? `The server refused: ${fault.message}` : "No contact with the server: what is shown is out of date.";
+  return fault instanceof Refusal
+    ? `The server refused: ${fault.message}`
+    : "No contact with the server: what is shown is out of date.";
 }
 
 function showTrouble(text) {
@@ -55,7 +69,9 @@ async function open() {
   document.querySelector("main").hidden = false;
   for (const show of [showFaults, ...PARTS]) show(session);
   const elements = [...session.plant.elements.values()];
-  session.select(["station", "node", "unit"].map((kind) => elements.find((e) => e.kind === kind)).find(Boolean) ?? elements[0]);
+  session.select(
+    ["station", "node", "unit"].map((kind) => elements.find((e) => e.kind === kind)).find(Boolean) ?? elements[0],
+  );
   session.emit("state");
   document.body.dataset.ready = "";
   await session.follow();

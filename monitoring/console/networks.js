@@ -6,7 +6,12 @@ import { showKey } from "./symbols.js";
 import { amount, number } from "./wording.js";
 
 // From grey to deep blue: red, orange and yellow are kept for alarms.
-const RAMP = [[178, 182, 186], [126, 188, 208], [44, 134, 190], [16, 52, 122]];
+const RAMP = [
+  [178, 182, 186],
+  [126, 188, 208],
+  [44, 134, 190],
+  [16, 52, 122],
+];
 const USUAL_HVF_CAP = 0.2;
 const NO_FLOW = 1e-3;
 
@@ -31,7 +36,9 @@ function gridLook(plant) {
     paint: ({ element }) => (element.kind === "branch" && plant.value(element.main) === 0 ? "dead" : ""),
     caption({ element }) {
       const rating = element.kind === "branch" && plant.bound(element.main, "upper");
-      return rating ? `${number((100 * plant.value(element.main)) / rating, 0)} %` : reading(plant, element, "power_mw");
+      return rating
+        ? `${number((100 * plant.value(element.main)) / rating, 0)} %`
+        : reading(plant, element, "power_mw");
     },
   };
 }
@@ -39,18 +46,30 @@ function gridLook(plant) {
 /** The colour scale of a quantity spans its limits, or else the values at hand. */
 function scaleRange(plant, quantity) {
   const channels = plant.every("node", quantity);
-  const [lows, highs] = ["lower", "upper"].map((side) => channels.map((c) => plant.bound(c, side)).filter(Number.isFinite));
+  const [lows, highs] = ["lower", "upper"].map((side) =>
+    channels.map((c) => plant.bound(c, side)).filter(Number.isFinite),
+  );
   if (quantity === "hvf") return [0, highs.sort((a, b) => a - b)[highs.length >> 1] || USUAL_HVF_CAP];
   const values = channels.map((channel) => plant.value(channel)).filter(Number.isFinite);
-  return [Math.floor(Math.min(...(lows.length ? lows : values.map((value) => 0.8 * value)))), Math.ceil(Math.max(...highs, ...values))];
+  return [
+    Math.floor(Math.min(...(lows.length ? lows : values.map((value) => 0.8 * value)))),
+    Math.ceil(Math.max(...highs, ...values)),
+  ];
 }
 
 /** A pipe reports its mean HVF. Where that lies between those of its ends, it tells how far one blend has displaced the other. */
 export function blendAlong(start, mean, end) {
   const front = (mean - end) / (start - end);
-  if (!(front > 0 && front < 1)) return [[0, mean], [1, mean]];
+  if (!(front > 0 && front < 1))
+    return [
+      [0, mean],
+      [1, mean],
+    ];
   const blur = Math.min(0.06, front, 1 - front);
-  return [[front - blur, start], [front + blur, end]];
+  return [
+    [front - blur, start],
+    [front + blur, end],
+  ];
 }
 
 class GasLook {
@@ -69,7 +88,8 @@ class GasLook {
     const [channel] = this.plant.every("node", quantity);
     write(byId("scale-low"), number(this.range[0] * (quantity === "hvf" ? 100 : 1), 0));
     write(byId("scale-high"), amount(this.range[1], channel).replace(".0", ""));
-    byId("scale-ramp").style.background = `linear-gradient(to right, ${RAMP.map((_, i) => colour(i / (RAMP.length - 1)))})`;
+    byId("scale-ramp").style.background =
+      `linear-gradient(to right, ${RAMP.map((_, i) => colour(i / (RAMP.length - 1)))})`;
   }
 
   width({ data }) {
@@ -83,9 +103,12 @@ class GasLook {
 
   caption({ element }) {
     const of = (quantity) => reading(this.plant, element, quantity);
-    if (element.kind === "node") return element.alarm ? of(this.plant.channels.get(element.alarm.channel).quantity) : of(this.mode);
+    if (element.kind === "node")
+      return element.alarm ? of(this.plant.channels.get(element.alarm.channel).quantity) : of(this.mode);
     if (element.kind === "compressor") return `×${of("ratio")}`;
-    return of({ pipe: "inflow_kg_s", station: "inject_kg_s", unit: "power_mw", load: "power_mw" }[element.kind] ?? "flow_kg_s");
+    return of(
+      { pipe: "inflow_kg_s", station: "inject_kg_s", unit: "power_mw", load: "power_mw" }[element.kind] ?? "flow_kg_s",
+    );
   }
 
   paint(item) {
@@ -94,17 +117,32 @@ class GasLook {
     if (item.data.kind === "node") item.glyph.style.color = tint(value(item));
     if (!item.line) return "";
     const [start, end] = [value(item.from), value(item.to)];
-    let stops = [[0, start], [1, end]];
-    if (this.mode === "hvf") stops = item.data.kind === "pipe" ? blendAlong(start, value(item), end) : [[0, start], [1, start]];
+    let stops = [
+      [0, start],
+      [1, end],
+    ];
+    if (this.mode === "hvf")
+      stops =
+        item.data.kind === "pipe"
+          ? blendAlong(start, value(item), end)
+          : [
+              [0, start],
+              [1, start],
+            ];
     const gradient = set(this.#gradient(item), { x1: item.from.x, y1: item.from.y, x2: item.to.x, y2: item.to.y });
-    stops.forEach(([offset, level], i) => set(gradient.children[i], { offset: offset.toFixed(3), "stop-color": tint(level) }));
+    stops.forEach(([offset, level], i) =>
+      set(gradient.children[i], { offset: offset.toFixed(3), "stop-color": tint(level) }),
+    );
     return this.plant.reading(item.element, "commanded_open") === 0 ? "dead" : "";
   }
 
   #gradient(link) {
     if (!this.#gradients.has(link)) {
       const id = `along-${this.#gradients.size}`;
-      this.#gradients.set(link, this.defs.appendChild(svg("linearGradient", { id, gradientUnits: "userSpaceOnUse" }, svg("stop"), svg("stop"))));
+      this.#gradients.set(
+        link,
+        this.defs.appendChild(svg("linearGradient", { id, gradientUnits: "userSpaceOnUse" }, svg("stop"), svg("stop"))),
+      );
       link.line.style.stroke = `url(#${id})`;
     }
     return this.#gradients.get(link);
@@ -120,7 +158,11 @@ function showCouplings(session, coupled, diagrams) {
       if (!byId("all-couplings").checked && element !== session.selected) return [];
       const [from, to] = diagrams.map((diagram) => {
         const [{ tagAt }, box] = [diagram.find(element), diagram.canvas.getBoundingClientRect()];
-        return box.width && tagAt && diagram.view.shows(tagAt) && { x: box.x - origin.x + tagAt.x, y: box.y - origin.y + tagAt.y };
+        return (
+          box.width &&
+          tagAt &&
+          diagram.view.shows(tagAt) && { x: box.x - origin.x + tagAt.x, y: box.y - origin.y + tagAt.y }
+        );
       });
       if (!from || !to) return [];
       const middle = (from.x + to.x) / 2;

@@ -6,7 +6,8 @@ const CELL_PX = 3;
 /** Of 16 directions, the one furthest from those taken and from other symbols. */
 export function freeDirection(taken, crowding) {
   const apart = (a, b) => Math.abs(((((a - b) % TURN) + 1.5 * TURN) % TURN) - TURN / 2);
-  const merit = (angle) => Math.min(1.5, ...taken.map((other) => apart(angle, other))) + 0.12 * Math.abs(Math.sin(angle)) - crowding(angle);
+  const merit = (angle) =>
+    Math.min(1.5, ...taken.map((other) => apart(angle, other))) + 0.12 * Math.abs(Math.sin(angle)) - crowding(angle);
   const angles = Array.from({ length: 16 }, (_, i) => (TURN * (i - 4)) / 16);
   return angles.reduce((best, angle) => (merit(angle) > merit(best) + 1e-9 ? angle : best));
 }
@@ -43,11 +44,29 @@ export class Room {
 
   /** Takes and returns the best box beside a symbol, or null if there is none and the label need not be shown. */
   beside({ x, y, rx, ry }, width, height, needed) {
-    const sides = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1], [1, -0.5], [1, 0.5], [-1, -0.5], [-1, 0.5]];
+    const sides = [
+      [1, 0],
+      [-1, 0],
+      [0, -1],
+      [0, 1],
+      [1, -1],
+      [1, 1],
+      [-1, -1],
+      [-1, 1],
+      [1, -0.5],
+      [1, 0.5],
+      [-1, -0.5],
+      [-1, 0.5],
+    ];
     let best = { cost: needed ? Infinity : TAKEN, box: null };
     for (const [right, down] of sides) {
       const gap = right && Math.abs(down) === 1 ? 0 : 3;
-      const box = { x: x + right * (rx + gap + width / 2) - width / 2, y: y + down * (ry + gap + height / 2) - height / 2, width, height };
+      const box = {
+        x: x + right * (rx + gap + width / 2) - width / 2,
+        y: y + down * (ry + gap + height / 2) - height / 2,
+        width,
+        height,
+      };
       let cost = right && down ? 2 : 0;
       this.#visit(box, (cell) => (cost += cell < 0 ? 3 * TAKEN : this.cells[cell]));
       if (cost < best.cost) best = { cost, box: { ...box, right } };

@@ -61,7 +61,11 @@ export class Session {
     try {
       state = await post({ do: name, ...details });
     } catch (error) {
-      refused(error instanceof Refusal ? `Refused: ${error.message}` : "No answer from the server; see the log for whether the command arrived");
+      refused(
+        error instanceof Refusal
+          ? `Refused: ${error.message}`
+          : "No answer from the server; see the log for whether the command arrived",
+      );
       return false;
     }
     this.#answered += 1;

@@ -36,18 +36,45 @@ const MARKS = {
 
 export function mark(name) {
   const [outline, sign] = MARKS[name] ?? MARKS[3];
-  return svg("g", { class: `mark mark-${name}` }, svg("path", { d: outline }), svg("text", { y: name === 2 ? 5 : 3.6 }, sign));
+  return svg(
+    "g",
+    { class: `mark mark-${name}` },
+    svg("path", { d: outline }),
+    svg("text", { y: name === 2 ? 5 : 3.6 }, sign),
+  );
 }
 
 export const tag = (letter) =>
-  svg("g", { class: "tag" }, svg("rect", { x: -6, y: -6, width: 12, height: 12, rx: 2 }), svg("text", { y: 3.3 }, letter));
+  svg(
+    "g",
+    { class: "tag" },
+    svg("rect", { x: -6, y: -6, width: 12, height: 12, rx: 2 }),
+    svg("text", { y: 3.3 }, letter),
+  );
 
 export const icon = (drawing, reach = 10) =>
-  svg("svg", { class: "icon", viewBox: `${-reach} ${-reach} ${2 * reach} ${2 * reach}`, "aria-hidden": "true" }, drawing);
+  svg(
+    "svg",
+    { class: "icon", viewBox: `${-reach} ${-reach} ${2 * reach} ${2 * reach}`, "aria-hidden": "true" },
+    drawing,
+  );
 
 export function showKey(parent) {
-  const shapes = { unit: "unit", renewable: "PV", station: "H₂ station", source: "source", load: "load", compressor: "compressor" };
-  const marks = [[1, "urgent"], [2, "violation"], [3, "warning"], ["manual", "manual"], ["astray", "off set-point"]];
+  const shapes = {
+    unit: "unit",
+    renewable: "PV",
+    station: "H₂ station",
+    source: "source",
+    load: "load",
+    compressor: "compressor",
+  };
+  const marks = [
+    [1, "urgent"],
+    [2, "violation"],
+    [3, "warning"],
+    ["manual", "manual"],
+    ["astray", "off set-point"],
+  ];
   parent.append(
     ...Object.entries(shapes).map(([shape, text]) => html("span", {}, icon(symbol(shape), 13), text)),
     html("span", {}, icon(tag("A"), 8), "same device in both"),

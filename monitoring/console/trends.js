@@ -12,7 +12,13 @@ const RATE = "system/run/violation_rate";
 
 function standing({ about, plant }) {
   const error = { name: "system/renewables/error_mw", quantity: "error_mw", unit: "MW", banded: true, tolerance: 0.01 };
-  const reserves = { name: "system/reserves/response_mw", quantity: "response_mw", unit: "MW", banded: true, tolerance: 0.5 };
+  const reserves = {
+    name: "system/reserves/response_mw",
+    quantity: "response_mw",
+    unit: "MW",
+    banded: true,
+    tolerance: 0.5,
+  };
   const promise = about.risk === null ? "" : ` (ε = ${number(100 * about.risk, 1).replace(".0", "")} %)`;
   const holds = (kind) => [...plant.elements.values()].some((element) => element.kind === kind);
   return [
@@ -45,10 +51,18 @@ export function showTrends(session) {
     const subjects = [...chosen, ...pinned.map((channel) => ({ ...subjectOf(channel), pinned: channel })), ...fixed];
     const make = (subject) => {
       const seek = (time_s) => session.over && session.seek(time_s / session.about.step_s);
-      const chart = new Chart(subject, { seek, close: subject.pinned && (() => pin(pinned.filter((c) => c !== subject.pinned))) });
+      const chart = new Chart(subject, {
+        seek,
+        close: subject.pinned && (() => pin(pinned.filter((c) => c !== subject.pinned))),
+      });
       return Object.assign(chart.figure, { chart });
     };
-    showRows(byId("trends"), subjects, (subject) => `${Boolean(subject.pinned)} ${subject.title} ${subject.name}`, make);
+    showRows(
+      byId("trends"),
+      subjects,
+      (subject) => `${Boolean(subject.pinned)} ${subject.title} ${subject.name}`,
+      make,
+    );
     charts = [...byId("trends").children].map((figure) => figure.chart);
     byId("pin").disabled = !chosen.length || pinned.length >= MOST_PINNED;
     fetched = "";
@@ -63,7 +77,8 @@ export function showTrends(session) {
 
   function mark() {
     const { state, plant } = session;
-    for (const chart of charts) chart.mark(state.time_s, chart.subject.name === RATE ? state.violation_rate : plant.named(chart.subject.name));
+    for (const chart of charts)
+      chart.mark(state.time_s, chart.subject.name === RATE ? state.violation_rate : plant.named(chart.subject.name));
   }
 
   async function refresh() {

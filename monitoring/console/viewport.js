@@ -24,7 +24,9 @@ export class Viewport {
   }
 
   get scale() {
-    const [x, y] = [this.width, this.height].map((side, i) => (side * (1 - 2 * this.margin[i])) / Math.max(this.extent[i], 1));
+    const [x, y] = [this.width, this.height].map(
+      (side, i) => (side * (1 - 2 * this.margin[i])) / Math.max(this.extent[i], 1),
+    );
     return [Math.min(x, y * MOST_STRETCH) * this.zoom, Math.min(y, x * MOST_STRETCH) * this.zoom];
   }
 
@@ -58,7 +60,8 @@ export class Viewport {
   }
 
   buttons() {
-    const button = (text, title, factor) => html("button", { title, "aria-label": title, click: () => this.zoomBy(factor) }, text);
+    const button = (text, title, factor) =>
+      html("button", { title, "aria-label": title, click: () => this.zoomBy(factor) }, text);
     return [button("−", "Zoom out", 1 / 1.6), button("+", "Zoom in", 1.6), button("Fit", "Show all", 0)];
   }
 
@@ -68,7 +71,11 @@ export class Viewport {
       event.preventDefault();
       this.zoomBy(factor, event.clientX - box.x - box.width / 2, event.clientY - box.y - box.height / 2);
     };
-    canvas.addEventListener("wheel", (event) => zoomAt(event, 1.25 ** clamp(-event.deltaY / (event.deltaMode ? 3 : 100), -2, 2)), { passive: false });
+    canvas.addEventListener(
+      "wheel",
+      (event) => zoomAt(event, 1.25 ** clamp(-event.deltaY / (event.deltaMode ? 3 : 100), -2, 2)),
+      { passive: false },
+    );
     canvas.addEventListener("dblclick", (event) => zoomAt(event, 2));
     canvas.addEventListener("keydown", (event) => {
       if (event.key in PAN_KEYS) this.pan(...PAN_KEYS[event.key]);

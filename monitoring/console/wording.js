@@ -2,12 +2,25 @@
 
 const DAY_S = 86400;
 const UNIT_ENDING = /_(mw_min|mj_m3|kg_s|per_h|mvar|mva|bar|deg|mw|kg|pu)$/;
-const WORDS = { hvf: "HVF", vm: "voltage", va: "angle", gcv: "GCV", wobbe: "Wobbe", linepack: "line pack", inject: "injection", curtail: "curtailment" };
+const WORDS = {
+  hvf: "HVF",
+  vm: "voltage",
+  va: "angle",
+  gcv: "GCV",
+  wobbe: "Wobbe",
+  linepack: "line pack",
+  inject: "injection",
+  curtail: "curtailment",
+};
 const DECIMALS = { pu: 3, bar: 1, "%": 1, kg: 0, "per hour": 0, "MJ/m³": 2 };
 
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
-export const spaced = (key) => key.split("_").map((word) => WORDS[word] ?? word).join(" ");
+export const spaced = (key) =>
+  key
+    .split("_")
+    .map((word) => WORDS[word] ?? word)
+    .join(" ");
 
 export const quantityName = (quantity) => spaced(quantity.replace(UNIT_ENDING, ""));
 
@@ -24,13 +37,20 @@ export function scaleOf({ quantity, unit }) {
 }
 
 const formats = [0, 1, 2, 3, 4, 5, 6].map(
-  (digits) => new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" }),
+  (digits) =>
+    new Intl.NumberFormat("en", {
+      minimumFractionDigits: digits,
+      maximumFractionDigits: digits,
+      signDisplay: "negative",
+    }),
 );
 
 export function number(value, decimals) {
   if (!Number.isFinite(value)) return "–";
   const size = Math.abs(value);
-  return formats[Math.min(6, decimals ?? (size >= 100 || size < 5e-3 ? 0 : size >= 10 ? 1 : 2))].format(value).replace("-", "−");
+  return formats[Math.min(6, decimals ?? (size >= 100 || size < 5e-3 ? 0 : size >= 10 ? 1 : 2))]
+    .format(value)
+    .replace("-", "−");
 }
 
 /** A channel's value without its unit. */

@@ -136,7 +136,7 @@ def _rows(table: Any) -> list[dict[str, Any]]:
 
 
 def _restore_positions(net: Any, content: dict[str, Any]) -> None:
-    """The buses' points, as plain numbers. They are only drawn, so they stay out of the digest and may be unreadable."""
+    """The buses' points, as plain numbers. They are only drawn, so the digest leaves them out."""
     points = {}
     for key in ("bus_geodata", "bus"):  # where 2.x and 3.x keep them
         with suppress(ValueError, TypeError, KeyError):

@@ -172,7 +172,16 @@ def _node(net: XmlFile, node: Element) -> Raw:
         "p_min_bar": net.optional(node, "pressureMin", units.BAR_ABSOLUTE),
         "p_max_bar": net.optional(node, "pressureMax", units.BAR_ABSOLUTE),
     }
-    return {key: value for key, value in row.items() if value}
+    return {key: value for key, value in row.items() if value} | _position(node)
+
+
+def _position(node: Element) -> Raw:
+    """It is only drawn, so one that cannot be read is left out."""
+    try:
+        position = {axis: float(node.attrib[axis]) for axis in "xy"}
+    except (KeyError, ValueError):
+        return {}
+    return position if all(abs(value) <= 1e9 for value in position.values()) else {}
 
 
 def _quality(net: XmlFile, source: Element) -> _Quality:
