@@ -42,7 +42,7 @@ def _grid(case: Case) -> dict[str, Rows]:
     nodes = [
         {"name": name, "kv": float(net.bus.vn_kv[label]), "loaded": label in loaded} for label, name in names.items()
     ]
-    devices = [
+    devices: Rows = [
         *({"kind": "unit", "name": u.name, "at": u.bus, "balancing": u.balancing} for u in case.units),
         *({"kind": "renewable", "name": r.name, "at": r.bus, "type": r.kind} for r in case.renewables),
         *({"kind": "station", "name": s.name, "at": s.bus} for s in case.stations),
@@ -67,7 +67,7 @@ def _gas(case: Case) -> dict[str, Rows]:
         for kind in ("pipe", "compressor", "regulator", "valve", "resistor")
         for link in getattr(gas, f"{kind}s")
     ]
-    devices = [
+    devices: Rows = [
         *({"kind": "source", "name": source.name, "at": source.node} for source in gas.sources),
         *({"kind": "load", "name": load.name, "at": load.node} for load in gas.loads),
         *({"kind": kind, "name": device.name, "at": device.gas_node} for kind, device in _coupled(case)),

@@ -15,7 +15,7 @@ _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 def place(known: Floats, edges: Ints) -> Floats:
     """A row of x and y for each node, with y downwards. `known` has y upwards, and NaN where there is no position."""
-    count, given = len(known), np.isfinite(known).all(axis=1)
+    count, given = len(known), np.isfinite(known.sum(axis=1))
     if count < 2:
         return np.zeros((count, 2))
     located = 2 * given.sum() >= count and np.ptp(known[given], axis=0).max() > 0
