@@ -106,5 +106,6 @@ class Day:
 
 def prefer_steady(program: Program, values: Table, scale: Floats | float) -> None:
     """Of equally cheap plans, take the smooth one, which also ends the day where it began."""
-    program.prefer_small((values[:, 1:] - values[:, :-1]) / scale)
+    per_hour = max((values.shape[1] - 1) / 25, 1)  # a finer day weighs the same rate of change alike
+    program.prefer_small((values[:, 1:] - values[:, :-1]) * per_hour / scale)
     program.prefer_small(3 * (values[:, -1:] - values[:, :1]) / scale)
