@@ -77,11 +77,13 @@ def _hydrogen_t(plan: Plan) -> float:
 
 
 def _ensembles(scope: Scope) -> Iterator[tuple[list[str], dict[str, Any]]]:
-    for case, preset, risk in product(scope.cases, ("default", "paper"), RISKS):
-        plan = scope.plan(case, risk=risk) if preset == "default" else scope.plan(case, preset=preset, risk=risk)
-        out = scope.folder / f"ensemble-{case}-{preset}-{risk}"
+    kinds: list[tuple[str, dict[str, Any]]] = [("default", {"risk": risk}) for risk in RISKS]
+    kinds += [("uncertified", {"certify": False}), *(("paper", {"preset": "paper", "risk": risk}) for risk in RISKS)]
+    for case, (label, settings) in product(scope.cases, kinds):
+        plan = scope.plan(case, **settings)
+        out = scope.folder / f"ensemble-{case}-{label}-{plan.settings.risk}"
         summary = run_ensemble(load_case(case), plan, days=scope.days, seed=SEED, out=out, workers=scope.workers)
-        yield [f"`{case}`", preset, f"{risk:.2f}"], summary
+        yield [f"`{case}`", label, f"{plan.settings.risk:.2f}"], summary
 
 
 def _rate(summary: dict[str, Any], key: str) -> str:
@@ -104,7 +106,7 @@ def kind_rows(scope: Scope) -> Iterator[list[str]]:
     kinds = [kind for kind in found[0][1] if any(rates[kind] for _, rates in found)]
     yield ["Case", "Plan", "ε", *kinds]
     for labels, rates in found:
-        yield [*labels, *(f"{100 * rates[kind]:.3f}" if rates[kind] else "0" for kind in kinds)]
+        yield [*labels, *(f"{100 * rates[kind]:.3f}" if rates[kind] else "never" for kind in kinds)]
 
 
 def backtest_rows(scope: Scope) -> Iterator[list[str]]:

@@ -49,7 +49,8 @@ class Progress(Observer):
             return
         if not (stored := Recording.open(self._folder).summary).get("complete"):
             log.warning(
-                "Stopped after %s steps; %s holds %s, marked incomplete. `hcng-sim resume` continues the run",
+                "Stopped after %s steps; %s holds %s, marked incomplete. `hcng-sim resume` continues the run, "
+                "given that folder and, once more, any pacing, link and pass criteria",
                 *(summary["steps"], self._folder, "them" if "steps" in stored else "those that could be written"),
             )
 

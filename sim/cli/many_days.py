@@ -56,6 +56,7 @@ def rate_lines(summary: dict[str, Any]) -> Iterator[str]:
     when = "its steps" if worst is None else f"steps from {period_name(summary['periods'][worst])}"
     yield rate_row("Violations", summary, "violation_rate", "steps")
     yield rate_row("Worst period", summary, "worst_period_violation_rate", when)
+    yield row("", f"this is the rate that the risk of {summary['risk']:g} bounds; few days leave it uncertain")
     yield rate_row("Days", summary, "day_violation_rate", "days have a violation")
     yield rate_row("Physical", summary, "physical_violation_rate", "steps break a limit other than a reserve")
     yield rate_row("In the band", summary, "in_band_violation_rate", "steps with the error inside the band violate")
@@ -65,4 +66,7 @@ def rate_lines(summary: dict[str, Any]) -> Iterator[str]:
     if limits := summary["limits_most_broken"][:2]:
         yield row("Most often", ", ".join(f"{limit['channel']} ({limit['steps']})" for limit in limits))
     if summary["cost"] is not None:
+        yield row("HVF", f"highest {summary['max_hvf']:.1%}")
+        gas_mwh, power_mwh = summary["unserved_gas_mwh"], summary["unserved_power_mwh"]
+        yield row("Unserved", f"{gas_mwh:,.1f} MWh of gas, {power_mwh:,.1f} MWh of power, in all")
         yield row("Cost", f"{summary['cost']:,.0f} a day, against {summary['planned_cost']:,.0f} planned")

@@ -92,7 +92,8 @@ def resume(
     own = "none" if info.risk is None else "affine"
     if controller not in (None, own) and "://" not in str(controller):
         raise InputError(f"--controller is {controller!r}, but the run's is {own!r}; give tcp://HOST:PORT, or nothing")
-    verdict = criteria.verdict(info.case, paced=live.speed is not None)
+    linked = "://" in str(controller) or bool(rig.modbus)
+    verdict = criteria.verdict(info.case, paced=live.speed is not None, linked=linked)
 
     with compile_notice(), ExitStack() as links:
         observers = [Progress(folder), verdict, *live.open(links)]

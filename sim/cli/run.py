@@ -70,13 +70,13 @@ def run(
     from sim.planning import make_plan
     from sim.weather import DEVIATIONS
 
+    verdict = criteria.verdict(case, paced=speed is not None, linked="://" in controller or bool(rig.modbus))
     if controller not in _CONTROLLERS and "://" not in controller:
         raise InputError(
             f"there is no controller {controller!r}; {suggest(controller, _CONTROLLERS)} (or give tcp://HOST:PORT)"
         )
     if deviation is not None and deviation not in DEVIATIONS:
         raise InputError(f"there is no deviation {deviation!r}; {suggest(deviation, DEVIATIONS)}")
-    verdict = criteria.verdict(case, paced=speed is not None)
     if plan_file and controller == "none":
         raise InputError("--controller none follows the case's values, not a plan; leave out either it or --plan")
     if plan_file or controller == "none":

@@ -28,11 +28,13 @@ class VerdictOptions:
     max_overruns: Annotated[int | None, Option(metavar="N", help="Likewise for overruns of --speed.")] = None
     junit: Annotated[Path | None, Option(metavar="FILE", help="Write the verdict as JUnit XML.")] = None
 
-    def verdict(self, case: str, *, paced: bool) -> "Verdict":
-        """Checks the options, and marks the JUnit file as failed until a run has ended."""
+    def verdict(self, case: str, *, paced: bool, linked: bool) -> "Verdict":
+        """Marks the JUnit file as failed until a run has ended, and checks the options."""
         from monitoring.verdicts import Verdict, flag
 
         limits = {key[4:]: value for key, value in vars(self).items() if key.startswith("max_") and value is not None}
+        verdict = Verdict(limits, self.junit)
+        verdict.store(case)
         for name, limit in limits.items():
             fraction = name in ("violation_rate", "hvf")
             if not 0 <= limit <= (1 if fraction else inf):
@@ -40,8 +42,8 @@ class VerdictOptions:
                 raise InputError(f"{flag(name)} is {limit:g}; expected {expected}")
         if "overruns" in limits and not paced:
             raise InputError("--max-overruns judges a paced run; add --speed, or leave it out")
-        verdict = Verdict(limits, self.junit)
-        verdict.store(case)
+        if "missed_deadlines" in limits and not linked:
+            log.warning("Warning: there is no outside controller, so --max-missed-deadlines cannot fail")
         return verdict
 
 

@@ -10,6 +10,7 @@ from plant_models.inputs import setpoint_layout
 from sim.simulation import Simulation
 
 _MET = 1e-6  # of the value, or of 1 if that is larger
+_CURTAIL_MET_MW = 2e-3  # a plan may ask a kilowatt beyond what a site has
 _MET_BY_NETWORK = 1e-4  # pressures, ratios and voltages are held by a solver
 
 
@@ -114,6 +115,8 @@ def _reason(actuator: _Actuator, asked: float, applied: float, frame: Frame) -> 
     kind, element, quantity = actuator.channel
     own = f"{kind}/{element}/"
     tolerance = (_MET if quantity.endswith(("_mw", "_kg_s")) else _MET_BY_NETWORK) * max(abs(applied), 1.0)
+    if quantity == "curtail_mw":
+        tolerance += _CURTAIL_MET_MW
     if abs(applied - asked) <= tolerance:
         return "ok"
     high = frame[own + "available_mw"] if kind == "renewable" else actuator.high
