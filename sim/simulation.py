@@ -58,7 +58,7 @@ class Simulation:
         case: Case,
         plan: Plan | None = None,
         *,
-        deviation: str | RealDay | Weather = "model",
+        deviation: str | RealDay | RecordedDay | Weather = "model",
         seed: int = 0,
         days: int = 1,
     ) -> None:
