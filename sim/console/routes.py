@@ -3,7 +3,6 @@
 import asyncio
 import queue
 from importlib import resources
-from importlib.util import find_spec
 from pathlib import Path
 
 from starlette.applications import Starlette
@@ -94,10 +93,7 @@ class _Routes:
 def _static_files() -> dict[str, Path]:
     """A request chooses among these by name, and so can never form a path."""
     folder = Path(str(resources.files("monitoring.console")))
-    files = {path.name: path for path in folder.iterdir() if path.suffix in _MEDIA_TYPES}
-    if (plotly := find_spec("plotly")) and plotly.origin:
-        files["plotly.min.js"] = Path(plotly.origin).parent / "package_data" / "plotly.min.js"
-    return files
+    return {path.name: path for path in folder.iterdir() if path.suffix in _MEDIA_TYPES}
 
 
 def _json(body: bytes) -> Response:

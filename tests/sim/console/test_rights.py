@@ -43,7 +43,7 @@ def test_a_command_needs_the_right_token_origin_and_host(console):
 
 def test_only_the_pages_own_files_are_served(console):
     instructor, _ = console()
-    assert b"plotly.js" in instructor.request("/plotly.min.js", Authorization=None)[1][:200]
+    assert b"{" in instructor.request("/console.css", Authorization=None)[1]
     for path in ("/layout.py", "/..%2Falarms.py", "/../report/page.py", "/run-case.toml", "/journal.jsonl"):
         assert instructor.request(path)[0] == 404
 

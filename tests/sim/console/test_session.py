@@ -121,7 +121,8 @@ def test_a_snapshot_carries_injected_events_to_another_simulation(valley):
 def test_the_session_runs_on_past_clients_that_stall(console, servers):
     instructor, trainee = console(speed=0.01)
     head = f"HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {trainee.token}\r\n"
-    for request in (f"GET /plotly.min.js {head}\r\n", f"POST /api/command {head}Content-Length: 99\r\n\r\n{{", "GET /"):
+    unread = f"GET /console.css {head}\r\n" * 500  # more than the sockets' buffers hold
+    for request in (unread, f"POST /api/command {head}Content-Length: 99\r\n\r\n{{", "GET /"):
         servers.enter_context(socket.create_connection((trainee.host, trainee.port))).sendall(request.encode())
     assert (state := instructor.do("start"))["status"] == "running"
     assert trainee.request(f"/api/state?after={trainee.get('state')['version']}") == (204, b"")
