@@ -16,6 +16,7 @@ from scenarios.schema.script import SCRIPT_KEYS, ScriptFile
 from scenarios.targets import Targets
 from scenarios.toml_files import read_toml
 
+MOST_ENTRIES = 200_000  # of all lists together
 _BUNDLED = Path(__file__).parent / "cases"
 _EXPECTED = {
     "model_type": "expected a table of keys",
@@ -60,6 +61,8 @@ def build_case(
 ) -> Case:
     """Check a case given as nested dictionaries. Files that it names are looked for in `folder`."""
     _require_format(raw, origin)
+    if (count := _count_entries(raw)) > MOST_ENTRIES:
+        raise InputError(f"{origin}: has {count:,} elements, and the limit is {MOST_ENTRIES:,}; simulate a part of it")
     faults: list[str] = []
     grid: GridFile | None = None
     try:
@@ -88,6 +91,11 @@ def build_case(
         case = case.model_copy(update={"units": grid.units() + case.units})
     case._network = grid
     return case
+
+
+def _count_entries(raw: dict[str, Any]) -> int:
+    tables = [raw, *(table for table in raw.values() if isinstance(table, dict))]
+    return sum(len(rows) for table in tables for rows in table.values() if isinstance(rows, list))
 
 
 def _require_format(raw: dict[str, Any], origin: object) -> None:

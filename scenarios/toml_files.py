@@ -9,6 +9,7 @@ from typing import Any
 
 from scenarios.faults import InputError
 
+LARGEST_FILE_MB = 150  # a stored case holds its grid file
 _UNDECODED = re.compile("[\udc80-\udcff]")
 # What a line that does not parse may hold, and the remedy. The first match is given.
 _SLIPS = (
@@ -27,6 +28,8 @@ _SLIPS = (
 def read_toml(path: Path) -> dict[str, Any]:
     """UTF-8 or UTF-16, with any line ends. Comments may be in any code page, since they change nothing."""
     try:
+        if path.stat().st_size > LARGEST_FILE_MB * 10**6:
+            raise InputError(f"{path}: is larger than {LARGEST_FILE_MB} MB; move long series to files of their own")
         text = _decoded(path.read_bytes())
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path and its permissions") from None

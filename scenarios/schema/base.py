@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
@@ -68,18 +69,28 @@ def _printable(name: str) -> str:
     return name
 
 
-def within(low: float, high: float, hint: str = "", meant: Callable[[float], float] | None = None) -> AfterValidator:
-    """Accept numbers from `low` to `high`. The hint names the usual mistake, and `meant` undoes it."""
+@dataclass(frozen=True)
+class Range:
+    """Accepts numbers from `low` to `high`. The hint names the usual mistake, and `meant` undoes it."""
 
-    def check(value: float) -> float:
-        if low <= value <= high:
+    low: float
+    high: float
+    hint: str
+    meant: Callable[[float], float] | None
+
+    def __call__(self, value: float) -> float:
+        if self.low <= value <= self.high:
             return value
+        expected = f"expected {self.low:g} to {self.high:g}"
         if abs(value) > 1e300:
-            raise ValueError(f"is far too large; expected {low:g} to {high:g}")
-        guess = f"; did you mean {meant(value):g}?" if meant and low <= meant(value) <= high else ""
-        raise ValueError(f"is {value:g}; expected {low:g} to {high:g}" + (f" ({hint})" if hint else "") + guess)
+            raise ValueError(f"is far too large; {expected}")
+        meant = self.meant(value) if self.meant else value
+        guess = f"; did you mean {meant:g}?" if self.low <= meant <= self.high else ""
+        raise ValueError(f"is {value:g}; {expected}" + (f" ({self.hint})" if self.hint else "") + guess)
 
-    return AfterValidator(check)
+
+def within(low: float, high: float, hint: str = "", meant: Callable[[float], float] | None = None) -> AfterValidator:
+    return AfterValidator(Range(low, high, hint, meant))
 
 
 def from_percent(value: float) -> float:

@@ -3,7 +3,7 @@
 import logging
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -15,6 +15,7 @@ from pydantic import AfterValidator, PlainSerializer, PlainValidator, Validation
 from scenarios.arrays import Floats
 from scenarios.faults import suggest
 from scenarios.schema.base import AMOUNT, FRACTION, PRESSURE, RATIO
+from scenarios.schema.conversions import CONVERSIONS, conversion_of
 
 log = logging.getLogger(__name__)
 _FORMS = 'expected a number, { time_s = [...], value = [...] } or { file = "...", column = "..." }'
@@ -78,34 +79,42 @@ def _from_knots(time_s: Any, value: Any) -> Profile:
     return _simplest(time_s, value)
 
 
-def _check_unit(key: str, unit: str, spec: str) -> None:
-    wanted, spellings = next(known for ending, known in _UNITS.items() if key.endswith(ending))
+def _check_unit(key: str, unit: str, spec: str, weather: tuple[str, str] | None) -> None:
+    wanted, spellings = weather or next(known for ending, known in _UNITS.items() if key.endswith(ending))
     if unit and not re.fullmatch(spellings, unit, re.IGNORECASE):
+        for kind, model in CONVERSIONS.items():
+            if key == "forecast_mw" and not weather and re.fullmatch(model.unit[1], unit, re.IGNORECASE):
+                keys = ", ".join(f"{name} = ..." for name, field in model.model_fields.items() if field.is_required())
+                raise ValueError(f"{spec} is in {unit!r}; to convert it to MW, add {kind} = {{ {keys} }} after file")
         raise ValueError(
             f"{spec} is in {unit!r}, but {key} takes {wanted}; convert the column, "
             "or take the brackets out of its heading if they hold no unit"
         )
 
 
-def _from_file(table: dict[str, Any], key: str, context: dict[str, Any]) -> Profile:
+def _from_file(table: dict[str, Any], key: str, context: dict[str, Any], site: dict[str, Any]) -> Profile:
     """The file's first interval starts at time 0, and each interval's mean sits at its middle."""
     from scenarios.series import read_series  # brings pandas, which most cases never need
 
+    conversion = conversion_of(table, key, site.get("kind"))
     for name, text in table.items():
-        if not isinstance(text, str):
+        if name in FILE_KEYS and not isinstance(text, str):
             raise ValueError(f"{name} is {text!r:.60}; expected text in quotes")
     if not table["file"].replace("\xa0", " ").isprintable():
         raise ValueError(f'file is {table["file"]!r}, as a backslash in "..." starts an escape; write / instead')
     spec = table["file"].replace("\\", "/") + (f"#{table['column']}" if "column" in table else "")
     options = {name: table.get(name) for name in ("timezone", "date_order", "decimal")}
     series = read_series(spec, base=context.get("folder"), any_zone=True, **options)
-    _check_unit(key, series.unit, spec)
+    _check_unit(key, series.unit, spec, conversion.unit if conversion else None)
     first_s, horizon_s = float(series.start_s[0]), context.get("horizon_s", 0)
     series.require(first_s, first_s + horizon_s)
     known = np.isfinite(series.value)
     time_s = series.start_s[known] + series.interval_s / 2 - first_s
     used = np.searchsorted(time_s, max(horizon_s, _LONGEST_DAY_S)) + 1  # later rows are no part of the case
-    return _simplest(time_s[:used].tolist(), series.value[known][:used].tolist())
+    value = series.value[known][:used]
+    if conversion:
+        value = np.minimum(conversion.power_mw(value), site.get("rating_mw", np.inf))
+    return _simplest(time_s[:used].tolist(), value.tolist())
 
 
 def _parse(raw: Any, info: ValidationInfo) -> Profile:
@@ -115,8 +124,9 @@ def _parse(raw: Any, info: ValidationInfo) -> Profile:
         return Profile.constant(raw)
     if not isinstance(raw, dict):
         raise ValueError(f"is {raw!r:.60}; {_FORMS}")
-    if unknown := [key for key in raw if key not in KNOT_KEYS + FILE_KEYS]:
-        raise ValueError("\n".join(f"unknown key {key!r}; {suggest(key, KNOT_KEYS + FILE_KEYS)}" for key in unknown))
+    known = (*KNOT_KEYS, *FILE_KEYS, *CONVERSIONS)
+    if unknown := [key for key in raw if key not in known]:
+        raise ValueError("\n".join(f"unknown key {key!r}; {suggest(key, known)}" for key in unknown))
     if raw.keys() == set(KNOT_KEYS):
         profile = _from_knots(raw["time_s"], raw["value"])
         if len(profile.time_s) > 2 and profile.time_s[-1] == (info.context or {}).get("horizon_s", 0) / 3600 > 1:
@@ -124,8 +134,8 @@ def _parse(raw: Any, info: ValidationInfo) -> Profile:
                 "Warning: time_s of %s ends at %g; it takes seconds, not hours", info.field_name, raw["time_s"][-1]
             )
         return profile
-    if "file" in raw and raw.keys() <= set(FILE_KEYS):
-        return _from_file(raw, info.field_name or "", info.context or {})
+    if "file" in raw and raw.keys() <= {*FILE_KEYS, *CONVERSIONS}:
+        return _from_file(raw, info.field_name or "", info.context or {}, info.data or {})
     raise ValueError(f"has {' and '.join(raw) or 'no keys'}; {_FORMS}")
 
 
@@ -135,13 +145,20 @@ def _dump(profile: Profile) -> Any:
     return {"time_s": list(profile.time_s), "value": list(profile.value)}
 
 
-def _throughout(bounds: AfterValidator) -> AfterValidator:
-    def check(profile: Profile) -> Profile:
+@dataclass(frozen=True)
+class Throughout:
+    """Applies a check of one number to all of a profile."""
+
+    bounds: Callable[..., float]
+
+    def __call__(self, profile: Profile) -> Profile:
         for extreme in (min(profile.value), max(profile.value)):
-            bounds.func(extreme)  # type: ignore[call-arg]
+            self.bounds(extreme)
         return profile
 
-    return AfterValidator(check)
+
+def _throughout(bounds: AfterValidator) -> AfterValidator:
+    return AfterValidator(Throughout(bounds.func))
 
 
 Varying = Annotated[Profile, PlainValidator(_parse), PlainSerializer(_dump)]

@@ -16,6 +16,7 @@ from sim.cli.dashboards import dashboards
 from sim.cli.ensemble import ensemble
 from sim.cli.exercises import exercises
 from sim.cli.files import cases, check, init, series
+from sim.cli.importing import import_networks, schema
 from sim.cli.keys import keys
 from sim.cli.logs import logging_to_stderr
 from sim.cli.modbus import registers
@@ -32,6 +33,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for command in (
     cases,
     init,
+    import_networks,
     check,
     plan,
     run,
@@ -49,8 +51,9 @@ for command in (
     dashboards,
     keys,
     series,
+    schema,
 ):
-    app.command()(command)
+    app.command("import" if command is import_networks else None)(command)
 
 
 def _print_version(asked: bool) -> None:

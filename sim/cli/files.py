@@ -42,7 +42,8 @@ def init(
 
 
 def check(case: CaseName, plan_file: PlanFile = None, events: EventsFile = None, as_json: Json = False) -> None:
-    """Check a case, and list every fault in it."""
+    """Check a case, and list every fault in it. Warn of shortages and of parts that are cut off."""
+    from scenarios.cautions import cautions
     from scenarios.loading import load_case
 
     loaded = load_case(case, events)
@@ -54,10 +55,14 @@ def check(case: CaseName, plan_file: PlanFile = None, events: EventsFile = None,
     counts |= {key: len(getattr(loaded, key)) for key in ("units", "renewables", "stations")}
     counts |= {key: len(value) for key, value in loaded.gas if isinstance(value, list)}
     counts |= {key: len(entries) for key, entries in loaded.script.items()}
+    warnings = cautions(loaded)
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
     if as_json:
-        print(json.dumps({"name": loaded.name, **counts}))
+        print(json.dumps({"name": loaded.name, **counts, "warnings": warnings}))
     else:
-        print(f"{loaded.name} is valid: " + ", ".join(f"{key} {count}" for key, count in counts.items() if count))
+        verdict = "can run, but see the warnings" if warnings else "is valid"
+        print(f"{loaded.name} {verdict}: " + ", ".join(f"{key} {count}" for key, count in counts.items() if count))
 
 
 @grouped
