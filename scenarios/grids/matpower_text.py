@@ -6,7 +6,6 @@ cut into statements first, and each is either understood or refused.
 
 import re
 from collections import Counter
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from matpowercaseframes.reader import parse_file
 
 from scenarios.arrays import Floats
 from scenarios.faults import InputError
+from scenarios.matlab_text import statements
 
 # The leading columns of each table, by the names of MATPOWER's manual.
 COLUMNS = {
@@ -23,9 +23,6 @@ COLUMNS = {
     "gencost": "MODEL STARTUP SHUTDOWN NCOST",
     "dcline": "F_BUS T_BUS BR_STATUS",
 }
-_TOKENS = re.compile(
-    r"""(?P<comment>[%#].*)|(?P<continued>\.\.\..*\n?)|'[^'\n]*'|"[^"\n]*"|[][{}();\n]|(?:[^][{}();\n%#'".]|\.(?!\.\.))+|."""
-)
 _ASSIGNMENT = re.compile(r"mpc\.([\w.]+)\s*=\s*(\[[^][]*\]|\{[^{}]*\}|'[^']*'|\"[^\"]*\"|[-+.\deE]+)")
 _IDLE = re.compile(r"function\b.*|end(function)?|define_constants|\[[\w\s,~]*\]\s*=\s*idx_(bus|brch|gen|cost)")
 # How MATPOWER's distribution cases convert ohms and kW, without spaces and commas.
@@ -41,7 +38,7 @@ def read_tables(text: str, origin: str) -> dict[str, Any]:
     mpc: dict[str, Any] = {}
     bases: dict[str, float] = {}
     faults = []
-    for line, statement in _statements(text):
+    for line, statement in statements(text):
         try:
             if assignment := _ASSIGNMENT.fullmatch(statement):
                 _assign(mpc, assignment[1], assignment[2])
@@ -56,34 +53,6 @@ def read_tables(text: str, origin: str) -> dict[str, Any]:
     if faults := faults or [f"mpc.{key} is missing; add it" for key in needed if key not in mpc]:
         raise InputError.listing(origin, faults[:20])
     return mpc
-
-
-def _statements(text: str) -> Iterator[tuple[int, str]]:
-    """Each statement, without its comments, and the line on which it starts."""
-    line = first = 1
-    depth, pieces = 0, list[str]()
-    for token in _TOKENS.finditer(_without_block_comments(text) + "\n"):
-        piece = " " if token.lastgroup else token[0]
-        depth += (piece in "[{(") - (piece in "]})")
-        if piece in ";\n" and depth <= 0:
-            if pieces:
-                yield first, "".join(pieces).strip()
-            depth, pieces = 0, []
-        elif pieces or piece.strip():
-            first = first if pieces else line
-            pieces.append(piece)
-        line += token[0].endswith("\n")
-    if pieces:
-        yield first, "".join(pieces).strip()
-
-
-def _without_block_comments(text: str) -> str:
-    depth, lines = 0, []
-    for line in text.split("\n"):
-        depth += line.strip() in ("%{", "#{")
-        lines.append("" if depth else line)
-        depth -= depth > 0 and line.strip() in ("%}", "#}")
-    return "\n".join(lines)
 
 
 def _assign(mpc: dict[str, Any], key: str, value: str) -> None:

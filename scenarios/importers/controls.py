@@ -18,8 +18,9 @@ _USUAL_BAR = 70.0  # the upper limit of a zone that states none
 def assume_controls(gas: Raw, outlet_max_bar: dict[str, float], held_bar: float | None = None) -> list[str]:
     """Complete a case's [gas] table in place, and return a note on each choice.
 
-    Its sources all give flows, its compressors and regulators have no set-point, and the valves that can be operated
-    have an `open` key. `outlet_max_bar` caps links by name; `held_bar` replaces the level that sources hold.
+    Pressures and set-points that it has are kept; a compressor whose `outlet_bar` is None gets that and no ratio. The
+    valves to be set here have an `open` key. `outlet_max_bar` caps links by name; `held_bar` replaces the level that
+    sources are assumed to hold.
     """
     nodes = {node["name"]: node for node in gas["nodes"]}
     zones = DisjointSet(nodes)
@@ -29,20 +30,27 @@ def assume_controls(gas: Raw, outlet_max_bar: dict[str, float], held_bar: float 
     level_bar: dict[str, float] = {}
     for zone in zones.subsets():
         level_bar |= dict.fromkeys(zone, _level_bar([nodes[name] for name in zone]))
+    for source in gas["sources"]:
+        if "pressure_bar" in source:
+            level_bar |= dict.fromkeys(zones.subset(source["node"]), source["pressure_bar"])
 
     def outlet_bar(link: Raw) -> float:
         return min(level_bar[link["to"]], outlet_max_bar.get(link["name"], level_bar[link["to"]]))
 
-    for regulator in gas["regulators"]:
-        regulator["outlet_bar"] = round(outlet_bar(regulator), 2)
-    for compressor in gas["compressors"]:
-        compressor["ratio"] = round(max(outlet_bar(compressor) / level_bar[compressor["from"]], 1.0), 2)
-    for table, key, what in (
-        ("regulators", "outlet_bar", "outlet pressures in bar"),
-        ("compressors", "ratio", "ratios"),
+    def ratio(link: Raw) -> float:
+        wanted = max(outlet_bar(link) / level_bar[link["from"]], link.get("ratio_min", 1.0))
+        return min(wanted, link.get("ratio_max", wanted))
+
+    for table, key, what, setting in (
+        ("regulators", "outlet_bar", "outlet pressures in bar", outlet_bar),
+        ("compressors", "outlet_bar", "outlet pressures in bar", outlet_bar),
+        ("compressors", "ratio", "ratios", ratio),
     ):
-        if gas[table]:
-            settings = listed(f"{link['name']} {link[key]:g}" for link in gas[table])
+        unset = [link for link in gas[table] if link.get("ratio") is None and link.get("outlet_bar") is None]
+        unset = [link for link in unset if setting is ratio or table == "regulators" or key in link]
+        for link in unset:
+            link[key] = round(setting(link), 2)
+        if settings := listed(f"{link['name']} {link[key]:g}" for link in unset):
             notes.append(f"Assumed from the pressure limits, the {table} hold these {what}: {settings}.")
     for link in gas["valves"] + gas["regulators"] + gas["compressors"]:
         zones.merge(link["from"], link["to"])
@@ -79,9 +87,11 @@ def _level_bar(zone: list[Raw]) -> float:
 
 
 def _hold_pressures(gas: Raw, parts: DisjointSet, level_bar: dict[str, float], held_bar: float | None) -> list[str]:
-    """The largest source of each connected part holds a pressure, and so makes up any imbalance."""
+    """In each connected part that needs one, the largest source holds a pressure, and so makes up any imbalance."""
     largest: dict[str, Raw] = {}
-    for source in sorted(gas["sources"], key=lambda source: -source["flow_kg_s"]):
+    held = {parts[source["node"]] for source in gas["sources"] if "pressure_bar" in source}
+    free = [source for source in gas["sources"] if parts[source["node"]] not in held]
+    for source in sorted(free, key=lambda source: -source["flow_kg_s"]):
         largest.setdefault(parts[source["node"]], source)
     notes = []
     for source in largest.values():

@@ -15,7 +15,7 @@ from scenarios.faults import InputError, suggest
 from scenarios.importers import units
 from scenarios.importers.controls import assume_controls
 from scenarios.importers.gaslib_nomination import Nomination, read_nomination
-from scenarios.importers.imported import MOST_ELEMENTS, Imported, listed
+from scenarios.importers.imported import MOST_ELEMENTS, Imported, check_scale, listed, tidy
 from scenarios.importers.xml_files import XmlFile
 from scenarios.schema.case import CASE_FORMAT
 
@@ -44,7 +44,6 @@ _USED = {
     "controlValve": {"pressureOutMax"},
     "compressorStation": {"pressureOutMax"},
 }
-_AIR_G_MOL, _NORMAL_L_MOL = 28.96, 22.414
 _GAS_DRIVE_EFFICIENCY = 0.3
 
 
@@ -71,8 +70,7 @@ def read_gaslib(
     `scale` multiplies every nominated flow. `pressure_bar` replaces the assumed pressure of the largest entry.
     `scenario` picks one of a file's several nominations by its id.
     """
-    if not 0 <= scale < math.inf:
-        raise InputError(f"the scale is {scale}; expected a factor of 0 or more, such as 0.8")
+    check_scale(scale)
     net = XmlFile(network, "network", "a GasLib network (.net)")
     nodes, connections = _elements(net)
     notes = _left_out(nodes + connections) + _assume_heights_in_metres(nodes)
@@ -100,26 +98,17 @@ def read_gaslib(
     controls = assume_controls(gas, {name: bar for name, bar in outlet_max_bar.items() if bar}, pressure_bar)
     controls += _drives(gas["compressors"], stations or _beside(network, ".cs"))
     properties = {
-        "relative_density": mean.molar_mass_g_mol / _AIR_G_MOL,
+        "relative_density": mean.molar_mass_g_mol / units.AIR_G_MOL,
         "hhv_mj_kg": mean.gcv_mj_m3 / mean.density_kg_m3,
         "temperature_k": mean.temperature_k,
     }
     name = (net.root.findtext("information/title") or "").strip() or network.stem
     tables = {table: rows for table, rows in gas.items() if rows}
-    return Imported({"format": CASE_FORMAT, "name": name, "gas": _tidy(properties | tables)}, controls + notes)
+    return Imported({"format": CASE_FORMAT, "name": name, "gas": tidy(properties | tables)}, controls + notes)
 
 
 def _beside(network: Path, suffix: str) -> Path | None:
     return next((path for s in (suffix, suffix.upper()) if (path := network.with_suffix(s)).is_file()), None)
-
-
-def _tidy(value: Any) -> Any:
-    """Without the last digits that converting units leaves, since people edit the result."""
-    if isinstance(value, dict):
-        return {key: _tidy(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_tidy(item) for item in value]
-    return float(f"{value:.12g}") if isinstance(value, float) else value
 
 
 def _elements(net: XmlFile) -> tuple[list[Element], list[Element]]:
@@ -208,7 +197,7 @@ def _mean_quality(qualities: dict[str, _Quality], nominated: Nomination, notes: 
     mean = _Quality(*np.average(list(qualities.values()), axis=0, weights=weights if any(weights) else None).tolist())
     if len(set(qualities.values())) > 1:
         notes.append("The sources' gases or temperatures differ; all supply their mean, weighted by nominated flow.")
-    implied_kg_m3 = mean.molar_mass_g_mol / _NORMAL_L_MOL
+    implied_kg_m3 = mean.molar_mass_g_mol / units.NORMAL_L_MOL
     if abs(implied_kg_m3 / mean.density_kg_m3 - 1) > 0.01:
         notes.append(
             f"molarMass implies {implied_kg_m3:.3f} kg/m³, but normDensity is {mean.density_kg_m3:.3f}. "

@@ -1,5 +1,8 @@
 """What every network reader returns, and the limits that they share."""
 
+import json
+import math
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +27,26 @@ def read_limited(path: Path) -> bytes:
     if len(data) > LARGEST_FILE_MB * 10**6:
         raise InputError(f"{path}: is larger than {LARGEST_FILE_MB} MB, the limit for a network file; check the path")
     return data
+
+
+def read_text(path: Path) -> str:
+    """UTF-8, 16 or 32, with any line ends. Other bytes become U+FFFD, which `Draft` refuses in a name."""
+    data = read_limited(path)
+    return re.sub(r"\r+\n?", "\n", data.decode(json.detect_encoding(data), "replace")).strip("\ufeff\x1a")
+
+
+def check_scale(scale: float) -> None:
+    if not 0 <= scale < math.inf:
+        raise InputError(f"the scale is {scale}; expected a factor of 0 or more, such as 0.8")
+
+
+def tidy(value: Any) -> Any:
+    """Without the last digits that converting units leaves, since people edit the result."""
+    if isinstance(value, dict):
+        return {key: tidy(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [tidy(item) for item in value]
+    return float(f"{value:.12g}") if isinstance(value, float) else value
 
 
 def listed(names: Iterable[str]) -> str:

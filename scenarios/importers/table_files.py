@@ -1,0 +1,146 @@
+"""Finding node and pipe tables in CSV files and workbooks, and reading their columns."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice, zip_longest
+from pathlib import Path
+
+import numpy as np
+
+from scenarios.faults import InputError
+from scenarios.importers.draft import Draft
+from scenarios.importers.imported import MOST_ELEMENTS, read_limited
+from scenarios.importers.table_headings import EXAMPLES, NODE_NAMES, QUANTITIES, Unit, is_unit, meaning, words
+from scenarios.series.files import Row, Table, Typed, open_tables
+from scenarios.series.numbers import decimal_mark, parse_numbers
+
+_TITLE_ROWS, _MOST_COLUMNS = 30, 200
+_INFINITE = {
+    sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "\N{INFINITY}")
+}
+_YES, _NO = ("1", "1.0", "true", "yes", "y"), ("0", "0.0", "false", "no", "n")
+
+
+class Sheet:
+    """One table: its headings, and the rows below them with their line numbers."""
+
+    def __init__(self, label: str, table: Table, heading_line: int, draft: Draft) -> None:
+        self.label, self.draft, self.separator = label, draft, table.separator
+        rows = list(islice((pair for pair in table.rows() if pair[0] >= heading_line), MOST_ELEMENTS + 2))
+        draft.limit(len(rows) - 1)
+        self.headings = [cell.strip() for cell in rows.pop(0)[1]]
+        if rows and all(map(is_unit, rows[0][1])):
+            pairs = zip_longest(self.headings, rows.pop(0)[1], fillvalue="")
+            self.headings = [f"{heading} {unit}".strip() for heading, unit in pairs]
+        self.rows = [(line, row) for line, row in rows if [cell.strip() for cell in row] != self.headings]
+        self.used: set[int] = set()
+        self.columns: dict[str, int] = {}
+        for index, heading in enumerate(self.headings):
+            if (quantity := meaning(heading)[0]) and self.columns.setdefault(quantity, index) != index:
+                self.fault(f"{self.headings[self.columns[quantity]]!r} and {heading!r} both give {quantity}; keep one")
+
+    def fault(self, what: str, line: int | None = None) -> None:
+        self.draft.faults.append(f"{self.label}{f', line {line}' if line else ''}: {what}")
+
+    def drop_remarks(self, names: set[str]) -> None:
+        """Drop the rows that hold one cell and no node's name, and require the others to fit the headings."""
+        kept, remarks = [], []
+        width = max(index for index, heading in enumerate(self.headings) if heading) + 1
+        for line, row in self.rows:
+            filled = [cell.strip() for cell in row if cell.strip()]
+            if filled[0] not in names and (len(filled) == 1 or filled[0].startswith("# ")):
+                remarks.append(f"line {line} ({filled[0][:30]!r})")
+                continue
+            kept.append((line, row))
+            if "".join(row[width:]).strip():
+                self.fault("has more cells than headings; is a decimal comma or a name's comma not in quotes?", line)
+        self.rows = kept
+        self.draft.note(f"Left out of {self.label} as remarks", remarks)
+
+    def named(self, spellings: tuple[str, ...]) -> list[int]:
+        """The columns headed by one of `spellings`, in the order of those."""
+        return [i for name in spellings for i, heading in enumerate(self.headings) if "".join(words(heading)) == name]
+
+    def cells(self, index: int) -> list[str]:
+        cells = (row[index] if index < len(row) else "" for _, row in self.rows)
+        return [cell if isinstance(cell, Typed) else cell.strip() for cell in cells]
+
+    def texts(self, index: int) -> list[str]:
+        self.used.add(index)
+        cells = [str(cell) for cell in self.cells(index)]
+        for (line, _), cell in zip(self.rows, cells, strict=True):
+            if not cell:
+                self.fault(f"{self.headings[index]!r} is empty; fill it in, or remove the row", line)
+        return cells
+
+    def flags(self, quantity: str) -> list[bool]:
+        self.used.add(index := self.columns[quantity])
+        cells = [cell.lower() for cell in self.cells(index)]
+        for (line, _), cell in zip(self.rows, cells, strict=True):
+            if cell not in _YES + _NO and (cell or quantity == "in_service"):
+                self.fault(f"{self.headings[index]!r} is {cell!r:.30}; expected 1 or 0", line)
+        return [cell in _YES for cell in cells]
+
+    def numbers(self, quantity: str) -> tuple[list[float], Unit]:
+        """A column times its unit's factor, with NaN where it is empty."""
+        self.used.add(index := self.columns[quantity])
+        heading, cells = self.headings[index], self.cells(index)
+        if not (unit := meaning(heading)[1]):
+            examples = EXAMPLES[QUANTITIES[quantity][0]]
+            self.fault(f"{heading!r} has no unit that is known; end it with one, such as {examples}")
+            return [math.nan] * len(cells), Unit()
+        endless = [_INFINITE.get(cell.lower().replace("\N{MINUS SIGN}", "-")) for cell in cells]
+        finite = ["" if infinity else cell for cell, infinity in zip(cells, endless, strict=True)]
+        try:
+            values, in_cells = parse_numbers(finite, np.array([line for line, _ in self.rows]), None, self._mark)
+            if in_cells and words(in_cells) != words(heading)[-len(words(in_cells)) :]:
+                raise InputError(f"its cells are in {in_cells}; give the unit in the heading alone")
+        except InputError as error:
+            remedy = "write one number with more or fewer than three decimals, or save as xlsx"
+            what, advice, _ = str(error).partition("give --decimal")
+            self.fault(f"{heading!r}, {what}{remedy * bool(advice)}")
+            return [math.nan] * len(cells), unit
+        return [(big or value) * unit.factor for big, value in zip(endless, values.tolist(), strict=True)], unit
+
+    def _mark(self) -> str | None:
+        """The decimal mark that the other columns show, or that a comma between cells implies."""
+        numeric = [index for quantity, index in self.columns.items() if QUANTITIES[quantity][0] != "text"]
+        cells = [cell for index in numeric for cell in self.cells(index) if not isinstance(cell, Typed)]
+        return decimal_mark(cells) or ("." if self.separator == "," and "," not in "".join(cells) else None)
+
+
+def read_sheets(path: Path, draft: Draft) -> Iterator[Sheet]:
+    """Every table of nodes or pipes in a file. What is neither is noted."""
+    read_limited(path)
+    try:
+        tables = open_tables(path)
+        for views in [tables] if tables and tables[0].separator else [[table] for table in tables]:
+            label = path.name + (f"#{views[0].sheet}" if views[0].sheet else "")
+            found = [(*_heading_row(view), view) for view in views]
+            score, line, table = max(found, key=lambda entry: entry[0])
+            if score:
+                yield Sheet(label, table, line, draft)
+            else:
+                draft.notes.append(f"Left out, since its headings are not those of nodes or pipes: {label}.")
+    except InputError as error:
+        raise InputError(f"{path}: {str(error).removeprefix(f'{draft.origin}: ')}") from None
+
+
+def _heading_row(table: Table) -> tuple[int, int]:
+    """How many headings the likeliest row has that are ours, and its line."""
+    scores = [(0, 0)]
+    try:
+        for line, row in islice(table.rows(), _TITLE_ROWS):
+            scores.append((_score(row), line))
+    except InputError:
+        if not table.separator:  # in text, this separator may just be the wrong one
+            raise
+    return max(scores, key=lambda pair: pair[0])
+
+
+def _score(row: Row) -> int:
+    if any(cell.strip() for cell in row[_MOST_COLUMNS:]):
+        return 0
+    quantities = {meaning(cell)[0] for cell in row[:_MOST_COLUMNS]} - {""}
+    named = any("".join(words(cell)) in NODE_NAMES for cell in row[:_MOST_COLUMNS])
+    return len(quantities) + named if named or {"from", "to"} <= quantities else 0
