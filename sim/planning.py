@@ -7,6 +7,7 @@ from dispatch.bands import History, fit_band, sized
 from dispatch.plan import Plan
 from dispatch.planner import Planner
 from dispatch.settings import Settings
+from scenarios.faults import InputError
 from scenarios.history import RealDay
 from scenarios.outlook import Outlook
 from scenarios.schema.case import Case
@@ -14,6 +15,7 @@ from sim.certification import certify
 from sim.simulation import require_loaded
 
 log = logging.getLogger(__name__)
+MOST_PERIODS = 1500  # the longest day, in minutes
 
 
 def make_plan(case: Case, *, real_day: RealDay | None = None, preset: str = "default", **settings: Any) -> Plan:
@@ -22,6 +24,11 @@ def make_plan(case: Case, *, real_day: RealDay | None = None, preset: str = "def
     Raises `NoPlanError`, which names the limits that conflict.
     """
     require_loaded(case)
+    if real_day is None and (periods := len(case.time.knots_s()) - 1) > MOST_PERIODS:
+        raise InputError(
+            f"case {case.name!r} has {periods:,} periods to plan, and the limit is {MOST_PERIODS:,}; "
+            "lower time.hours or raise time.period_s (run --days repeats a shorter plan)"
+        )
     chosen = Settings.of(preset, **settings)
     outlook = real_day.outlook(case) if real_day else Outlook.of_case(case)
     history = History(*real_day.past_total_errors_mw(case, outlook.knots_s)) if real_day else None

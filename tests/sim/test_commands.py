@@ -194,6 +194,14 @@ def test_a_real_day_replays_the_measured_output(cli, elia):
     assert available_mwh == pytest.approx(measured_mwh * rating_mw / 2000, rel=1e-3)
 
 
+@pytest.mark.slow
+def test_the_day_the_clocks_go_forward_plans_and_runs(cli, reference_data):
+    forecast, actual = (next(reference_data.glob(f"portal_exports/{start}*")) for start in ("Progn", "Realisierte"))
+    day = "--forecast", f"{forecast}#Photovoltaik", "--actual", f"{actual}#Photovoltaik", "--day", "2024-03-31"
+    outcome = cli("run", "demo", *day, "--timezone", "Europe/Berlin", "--no-certify", "--json")
+    assert outcome.summary["steps"] == 1380
+
+
 def test_the_day_the_clocks_go_back_plans_and_runs(cli, elia):
     day = *elia, "--day", "2025-10-26"
     assert cli("plan", "demo", *day, "--no-certify", "-o", "plan.json").status == 0
