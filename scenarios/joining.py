@@ -47,20 +47,26 @@ def join_networks(files: Sequence[Path], folder: Path, scale: float = 1.0, press
         (path,) = grids
         with _warnings_of("scenarios.grids") as warnings:
             grid = read_grid(path.as_posix(), Path())
-        network = Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix() if grid.source else path.name
+        network = _path_from(folder.resolve(), path.absolute()) if grid.source else path.name
         case["name"] = f"{path.stem} + {case['name']}" if gas_files else path.stem
         case["grid"] = {"network": network}
         notes += _grid_notes(grid, network) + [record.getMessage().removeprefix("Warning: ") for record in warnings]
     return Joined(case, notes, grid)
 
 
+def _path_from(folder: Path, file: Path) -> str:
+    """Relative, so that the two can move together, unless they share no folder but the root."""
+    file = file.parent.resolve() / file.name
+    return (Path(os.path.relpath(file, folder)) if file.parts[:2] == folder.parts[:2] else file).as_posix()
+
+
 def _is_grid(path: Path) -> bool:
     """A bare name that is no file stands for one of pandapower's networks."""
     if not path.exists() and re.fullmatch(r"\w+", str(path)):
         return True
-    if not path.is_file():
-        raise InputError(f"{path}: {'is not a file' if path.exists() else 'no such file'}; give each network file")
-    if not (mark := _GRID_MARKS.get(path.suffix.lower())):
+    if not path.exists():
+        raise InputError(f"{path}: no such file; check the path")
+    if not path.is_file() or not (mark := _GRID_MARKS.get(path.suffix.lower())):
         return False
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)

@@ -45,6 +45,12 @@ def test_the_examples_couple_the_networks_by_their_own_names(cli, files, given):
     assert case.network.buses[case.renewables[0].bus] == case.network.net.load.set_index("bus").p_mw.idxmax()
 
 
+def test_a_matgas_file_is_told_from_a_matpower_file(cli, files, reference_data):
+    assert cli("import", reference_data / "matgas_networks/gaslib-40-E.m", "grid.m", "-o", "out").status == 0
+    case = switched_on("out/case.toml")
+    assert (len(case.gas.nodes), len(case.network.buses), case.grid.network) == (40, 5, "../grid.m")
+
+
 def test_a_feeder_in_kilowatts_gets_examples_of_its_own_size(cli, reference_data):
     assert cli("import", reference_data / "power_cases/case33bw.m", "-o", ".").status == 0
     case = switched_on("case.toml")
@@ -52,6 +58,7 @@ def test_a_feeder_in_kilowatts_gets_examples_of_its_own_size(cli, reference_data
     assert case.renewables[0].rating_mw == 0.42
 
 
+@pytest.mark.slow
 def test_a_grid_readers_warning_becomes_a_note(cli):
     import pandapower
     import pandapower.networks
@@ -76,7 +83,6 @@ def test_nothing_is_overwritten_unasked(cli, files):
     ("given", "message"),
     [
         (["gaz.net"], "gaz.net: no such file"),
-        (["."], "is not a file"),
         (["grid.m", "case5"], "a case has one"),
         (["grid.m", "--scale", "2"], "apply to a gas network"),
         (["case55"], "did you mean"),
