@@ -10,7 +10,7 @@ from scenarios.joining import Joined
 Raw = dict[str, Any]
 _H2_MJ_KG, _USUAL_MJ_KG = 142.0, 52.0  # only to size the examples
 _LOAD_SHAPE = {"time_s": [0, 14400, 36000, 68400, 86400], "value": [0.7, 0.6, 0.9, 1.0, 0.7]}
-_HINTS = {
+_HINTS: dict[str, Raw] = {
     "grid": {"load_scale": _LOAD_SHAPE},
     "gas": {"hvf_max": 0.2},
 }
@@ -105,7 +105,7 @@ def _largest_gas_load(gas: Raw) -> tuple[str, float]:
     """Its node, and roughly its power."""
 
     def power_mw(load: Raw) -> float:
-        value = load.get("power_mw", load.get("flow_kg_s", 0))
+        value: Any = load["power_mw"] if "power_mw" in load else load["flow_kg_s"]
         return (max(value["value"]) if isinstance(value, dict) else value) * (1 if "power_mw" in load else _USUAL_MJ_KG)
 
     largest = max(gas.get("loads", []), key=power_mw, default={"node": gas["nodes"][-1]["name"]})

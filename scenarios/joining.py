@@ -39,7 +39,8 @@ def join_networks(files: Sequence[Path], folder: Path, scale: float = 1.0, press
     if not gas_files and (scale != 1 or pressure_bar is not None):
         raise InputError("--scale and --pressure-bar apply to a gas network, and none is given; leave them out")
     case: dict[str, Any] = {"format": CASE_FORMAT}
-    notes, grid = [], None
+    notes: list[str] = []
+    grid = None
     if gas_files:
         case, notes = read_gas_network(*gas_files, scale=scale, pressure_bar=pressure_bar)
         notes = notes + _complete_gas(case["gas"])
