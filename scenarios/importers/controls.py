@@ -38,8 +38,8 @@ def assume_controls(gas: Raw, outlet_max_bar: dict[str, float], held_bar: float 
         return min(level_bar[link["to"]], outlet_max_bar.get(link["name"], level_bar[link["to"]]))
 
     def ratio(link: Raw) -> float:
-        wanted = max(outlet_bar(link) / level_bar[link["from"]], link.get("ratio_min", 1.0))
-        return min(wanted, link.get("ratio_max", wanted))
+        wanted: float = max(outlet_bar(link) / level_bar[link["from"]], link.get("ratio_min", 1.0))
+        return min(wanted, link["ratio_max"]) if "ratio_max" in link else wanted
 
     for table, key, what, setting in (
         ("regulators", "outlet_bar", "outlet pressures in bar", outlet_bar),

@@ -61,7 +61,7 @@ def read_matgas(path: Path, *, scale: float = 1.0, pressure_bar: float | None = 
     bar, metres, kg_s = _bases(single)
     _properties(single, draft)
     rows: dict[str, list[_Values]] = {table: [] for table in COLUMNS}
-    off, dead = [], set()
+    off, dead = [], set[str]()
     for table in COLUMNS:
         for position, cells in enumerate(tables.get(table, []), 1):
             row = _Values(cells, f"row {position} of mgc.{table}: ", draft, read[table])

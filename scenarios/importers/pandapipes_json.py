@@ -152,7 +152,7 @@ class _Network:
         return bool(value)
 
     def _number(self, row: Raw, key: str, default: float | None = None) -> float:
-        value = row.get(key, default)
+        value: Any = row.get(key, default)
         if type(value) in (int, float) and math.isfinite(value):
             return float(value)
         self.draft.faults.append(f"{row['place']}: {key} is {json.dumps(value):.30}; expected a number")
@@ -174,7 +174,8 @@ class _Network:
 
     def _beside(self, junction: Any, name: str) -> str:
         """A new node at the same place, for an element that pandapipes keeps inside a pipe."""
-        return self.draft.add("nodes", **self.nodes[junction] | {"name": name})["name"]
+        self.draft.gas["nodes"].append(self.nodes[junction] | {"name": name})
+        return name
 
     def _junctions(self) -> None:
         kelvin = []

@@ -115,10 +115,10 @@ def _node_rows(sheets: list[Sheet], joined: set[str], draft: Draft, assumed: dic
     nodes: dict[str, Raw] = {}
     for sheet in sheets:
         sheet.drop_remarks(joined)
-        matches = {index: len(joined.intersection(sheet.cells(index))) for index in sheet.named(NODE_NAMES)}
+        matches = {index: len(joined.intersection(sheet.names(index))) for index in sheet.named(NODE_NAMES)}
         names, seen = sheet.texts(max(matches, key=matches.__getitem__)), set()
         for (line, _), name in zip(sheet.rows, names, strict=True):
-            if name in seen:
+            if name and name in seen:
                 sheet.fault(f"{name!r} has a row already; keep one", line)
             seen.add(name)
         if len(seen) < len(names):
@@ -145,7 +145,8 @@ def _add_nodes(nodes: dict[str, Raw], draft: Draft) -> None:
         demand, least, most = row.get("demand", 0.0), max(row.get("supply_min", 0.0), 0.0), row.get("supply_max", 0.0)
         if demand < 0:
             draft.faults.append(f"{name!r} has a negative demand; give demands as positive, and inflows as supply")
-        if (supply := row.get("supply", min(most, 0.0))) < 0:
+        supply: float = row.get("supply", min(most, 0.0))
+        if supply < 0:
             if demand:
                 draft.faults.append(f"{name!r} has both a demand and a negative supply; keep one")
             demand = -supply
