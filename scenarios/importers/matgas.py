@@ -1,6 +1,7 @@
 """GasModels.jl's matgas files (.m) as a case. SI files are in Pa, m and kg/s; per-unit files state their bases."""
 
 import math
+from collections import Counter
 from pathlib import Path
 
 from scenarios.faults import InputError
@@ -135,8 +136,17 @@ def _connections(rows: dict[str, list[_Values]], draft: Draft, bar: float, metre
     for row in rows["compressor"]:
         least, most = max(row.number("c_ratio_min"), 1.0), row.number("c_ratio_max", limit=True)
         add("compressor", "compressors", row, ratio_min=least, ratio_max=most if most <= 10 else None)
+    outlets, facing = set(), []
+    ends = ("fr_junction", "to_junction", "junction_id")
+    uses = Counter(row.id(key) for table in rows.values() for row in table for key in ends if key in row.row)
     for row in rows["regulator"]:
-        add("regulator", "regulators", row)
+        # A two-way station is written as two regulators that face each other. One-way, they would pass nothing.
+        outlet = row.id("to_junction")
+        faces = outlet in outlets and uses[outlet] == 2 and row.flag("is_bidirectional", 1)
+        add("regulator", "valves" if faces else "regulators", row)
+        outlets.add(outlet)
+        facing += [f"regulator_{row.id()}"] * faces
+    draft.note("Regulators pass gas one way only, so of two that face each other the second is an open valve", facing)
     for row in rows["short_pipe"]:
         add("short_pipe", "valves", row)
     for row in rows["valve"]:

@@ -7,6 +7,7 @@ of their columns.
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from scenarios.faults import InputError, suggest
 from scenarios.importers import units
@@ -145,7 +146,7 @@ def _add_nodes(nodes: dict[str, Raw], draft: Draft) -> None:
         demand, least, most = row.get("demand", 0.0), max(row.get("supply_min", 0.0), 0.0), row.get("supply_max", 0.0)
         if demand < 0:
             draft.faults.append(f"{name!r} has a negative demand; give demands as positive, and inflows as supply")
-        supply: float = row.get("supply", min(most, 0.0))
+        supply: Any = row.get("supply", min(most, 0.0))
         if supply < 0:
             if demand:
                 draft.faults.append(f"{name!r} has both a demand and a negative supply; keep one")

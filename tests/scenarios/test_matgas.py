@@ -89,6 +89,13 @@ def test_published_files_become_valid_cases(reference_data, name, pipes):
     assert len(build_case(read_gas_network(reference_data / f"matgas_networks/{name}.m").case).gas.pipes) == pipes
 
 
+def test_regulators_that_face_each_other_become_one_station(reference_data):
+    """GasLib-582's XML has 23 control valves, which its matgas form writes as 46 regulators."""
+    case, notes = read_gas_network(reference_data / "matgas_networks/gaslib-582-G.m")
+    assert len(case["gas"]["regulators"]) == 23
+    assert "face each other" in " ".join(notes)
+
+
 def test_gaslib_40_is_the_same_network_from_xml_and_from_matgas(reference_data):
     """The files name things differently, so pipes are paired by length, and their ends must then pair the nodes."""
     files = ("gaslib_native/GasLib-40/GasLib-40.net", "matgas_networks/gaslib-40-E.m")
