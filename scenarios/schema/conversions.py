@@ -66,4 +66,4 @@ def conversion_of(table: dict[str, Any], key: str, site_kind: str | None) -> PvA
         if isinstance(keys, dict) and (unknown := [name for name in keys if name not in known]):
             raise ValueError("\n".join(f"unknown key {name!r} in {kind}; {suggest(name, known)}" for name in unknown))
     checked = _Given.model_validate(given) if given else None
-    return checked and (checked.pv or checked.wind)
+    return (checked.pv or checked.wind) if checked else None
