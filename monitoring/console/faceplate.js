@@ -45,7 +45,8 @@ function setpointForm(session, element, setpoint) {
     set(form, { class: override ? `held ${override.reason}` : null });
     write(mode, override ? "MAN" : "AUTO");
     write(reply, override ? feedback(override, setpoint) : hint);
-    set(input, { placeholder: figure(session.plant.reading(element, `commanded_${quantity}`), setpoint) });
+    const commanded = override ? override.asked : session.plant.reading(element, `commanded_${quantity}`);
+    set(input, { placeholder: figure(commanded, setpoint) });
     input.disabled = hold.disabled = !session.may("override");
     release.disabled = !override || !session.may("release");
   };

@@ -112,6 +112,7 @@ def _verdict(debrief: Debrief) -> Html:
     judged = "better than" if score > 0 else "worse than" if score < 0 else "the same as"
     early = f" You stopped at {clock_time(debrief.recorded_s)}; the rest was played with your overrides as they stood."
     detail = _SCALE + early * (debrief.recorded_s < debrief.end_s)
+    detail += " Unserved energy counts gas, and power beyond the balancing unit's range. Parts and total stop at −100."
     return verdict(f"Score {_signed(score)}: {judged} leaving it alone.", detail, abnormal=score < 0)
 
 

@@ -36,6 +36,7 @@ class SessionOptions:
     ] = None
     seed: Annotated[int | None, Option(min=0, help="Of the random forecast errors and sensor faults (0).")] = None
     speed: Annotated[float | None, Option(metavar="X", help="Simulated seconds per second, to begin with (60).")] = None
+    metrics: Annotated[str | None, Option(metavar="HOST:PORT", help="Serve Prometheus metrics.")] = None
     out: Folder = None
     overwrite: Overwrite = False
 
@@ -44,10 +45,11 @@ class SessionOptions:
             if getattr(self, key) is not None and getattr(self, key) is not False:
                 raise InputError(f"--{key} does not apply, since {reason}; leave it out")
 
-    def session(self, case: str | None) -> "Session":
+    def session(self, case: str | None, links: ExitStack) -> "Session":
         from dispatch.plan import load_plan
         from scenarios.loading import load_case
         from sim import folders
+        from sim.cli.run import open_links
         from sim.console.session import Session, require_speed
         from sim.console.takes import SESSION_FILES
         from sim.planning import make_plan
@@ -62,6 +64,7 @@ class SessionOptions:
         require_speed(speed := _SPEED if self.speed is None else self.speed)
         if self.out:
             folders.require_free(self.out, SESSION_FILES, self.overwrite)
+        observers = open_links(links, None, self.metrics, insecure=False)
         if self.exercise is not None:
             from sim.training import find_exercise
 
@@ -90,6 +93,7 @@ class SessionOptions:
             seed=seed,
             speed=speed,
             exercise=exercise,
+            observers=observers,
         )
 
 
@@ -117,7 +121,7 @@ def serve(
             live.refuse(f"{case} is a recorded run")
             source = Review(Path(case))
         else:
-            source = stack.enter_context(live.session(case))
+            source = stack.enter_context(live.session(case, stack))
         links = stack.enter_context(serving(source, listener, host))
         lines = [f"{role.capitalize() + ':':<12}{link}" for role, link in links.items()]
         print(json.dumps(links | {"folder": str(source.folder)}) if as_json else "\n".join(lines), flush=True)

@@ -8,6 +8,7 @@ import logging
 import queue
 import threading
 import time
+from collections.abc import Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
@@ -16,7 +17,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 
 from dispatch.plan import Plan
-from monitoring.frames import Frame
+from monitoring.frames import Frame, Observer
 from monitoring.report import write_report
 from monitoring.report.wording import clock_time
 from scenarios.faults import InputError, suggest
@@ -72,6 +73,7 @@ class Session(Source, Link):
         seed: int = 0,
         speed: float = 60.0,
         exercise: "Exercise | None" = None,
+        observers: Sequence[Observer] = (),
     ) -> None:
         require_speed(speed)
         folders.require_free(folder, SESSION_FILES, overwrite)
@@ -81,6 +83,7 @@ class Session(Source, Link):
         self.last_step = int(exercise.end_s // step_s) if exercise else simulation.info.steps
         self._settings = {"deviation": deviation, "seed": seed, "days": 1, "speed": speed, "overrun": "slip"}
         self._desk, self._clock = Desk(simulation, self.last_step * step_s), Clock(speed, step_s)
+        self._observers = observers
         self._moments: list[Moment] = []
         self._decisions: list[Decision] = []
         self._points: dict[str, _Point] = {}
@@ -143,7 +146,7 @@ class Session(Source, Link):
                 self._rewind(self._rewind_to)
             frames = [moment.frame for moment in self._moments]
             with take_records(self.folder, self.simulation, self._settings, frames, self._decisions) as records:
-                loop = Loop(self.simulation, controller=self, **records)
+                loop = Loop(self.simulation, controller=self, observers=self._observers, **records)
                 with suppress(_EndOfTakeError):
                     loop.run(until_step=self.last_step, past=())
             if not self._rewind_to:
