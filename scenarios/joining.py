@@ -105,6 +105,7 @@ def _complete_gas(gas: dict[str, Any]) -> list[str]:
 def _grid_notes(grid: GridFile, network: str) -> list[str]:
     units = grid.units()
     notes = ["The grid's loads are held all day, and its generators are kept as units without ramp limits."]
+    notes.append("Without a plan, those units keep the file's output and the couplings stay idle: plan, or add values.")
     if grid.source:
         notes.append(f"The grid stays in its own file, which the case names as {network}.")
         notes.append(f"Left out of the grid: {_UNUSED[grid.source.format]}.")

@@ -90,7 +90,10 @@ class Draft:
                     remedy = suggest(node, nodes) if len(self.faults) < _MOST_FAULTS else ""
                     self.faults.append(f"{table}[{row['name']!r}]: no node is named {node!r}; {remedy}")
         if not self.gas["sources"] and not self.faults:
-            self.faults.append("nothing supplies gas; add a supply or a held pressure")
+            self.faults.append(
+                "nothing supplies gas; add a supply or a held pressure (in a table, under the heading `supply` or "
+                "`pressure`: columns with unknown headings are left out)"
+            )
         self.check()
 
     def _drop_idle_parts(self) -> None:

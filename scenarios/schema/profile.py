@@ -129,7 +129,7 @@ def _parse(raw: Any, info: ValidationInfo) -> Profile:
         raise ValueError("\n".join(f"unknown key {key!r}; {suggest(key, known)}" for key in unknown))
     if raw.keys() == set(KNOT_KEYS):
         profile = _from_knots(raw["time_s"], raw["value"])
-        if len(profile.time_s) > 2 and profile.time_s[-1] == (info.context or {}).get("horizon_s", 0) / 3600 > 1:
+        if len(profile.time_s) > 2 and 1 < profile.time_s[-1] <= (info.context or {}).get("horizon_s", 0) / 3600:
             log.warning(
                 "Warning: time_s of %s ends at %g; it takes seconds, not hours", info.field_name, raw["time_s"][-1]
             )

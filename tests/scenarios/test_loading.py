@@ -263,3 +263,9 @@ def test_the_fingerprint_survives_comments_key_order_and_pickling(tmp_path, exam
     example["gas"] = dict(reversed(example["gas"].items()))
     commented = load_case(saved(tmp_path, example_text.replace("\n", "  # note\n\n")))
     assert commented.fingerprint == pickle.loads(pickle.dumps(build_case(example))).fingerprint
+
+
+def test_hours_written_as_seconds_get_a_warning(caplog):
+    source = {"name": "s", "node": "a", "pressure_bar": {"time_s": [6, 12, 18], "value": [50, 55, 50]}}
+    build_case({"format": 1, "name": "slip", "gas": {"nodes": [{"name": "a"}], "sources": [source]}})
+    assert "seconds, not hours" in caplog.text
