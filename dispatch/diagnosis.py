@@ -10,6 +10,7 @@ from dispatch.model.day import BOTTOM, TOP
 from dispatch.rows import Rows
 from scenarios.arrays import Floats
 from scenarios.faults import NoPlanError
+from scenarios.phrases import clock
 
 _BROKEN, _HOLDS_BACK = 1e-4, 0.02  # of a limit's scale; and the share of a relaxation that would go to the broken ones
 _GROSS = 0.1  # of a limit's scale: more than a sketch and the full model can differ by
@@ -96,7 +97,7 @@ def _findings(rows: Rows, weights: Floats, knots_s: Floats, amounts: bool = Fals
 
 
 def _when(times_s: Floats) -> str:
-    first, last = (f"{int(t // 3600):02d}:{int(t % 3600 // 60):02d}" for t in (times_s.min(), times_s.max()))
+    first, last = clock(times_s.min()), clock(times_s.max())
     return f"at {first}" if first == last else f"between {first} and {last}"
 
 

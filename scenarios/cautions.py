@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from scenarios.arrays import Floats
 from scenarios.components import COMPONENTS
 from scenarios.importers.imported import listed
+from scenarios.phrases import clock
 from scenarios.references import parts
 from scenarios.schema.case import Case
 from scenarios.schema.gas import HYDROGEN, NATURAL_GAS, Gas, GasQuality, Source
@@ -36,10 +37,6 @@ def _times_s(case: Case, profiles: Iterable[Profile | None]) -> Floats:
     """The times at which a sum of these profiles can have its extremes."""
     knots = {time_s for profile in profiles if profile for time_s in profile.time_s}
     return np.unique(np.clip([0, case.time.horizon_s, *knots], 0, case.time.horizon_s))
-
-
-def _clock(time_s: float) -> str:
-    return f"{int(time_s // 3600):02d}:{int(time_s % 3600 // 60):02d}"
 
 
 def _gas_parts(case: Case) -> Iterator[str]:
@@ -86,7 +83,7 @@ def _gas_shortage(case: Case, nodes: set[str], where: str) -> Iterator[str]:
     if (demand_kg_s > _SHORT * supply_kg_s).any():
         at = np.argmax(demand_kg_s - supply_kg_s)
         yield (
-            f"gas.loads: at {_clock(time_s[at])} the demand{where} is {demand_kg_s[at]:.4g} kg/s, but the supply is "
+            f"gas.loads: at {clock(time_s[at])} the demand{where} is {demand_kg_s[at]:.4g} kg/s, but the supply is "
             f"at most {supply_kg_s[at]:.4g} kg/s, so line pack must cover the rest; lower the loads, or raise "
             f"flow_max_kg_s of {_named(source.name for source in sources)}"
         )
@@ -164,6 +161,6 @@ def _grid_islands(case: Case) -> Iterator[str]:
         if (demand_mw > _SHORT * supply_mw).any():
             at, where = np.argmax(demand_mw - supply_mw), f" around bus {_named(island)}" * (len(islands) > 1)
             yield (
-                f"grid: at {_clock(time_s[at])} the demand{where} is {demand_mw[at]:.5g} MW, but units and forecasts "
+                f"grid: at {clock(time_s[at])} the demand{where} is {demand_mw[at]:.5g} MW, but units and forecasts "
                 f"give at most {supply_mw[at]:.5g} MW; lower load_scale, or add a unit"
             )

@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from scenarios.arrays import Ints
 from scenarios.faults import suggest
 from scenarios.grids import GridFile
+from scenarios.phrases import first_few
 from scenarios.schema.base import name_as_text
 from scenarios.schema.gas import HYDROGEN, NATURAL_GAS
 
@@ -104,7 +105,7 @@ def _unsupplied_parts(raw: Raw, nodes: list[str]) -> Iterator[str]:
     anchored |= {text_at(row, "name") for row in rows_at(raw, "gas.nodes") if "initial_bar" in row}
     for label in np.unique(labels):
         part = [nodes[i] for i in np.flatnonzero(labels == label)]
-        listed = ", ".join(map(repr, part[:10])) + (f" and {len(part) - 10} more" if len(part) > 10 else "")
+        listed = first_few(map(repr, part), 10)
         if supplied.isdisjoint(part):
             yield f"gas.nodes: no source reaches {listed}; add a source there, or a pipe to the rest"
         elif anchored.isdisjoint(part):

@@ -2,7 +2,8 @@
 
 import logging
 import time
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,14 +22,15 @@ _OVERSHOOT = 1.2  # tighten by a little more than the excess, since the next pla
 _WORTH_A_MARGIN = 0.3  # of the tolerance: what is that close to breaking is tightened in the same round
 
 
-class Trial(NamedTuple):
+@dataclass(frozen=True)
+class Trial:
     """The worst that any path did: how far beyond each limit (rows) it went in each period (columns)."""
 
     paths: int
     limits: list[Limit]
     excess: Floats
 
-    @property
+    @cached_property
     def broken(self) -> list[str]:
         found = [
             (np.nan_to_num(row.max() / max(limit.tolerance, 1e-12), nan=np.inf), limit, row.max())

@@ -31,12 +31,16 @@ class RecordedDay(NamedTuple):
 def weather(case: Case, outlook: Outlook, band: Band, deviation: str | RealDay, seed: int) -> Weather:
     if isinstance(deviation, RealDay):
         return lambda day, time_s: deviation.errors_mw(case, outlook, time_s)
-    if deviation not in DEVIATIONS:
-        raise InputError(f"there is no deviation {deviation!r}; {suggest(str(deviation), DEVIATIONS)}")
+    require_deviation(deviation)
     if (place := DEVIATIONS[deviation]) is not None:
         return along(outlook, band, place)
     require_seed(seed)
     return _RandomDays(outlook, case.time.step_s, seed)
+
+
+def require_deviation(deviation: object) -> None:
+    if deviation not in DEVIATIONS:
+        raise InputError(f"there is no deviation {deviation!r}; {suggest(str(deviation), DEVIATIONS)}")
 
 
 def require_seed(seed: object) -> None:

@@ -12,10 +12,9 @@ from dispatch.model.links import add_links
 from dispatch.model.mixing import ROUNDING, Feeds, mix_as_one, mix_at_nodes
 from dispatch.model.program import Program, channels, column
 from plant_models.gas.mesh import area_m2, darcy_friction
-from plant_models.gas.properties import H2, H2_KG_MOL, PA_PER_BAR, R_J_MOL_K
+from plant_models.gas.properties import GRAVITY_M_S2, H2, H2_KG_MOL, PA_PER_BAR, R_J_MOL_K
 from scenarios.arrays import Floats
 
-_GRAVITY_M_S2 = 9.80665
 _LAG = 0.4  # of a period: 0.5 would be the trapezoid rule, which rings
 _USUAL_M_S = 5.0
 
@@ -181,7 +180,7 @@ class GasPath:
         )
         elevation_m = column(self.gas.nodes, "elevation_m")
         if (rise_m := (elevation_m[self.ends] - elevation_m[self.starts])[: len(pipes)]).any():
-            lift = kg_mol * (_GRAVITY_M_S2 * rise_m / (2 * self.rt_j_mol)) / self.pipe_z
+            lift = kg_mol * (GRAVITY_M_S2 * rise_m / (2 * self.rt_j_mol)) / self.pipe_z
             loss_bar2 += lift * (self.start_bar + self.end_bar) ** 2
         self.program.require_zero(self.start_bar**2 - self.end_bar**2 - loss_bar2, scale=0.1 * self.gases.usual_bar**2)
 

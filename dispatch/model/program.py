@@ -8,6 +8,7 @@ import casadi
 import numpy as np
 
 from dispatch.model.algebra import Table
+from scenarios import arrays
 from scenarios.arrays import Floats, Ints
 
 
@@ -107,7 +108,7 @@ class Program:
 
 def column(elements: Sequence[Any], key: str, default: float = np.nan) -> Floats:
     """One attribute of every element, shaped to broadcast along the knots."""
-    return np.array([default if (v := getattr(e, key)) is None else v for e in elements], float).reshape(-1, 1)
+    return arrays.field(elements, key, default).reshape(-1, 1)
 
 
 def channels(kind: str, elements: Sequence[Any], quantity: str) -> list[str]:

@@ -14,14 +14,13 @@ from math import sqrt
 
 from plant_models.compiled import inner
 from plant_models.gas.mesh import CURTAILING, EMPTY, FULL, NORMAL, OPENING, RATIO, THROTTLING, Mesh
-from plant_models.gas.properties import H2, PA_PER_BAR, compression_work
+from plant_models.gas.properties import GRAVITY_M_S2, H2, PA_PER_BAR, compression_work
 from plant_models.sparse_lu import factorise, substitute
 from scenarios.arrays import Records
 
 MAX_ITERATIONS = 80
 _TOLERANCE = 1e-6  # of the pressure
 _SLIGHT_PA = 1e3
-_GRAVITY_M_S2 = 9.80665
 _STIFF_MOL_S_PA = 1e4  # sources and links have this conductance, which shares flow evenly among parallel ones
 _LEAK_MOL_S_PA = 1e-12  # on Newton's step alone: keeps the pressure of a shut-in node defined
 _LINK_LEAK = 1e-13  # the same as a share of a link's conductance, beside which the other is lost in rounding
@@ -45,7 +44,7 @@ def prepare(mesh: Mesh, dt_s: float, with_inertia: bool) -> None:
             zrt = (left.z0 + left.z1 * p_left + right.z0 + right.z1 * p_right) / 2 * mesh.rt_j_mol
             face.drag = face.friction_m4 * kg_mol * zrt
             face.lag = face.inertia_m * kg_mol * (p_left + p_right) * per_dt
-            face.lift = face.rise_m * kg_mol * _GRAVITY_M_S2 / (2 * zrt)
+            face.lift = face.rise_m * kg_mol * GRAVITY_M_S2 / (2 * zrt)
     for link in mesh.links:
         _prepare_link(link, nodes[link.start], nodes[link.end], mesh.rt_j_mol)
 

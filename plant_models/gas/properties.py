@@ -16,6 +16,7 @@ from scenarios.schema.gas import HYDROGEN, NATURAL_GAS, Gas, GasQuality
 
 R_J_MOL_K = 8.314462618
 PA_PER_BAR = 1e5
+GRAVITY_M_S2 = 9.80665
 H2 = 0  # hydrogen's place in every composition vector
 H2_KG_MOL = COMPONENTS[HYDROGEN].molar_mass_g_mol / 1e3
 H2_MJ_KG = COMPONENTS[HYDROGEN].hhv_15c_kj_mol / COMPONENTS[HYDROGEN].molar_mass_g_mol

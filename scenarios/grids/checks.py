@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from scenarios.faults import InputError
+from scenarios.phrases import first_few
 
 MOST_BUSES = 100_000
 _UNSUPPORTED = ("dcline", "line_dc", "svc", "ssc", "tcsc", "vsc", "xward", "asymmetric_load", "asymmetric_sgen")
@@ -27,7 +28,7 @@ _NUMBERS = {
 def some(labels: Iterable[Any]) -> str:
     """The first few, for a message."""
     listed = [f"{label:.12g}" if isinstance(label, float) else str(label) for label in labels]
-    return ", ".join(listed[:5]) + (f" and {len(listed) - 5} more" if len(listed) > 5 else "")
+    return first_few(listed, 5)
 
 
 def require_usable(net: Any, origin: str) -> None:

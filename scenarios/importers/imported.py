@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from scenarios.faults import InputError
+from scenarios.phrases import first_few
 
 LARGEST_FILE_MB = 50
 MOST_ELEMENTS = 100_000  # nodes and connections together
@@ -51,5 +52,4 @@ def tidy(value: Any) -> Any:
 
 def listed(names: Iterable[str]) -> str:
     """The first few names, for a note or a fault."""
-    every = list(names)
-    return ", ".join(every[:8]) + (f" and {len(every) - 8} more" if len(every) > 8 else "")
+    return first_few(names, 8)

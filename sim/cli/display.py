@@ -12,6 +12,7 @@ from rich.console import Console
 from dispatch.plan import Plan
 from monitoring.frames import Frame, Observer, RunInfo, Violation
 from monitoring.recording import Recording
+from scenarios.phrases import clock
 
 log = logging.getLogger(__name__)
 _LISTED = 5
@@ -40,8 +41,9 @@ class Progress(Observer):
     def observe(self, frame: Frame) -> None:
         self._violating += bool(frame.kind_mask and frame.step)
         if frame.step % self._every == 0:
-            clock = f"{frame.time_s // 3600:02d}:{frame.time_s // 60 % 60:02d}"
-            self._bar.update(self._task, completed=frame.step, description=f"{clock}  {self._violating} violating")
+            self._bar.update(
+                self._task, completed=frame.step, description=f"{clock(frame.time_s)}  {self._violating} violating"
+            )
 
     def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
         self._bar.stop()

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _SITES = ("pv", "wind")
 
+CONTROLLERS = ("affine", "none")
 CaseName = Annotated[str, Argument(metavar="CASE", help="A bundled case's name, or a TOML file.", show_default=False)]
 Json = Annotated[bool, Option("--json", help="Print the summary alone, as JSON.")]
 Folder = Annotated[Path | None, Option("--out", "-o", metavar="DIR", help="By default a new folder under runs/.")]

@@ -12,6 +12,7 @@ from scenarios.faults import InputError, suggest
 from sim.cli.controller import ControllerOptions, Keys
 from sim.cli.modbus import ModbusOptions
 from sim.cli.options import (
+    CONTROLLERS,
     CaseName,
     EventsFile,
     Folder,
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from monitoring.frames import Observer
 
 log = logging.getLogger(__name__)
-_CONTROLLERS = ("affine", "none")
 
 
 @grouped
@@ -68,15 +68,15 @@ def run(
     from sim.cli.display import Progress, plan_lines, run_lines
     from sim.pacing import Pacer
     from sim.planning import make_plan
-    from sim.weather import DEVIATIONS
+    from sim.weather import require_deviation
 
     verdict = criteria.verdict(case, paced=speed is not None, linked="://" in controller or bool(rig.modbus))
-    if controller not in _CONTROLLERS and "://" not in controller:
+    if controller not in CONTROLLERS and "://" not in controller:
         raise InputError(
-            f"there is no controller {controller!r}; {suggest(controller, _CONTROLLERS)} (or give tcp://HOST:PORT)"
+            f"there is no controller {controller!r}; {suggest(controller, CONTROLLERS)} (or give tcp://HOST:PORT)"
         )
-    if deviation is not None and deviation not in DEVIATIONS:
-        raise InputError(f"there is no deviation {deviation!r}; {suggest(deviation, DEVIATIONS)}")
+    if deviation is not None:
+        require_deviation(deviation)
     if plan_file and controller == "none":
         raise InputError("--controller none follows the case's values, not a plan; leave out either it or --plan")
     if plan_file or controller == "none":

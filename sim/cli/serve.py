@@ -11,13 +11,12 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from scenarios.faults import InputError, suggest
-from sim.cli.options import EventsFile, Folder, Overwrite, PlanFile, grouped
+from sim.cli.options import CONTROLLERS, EventsFile, Folder, Overwrite, PlanFile, grouped
 
 if TYPE_CHECKING:
     from sim.console.session import Session
 
 log = logging.getLogger(__name__)
-_CONTROLLERS = ("affine", "none")
 _SPEED = 60.0
 
 
@@ -53,14 +52,12 @@ class SessionOptions:
         from sim.console.session import Session, require_speed
         from sim.console.takes import SESSION_FILES
         from sim.planning import make_plan
-        from sim.weather import DEVIATIONS
+        from sim.weather import require_deviation
 
-        for what, given, known in (
-            ("controller", self.controller, _CONTROLLERS),
-            ("deviation", self.deviation, DEVIATIONS),
-        ):
-            if given is not None and given not in known:
-                raise InputError(f"there is no {what} {given!r}; {suggest(given, known)}")
+        if self.controller is not None and self.controller not in CONTROLLERS:
+            raise InputError(f"there is no controller {self.controller!r}; {suggest(self.controller, CONTROLLERS)}")
+        if self.deviation is not None:
+            require_deviation(self.deviation)
         require_speed(speed := _SPEED if self.speed is None else self.speed)
         if self.out:
             folders.require_free(self.out, SESSION_FILES, self.overwrite)

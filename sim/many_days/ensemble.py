@@ -18,6 +18,7 @@ from sim.many_days.rates import Days, shared_summary, step_counts
 from sim.many_days.tally import curve_of, tally_day
 from sim.many_days.workers import Progress, Workers
 from sim.simulation import Simulation, require_loaded
+from sim.weather import require_seed
 
 MOST_DAYS = 1_000_000
 PLAN_FILE = "ensemble-plan.json"
@@ -62,8 +63,7 @@ def run_ensemble(
     require_loaded(case, "None" if plan is None else plan)
     if not (isinstance(days, Integral) and 1 <= days <= MOST_DAYS):
         raise InputError(f"days is {days!r}; expected a whole number from 1 to {MOST_DAYS:,}")
-    if not (isinstance(seed, Integral) and seed >= 0):
-        raise InputError(f"the seed is {seed!r}; expected a whole number from 0 up")
+    require_seed(seed)
     pool, folder, seed = Workers(workers, scheduler), None if out is None else Path(out), int(seed)
     pilot = Simulation(case, plan, deviation="high")
     followed = plan.model_dump(include={"outlook", "band", "start", "setpoints", "costs"}, exclude_defaults=True)

@@ -1,0 +1,13 @@
+"""Lists and times as messages give them."""
+
+from collections.abc import Iterable
+
+
+def first_few(items: Iterable[str], most: int) -> str:
+    every = list(items)
+    return ", ".join(every[:most]) + (f" and {len(every) - most} more" if len(every) > most else "")
+
+
+def clock(time_s: float) -> str:
+    """Hours and minutes since the start."""
+    return f"{int(time_s // 3600):02d}:{int(time_s % 3600 // 60):02d}"
