@@ -1,0 +1,261 @@
+"""Regression tests: what the release at commit 9eff8ad wrote must still open and work. See `9eff8ad/make.py`.
+
+They use only `hcng_sim` and the command, so that no move of a module calls for a change here. Bits depend on the
+processor, so numbers are compared to a tolerance that rounding stays well within.
+"""
+
+import json
+import shutil
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.request import ProxyHandler, Request, build_opener
+
+import numpy as np
+import pytest
+
+import hcng_sim
+from sim.cli import main
+
+DATA = Path(__file__).parent / "9eff8ad"
+ROOT = Path(__file__).parents[2]
+
+
+def read_json(path):
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+def read_arrays(path):
+    with np.load(path, allow_pickle=False) as archive:
+        return dict(archive)
+
+
+def assert_holds(found, released, place=""):
+    """All that was released is there, with the same value. A table may have gained keys."""
+    if isinstance(released, dict):
+        for key, value in released.items():
+            assert key in found, f"{place}/{key} is gone"
+            assert_holds(found[key], value, f"{place}/{key}")
+    elif isinstance(released, list):
+        assert len(found) == len(released), place
+        for position, value in enumerate(released):
+            assert_holds(found[position], value, f"{place}/{position}")
+    elif isinstance(released, float):
+        assert found == pytest.approx(released, rel=1e-6, abs=1e-6), place
+    else:
+        assert found == released, place
+
+
+def assert_same_rows(found, released, names):
+    found = np.array(found)
+    assert found.shape == released.shape
+    close = np.isclose(found, released, rtol=1e-6, atol=1e-5, equal_nan=True)
+    for row, column in np.argwhere(~close)[:1]:
+        pytest.fail(f"row {row}: {names[column]} is {found[row, column]}, but was {released[row, column]}")
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs `hcng-sim` with these arguments, requires success, and returns what it printed."""
+
+    def printed(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        output = capsys.readouterr()
+        assert not ended.value.code, output.err
+        return output.out
+
+    return printed
+
+
+@pytest.fixture
+def copy_of(tmp_path):
+    return lambda folder: shutil.copytree(DATA / folder, tmp_path / folder)
+
+
+@contextmanager
+def served(*arguments):
+    """Starts `hcng-sim serve`, and gives a function that reads a route of its API as the instructor."""
+    program = [sys.executable, "-c", "from sim.cli import main; main()", "serve", "--port", "0", "--json"]
+    with subprocess.Popen([*program, *arguments], cwd=ROOT, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            address, token = json.loads(server.stdout.readline())["instructor"].split("#token=")
+
+            def get(route):
+                request = Request(f"{address}api/{route}", headers={"Authorization": f"Bearer {token}"})
+                with build_opener(ProxyHandler({})).open(request, timeout=60) as reply:
+                    return json.load(reply)
+
+            yield get
+        finally:
+            server.send_signal(signal.SIGTERM)
+
+
+class StoppedRun:
+    """A case's folder: one run, stored both whole and as it was at a stop midway."""
+
+    def __init__(self, name):
+        self.name = name
+        self.folder = DATA / name
+        self.case = hcng_sim.load_case(self.folder / "case.toml")
+        plan_file = self.folder / "plan.json"
+        self.plan = hcng_sim.load_plan(plan_file, self.case) if plan_file.exists() else None
+        self.script = read_json(self.folder / "script.json")
+        self.stop_step = self.script["stop_step"]
+        self.expected = read_arrays(self.folder / "expected.npz") | read_json(self.folder / "expected.json")
+        self.seen = []
+
+    def simulation(self):
+        return hcng_sim.Simulation(self.case, self.plan, seed=self.script["seed"])
+
+    def controller(self, seen):
+        self.seen.append(seen)
+        setpoints = {}
+        for override in self.script["overrides"]:
+            if override["first_step"] <= seen.step <= override["last_step"]:
+                setpoints |= override["setpoints"]
+        return setpoints or None
+
+    def injected(self, step):
+        if step != self.script["inject_step"]:
+            return []
+        both = hcng_sim.load_case(self.folder / "case.toml", events=self.folder / "injected.toml")
+        return both.events[len(self.case.events) :]
+
+    def advance(self, simulation, last_step):
+        """Returns the frames from the present one on."""
+        frames = [simulation.frame]
+        while simulation.frame.step < last_step:
+            seen = simulation.observe()
+            frames.append(simulation.step(self.controller(seen), self.injected(seen.step)))
+        return frames
+
+    def assert_frames(self, vectors, first_step=0):
+        assert_same_rows(vectors, self.expected["frames"][first_step:], self.expected["channels"])
+
+    def assert_seen(self, first_step):
+        """What the controller was shown, which is all that tells of the sensors' state."""
+        expected, seen = self.expected, self.seen
+        frames = [one.frame.vector for one in seen]
+        setpoints = [list(one.setpoints.values()) for one in seen]
+        assert_same_rows(frames, expected["seen_frames"][first_step:], expected["channels"])
+        assert_same_rows(setpoints, expected["seen_setpoints"][first_step:], expected["setpoint_names"])
+        assert [one.error_mw for one in seen] == pytest.approx(expected["seen_error_mw"][first_step:], abs=1e-6)
+
+    def assert_ends_as_released(self, simulation):
+        first_step, step_s = simulation.frame.step, simulation.info.step_s
+        self.seen.clear()
+        frames = self.advance(simulation, simulation.info.steps)
+        self.assert_frames([frame.vector for frame in frames], first_step)
+        self.assert_seen(first_step)
+        assert_holds(simulation.summary() | {"fallback_steps": 0}, self.expected["summary"])
+        # A frame reports the violations that ended with the one before it.
+        ended = [violation for frame in frames for violation in frame.events if violation.end_s is not None]
+        span_s = range((first_step - 1) * step_s, frames[-1].time_s)
+        assert_holds(ended, [row for row in self.expected["violations"] if row[4] in span_s])
+
+    def assert_recorded_as_released(self, folder):
+        recording = hcng_sim.Recording.open(folder)
+        self.assert_frames(recording.frames)
+        assert_holds(recording.violations, self.expected["violations"])
+        assert_holds(recording.summary, self.expected["summary"])
+
+
+@pytest.fixture(params=["everything", "coupled", "gas-only", "grid-only"])
+def stopped(request):
+    return StoppedRun(request.param)
+
+
+def test_a_case_has_the_released_channels_limits_and_setpoints(stopped):
+    simulation, recording = stopped.simulation(), hcng_sim.Recording.open(stopped.folder / "killed")
+    assert simulation.info.channels.names == stopped.expected["channels"].tolist()
+    assert simulation.info.limits == recording.info.limits
+    assert simulation.setpoint_names == stopped.expected["setpoint_names"].tolist()
+
+
+def test_a_case_runs_from_its_start_to_the_released_frames(stopped):
+    stopped.assert_ends_as_released(stopped.simulation())
+
+
+@pytest.mark.parametrize("steps_before", [0, 22])
+def test_a_snapshot_is_restored_and_continues_to_the_released_frames(stopped, steps_before):
+    simulation = stopped.simulation()
+    stopped.advance(simulation, steps_before)
+    with np.load(stopped.folder / "snapshot.npz") as snapshot:
+        simulation.restore(snapshot)
+    assert simulation.frame.step == stopped.stop_step
+    stopped.assert_ends_as_released(simulation)
+
+
+def test_a_restored_snapshot_can_be_stored_again(stopped, tmp_path):
+    first, second = stopped.simulation(), stopped.simulation()
+    first.restore(read_arrays(stopped.folder / "snapshot.npz"))
+    np.savez(tmp_path / "again.npz", **first.snapshot())
+    second.restore(read_arrays(tmp_path / "again.npz"))
+    assert second.frame.step == stopped.stop_step
+    stopped.assert_ends_as_released(second)
+
+
+def test_a_snapshot_of_another_case_is_refused():
+    with pytest.raises(hcng_sim.InputError, match="snapshot"):
+        StoppedRun("coupled").simulation().restore(read_arrays(DATA / "everything/snapshot.npz"))
+
+
+def test_a_killed_run_resumes_to_the_released_records(stopped, copy_of):
+    folder = copy_of(f"{stopped.name}/killed")
+    assert_holds(hcng_sim.resume(folder, controller=stopped.controller), stopped.expected["summary"])
+    stopped.assert_seen(stopped.stop_step)
+    stopped.assert_recorded_as_released(folder)
+
+
+def test_resume_takes_its_state_from_the_checkpoint(copy_of):
+    """Without the journal's decisions, the steps before the stop cannot be computed again."""
+    stopped, folder = StoppedRun("everything"), copy_of("everything/killed")
+    (folder / "journal.jsonl").write_text('{"format":1}\n')
+    hcng_sim.resume(folder, controller=stopped.controller)
+    stopped.assert_recorded_as_released(folder)
+
+
+def test_a_controller_is_told_of_the_released_actuators():
+    case = hcng_sim.load_case(DATA / "everything/case.toml")
+    with (
+        hcng_sim.ControllerLink("tcp://127.0.0.1:0") as link,
+        hcng_sim.ControllerClient(link.address) as client,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        running = pool.submit(hcng_sim.run, case, controller=link)
+        for _ in client:
+            client.command({})
+        running.result()
+    assert_holds(client.description["actuators"], read_json(DATA / "everything/actuators.json"))
+
+
+def test_the_modbus_registers_are_where_they_were(command):
+    released = (DATA / "everything/registers.csv").read_text(encoding="utf-8")
+    assert command("registers", DATA / "everything/case.toml").splitlines() == released.splitlines()
+
+
+def test_every_released_target_of_an_event_is_accepted(tmp_path):
+    amounts = {"fraction": 0.5, "factor": 1.1, "flow_kg_s": 0.1}
+    lines, targets = ["format = 1"], []
+    for kind, about in read_json(DATA / "everything/event-kinds.json").items():
+        for target in about["targets"]:
+            lines += ["[[events]]", f'kind = "{kind}"', f'target = "{target}"', "start_s = 600"]
+            lines += [f"{key} = {amounts[key]}" for key in about["required"] if key != "target"]
+            targets.append(target)
+    (tmp_path / "all.toml").write_text("\n".join(lines))
+    case = hcng_sim.load_case(DATA / "everything/case.toml", events=tmp_path / "all.toml")
+    assert [event.target for event in case.events[-len(targets) :]] == targets
+
+
+@pytest.mark.slow
+def test_an_instructor_is_offered_the_released_events(tmp_path):
+    with served(DATA / "everything/case.toml", "--controller", "none", "-o", tmp_path / "shift") as get:
+        offered = get("about")["event_kinds"]
+    for kind, released in read_json(DATA / "everything/event-kinds.json").items():
+        assert offered[kind]["required"] == released["required"]
+        assert set(offered[kind]["optional"]) >= set(released["optional"])
+        assert set(offered[kind]["targets"]) >= set(released["targets"])
