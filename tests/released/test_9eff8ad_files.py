@@ -4,6 +4,7 @@ They use only `hcng_sim` and the command, so that no move of a module calls for 
 processor, so numbers are compared to a tolerance that rounding stays well within.
 """
 
+import csv
 import json
 import shutil
 import signal
@@ -11,6 +12,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from datetime import date
 from pathlib import Path
 from urllib.request import ProxyHandler, Request, build_opener
 
@@ -31,6 +33,19 @@ def read_json(path):
 def read_arrays(path):
     with np.load(path, allow_pickle=False) as archive:
         return dict(archive)
+
+
+def read_table(path):
+    """A CSV file's rows by their headings, with numbers as floats."""
+
+    def cell(text):
+        try:
+            return float(text)
+        except ValueError:
+            return text
+
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return [{heading: cell(text) for heading, text in row.items()} for row in csv.DictReader(file)]
 
 
 def assert_holds(found, released, place=""):
@@ -259,3 +274,117 @@ def test_an_instructor_is_offered_the_released_events(tmp_path):
         assert offered[kind]["required"] == released["required"]
         assert set(offered[kind]["optional"]) >= set(released["optional"])
         assert set(offered[kind]["targets"]) >= set(released["targets"])
+
+
+@pytest.mark.parametrize("name", ["demo", "everything", "paper", "misocp", "wasserstein"])
+def test_a_plan_opens_whole_and_gives_the_released_result(name, tmp_path):
+    path, released = DATA / f"plans/{name}.json", read_json(DATA / "plans/expected.json")[name]
+    case = hcng_sim.load_case("demo" if name == "demo" else DATA / released["case"] / "case.toml")
+    plan = hcng_sim.load_plan(path, case)
+    assert_holds(plan.summary, released["plan"])
+    plan.save(tmp_path / "again.json")
+    assert_holds(read_json(tmp_path / "again.json"), read_json(path) | {"format": plan.format})
+    assert_holds(hcng_sim.run(case, plan, seed=released["seed"]), released["run"])
+
+
+def test_a_finished_run_opens_whole():
+    StoppedRun("coupled").assert_recorded_as_released(DATA / "coupled/finished")
+
+
+def test_a_killed_run_opens_as_far_as_it_got(stopped):
+    recording, expected = hcng_sim.Recording.open(stopped.folder / "killed"), stopped.expected
+    assert recording.summary == {"complete": False}
+    assert_same_rows(recording.frames, expected["frames"][: stopped.stop_step + 1], expected["channels"])
+    stop_s = stopped.stop_step * recording.info.step_s
+    assert_holds(recording.violations, [row for row in expected["violations"] if row[4] < stop_s])
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("coupled/finished", "plant"), ("everything/killed", "Unfinished: 17 of 36 steps were recorded.")],
+)
+def test_a_run_is_reported(name, words, command, copy_of):
+    folder = copy_of(name)
+    assert json.loads(command("report", folder, "--json")) == read_json(DATA / name / "summary.json")
+    assert words in (folder / "report.html").read_text(encoding="utf-8")
+
+
+class Frames(hcng_sim.Observer):
+    def __init__(self):
+        self.vectors = []
+
+    def observe(self, frame):
+        self.vectors.append(frame.vector.copy())
+
+
+@pytest.mark.parametrize("name", ["coupled/finished", "everything/killed", "real-days/run", "exercise/run"])
+def test_a_run_is_replayed_to_its_recorded_frames(name, copy_of):
+    """`identical` is not asked for, since it needs the processor that made the run."""
+    folder, frames = copy_of(name), Frames()
+    hcng_sim.replay(folder, observers=[frames])
+    recording = hcng_sim.Recording.open(folder)
+    assert_same_rows(frames.vectors, recording.frames, recording.info.channels.names)
+
+
+@pytest.mark.slow
+def test_a_recorded_run_is_served(copy_of):
+    expected = StoppedRun("coupled").expected
+    with served(copy_of("coupled/finished")) as get:
+        about, state, trend = get("about"), get("state?step=13"), get("trend?channel=node/works/hvf")
+    names = [channel["name"] for channel in about["channels"]]
+    assert (about["mode"], about["last_step"], names) == ("recording", 24, expected["channels"].tolist())
+    assert_same_rows(np.array([state["values"]], float), expected["frames"][13:14], names)
+    assert {override["name"] for override in state["overrides"]} == {
+        "station/plant/inject_kg_s",
+        "unit/peaker/power_mw",
+    }
+    assert trend["series"][0]["values"] == pytest.approx(expected["frames"][:, names.index("node/works/hvf")], rel=1e-5)
+
+
+def assert_days_as_released(folder, summary, released, stored_journal):
+    assert_holds(summary, read_json(released / "summary.json"))
+    assert_holds(read_table(folder / "days.csv"), read_table(released / "days.csv"))
+    assert (folder / "report.html").is_file()
+    lines = (folder / "days.jsonl").read_text().splitlines()
+    assert len(lines) == 1 + summary["days"]  # no day was simulated twice
+    assert set(stored_journal.read_text().splitlines()[1:]) <= set(lines)
+
+
+@pytest.mark.parametrize("name", ["ensemble/finished", "ensemble/half-done"])
+def test_an_ensemble_continues_and_reports(name, command, copy_of):
+    folder = copy_of(name)
+    options = ["--plan", folder / "ensemble-plan.json", "--days", 4, "--seed", 3, "--workers", 1, "--json"]
+    summary = json.loads(command("ensemble", DATA / "coupled/case.toml", "-o", folder, *options))
+    assert_days_as_released(folder, summary, DATA / "ensemble/finished", DATA / name / "days.jsonl")
+
+
+def test_a_backtest_keeps_its_days_and_reports(copy_of):
+    released, folder = DATA / "real-days/backtest", copy_of("real-days/backtest")
+    case = hcng_sim.load_case(DATA / "real-days/case.toml")
+    series = [hcng_sim.read_series(f"{DATA}/real-days/pv.csv#{name} (MW)") for name in ("forecast", "actual")]
+    days = [date(2025, 6, 9), date(2025, 6, 10)]
+    summary = hcng_sim.run_backtest(case, *series, days, capacity_mw=100, workers=1, out=folder)
+    assert_days_as_released(folder, summary, released, released / "days.jsonl")
+
+
+def test_a_study_keeps_its_plans_and_reports(command, copy_of):
+    folder = copy_of("study")
+    options = ["--days", 2, "--workers", 1, "--json"]
+    summary = json.loads(command("study", "policies", DATA / "coupled/case.toml", "-o", folder, *options))
+    assert_holds(summary, read_json(DATA / "study/summary.json"))
+    assert_holds(read_table(folder / "study.csv"), read_table(DATA / "study/study.csv"))
+    solve_times_s = [
+        {path.parent.name: read_json(path)["solve_time_s"] for path in study.glob("variants/*/plan.json")}
+        for study in (folder, DATA / "study")
+    ]
+    assert len(solve_times_s[0]) == 3
+    assert solve_times_s[0] == solve_times_s[1]  # so no plan was made afresh
+    assert "Who answers the forecast error" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("option", ["--score", "--solve"])
+def test_an_exercise_is_scored_as_it_was(option, command, copy_of, tmp_path):
+    folder = copy_of("exercise/run") if option == "--score" else tmp_path / "solved"
+    debrief = json.loads(command("exercises", DATA / "exercise/drill.toml", option, folder, "--json"))
+    assert_holds(debrief, read_json(DATA / "exercise/run/debrief.json"))
+    assert "A surge in demand" in (folder / "debrief.html").read_text(encoding="utf-8")

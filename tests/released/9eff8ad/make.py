@@ -1,7 +1,7 @@
 """How the files here were made. Run it in this folder with the release at commit 9eff8ad, never with later code.
 
-`python make.py PART...` writes the named parts again, or all of them if none is named. The TOML files and GasLib's
-XML files are inputs. Each case's folder gets:
+`python make.py PART...` writes the named parts again, or all of them if none is named. The TOML files, `gaslib/`,
+`program.py` and `surface.py` are inputs. The folder of each case in `SCRIPTS` gets:
 
     script.json     the seed, the step of the stop, and what a controller and an instructor did
     expected.npz    every frame of the unbroken run, and all that its controller was shown
@@ -11,13 +11,17 @@ XML files are inputs. Each case's folder gets:
 """
 
 import json
+import math
 import os
+import runpy
 import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
+from contextlib import suppress
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from urllib.request import ProxyHandler, Request, build_opener
 
@@ -53,6 +57,14 @@ SCRIPTS = {
     },
     "gas-only": {"stop_step": 11, "inject_step": None, "overrides": []},
     "grid-only": {"stop_step": 11, "inject_step": None, "overrides": []},
+}
+# Between them these have every optional part of a plan's file.
+PLANS = {
+    "demo": ("demo", {}),
+    "everything": ("everything", {"certify": False, "solver": "highs"}),
+    "paper": ("coupled", {"preset": "paper", "lower_bound": True}),
+    "misocp": ("coupled", {"method": "misocp", "solver": "scip"}),
+    "wasserstein": ("coupled", {"ambiguity": "wasserstein", "risk": 0.1}),
 }
 
 
@@ -170,7 +182,75 @@ def coupled():
     store_stopped_run("coupled", hcng_sim.load_plan("coupled/plan.json"))
 
 
-PARTS = {part.__name__: part for part in (everything, one_network, coupled)}
+def finished():
+    case = hcng_sim.load_case("coupled")
+    plan = hcng_sim.load_plan("coupled/plan.json", case)
+    hcng_sim.run(case, plan, seed=SEED, controller=Scripted("coupled"), out=cleared("coupled/finished"))
+
+
+def plans():
+    cleared("plans").mkdir()
+    expected = {}
+    for name, (case_name, settings) in PLANS.items():
+        case = hcng_sim.load_case(case_name)
+        plan = hcng_sim.make_plan(case, **settings)
+        plan.save(f"plans/{name}.json")
+        summary = hcng_sim.run(case, plan, seed=SEED)
+        del summary["step_time_s"]
+        expected[name] = {"case": case_name, "seed": SEED, "plan": plan.summary, "run": summary}
+    write_json("plans/expected.json", expected)
+
+
+def ensembles():
+    def interrupt(finished, days):
+        if finished == 2:
+            raise KeyboardInterrupt
+
+    case = hcng_sim.load_case("coupled")
+    plan = hcng_sim.load_plan("coupled/plan.json", case)
+    settings = {"days": 4, "seed": SEED, "workers": 1}
+    hcng_sim.run_ensemble(case, plan, out=cleared("ensemble/finished"), **settings)
+    with suppress(KeyboardInterrupt):
+        hcng_sim.run_ensemble(case, plan, out=cleared("ensemble/half-done"), progress=interrupt, **settings)
+
+
+def real_days():
+    """The series are made up: a half sine each day, with clouds that are other sines."""
+    lines = ["time,forecast (MW),actual (MW)"]
+    for hour in range(11 * 24):
+        forecast_mw = 80 * max(math.sin(math.pi * (hour % 24 - 5.5) / 12), 0)
+        actual_mw = forecast_mw * (1 + 0.04 * math.sin(0.37 * hour) + 0.02 * math.sin(1.9 * hour))
+        lines.append(
+            f"{datetime(2025, 6, 1) + timedelta(hours=hour):%Y-%m-%dT%H:%MZ},{forecast_mw:.1f},{actual_mw:.1f}"
+        )
+    Path("real-days/pv.csv").write_text("\n".join(lines) + "\n")
+    case = hcng_sim.load_case("real-days")
+    forecast, actual = (hcng_sim.read_series(f"real-days/pv.csv#{name} (MW)") for name in ("forecast", "actual"))
+    day = hcng_sim.RealDay(forecast, actual, date(2025, 6, 10), capacity_mw=100)
+    hcng_sim.run(case, hcng_sim.make_plan(case, real_day=day), deviation=day, out=cleared("real-days/run"))
+    days, out = [date(2025, 6, 9), date(2025, 6, 10)], cleared("real-days/backtest")
+    hcng_sim.run_backtest(case, forecast, actual, days, capacity_mw=100, workers=1, out=out)
+
+
+def study():
+    command("study", "policies", "coupled", "--days", "2", "--workers", "1", "-o", cleared("study"))
+
+
+def exercise():
+    command("exercises", "exercise/drill.toml", "--solve", cleared("exercise/run"))
+
+
+def interface():
+    surface = runpy.run_path("surface.py")
+    write_json("signatures.json", surface["signatures"]())
+    write_json("commands.json", surface["commands"]())
+    with tempfile.TemporaryDirectory() as work:
+        printed = subprocess.run([sys.executable, "program.py", work], check=True, stdout=subprocess.PIPE).stdout
+    write_json("program.json", json.loads(printed))
+
+
+ORDER = (everything, one_network, coupled, finished, plans, ensembles, real_days, study, exercise, interface)
+PARTS = {part.__name__: part for part in ORDER}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

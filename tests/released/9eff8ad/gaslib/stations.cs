@@ -1,0 +1,3 @@
+<compressorStations>
+  <compressorStation id="boost"><drives><gasTurbine id="t"/></drives></compressorStation>
+</compressorStations>
