@@ -7,8 +7,8 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from hcng_sim import Case, Plan, Simulation, load_case, load_plan, make_plan
-from monitoring.recorder import Recorder
-from sim.loop import Loop
+from monitoring.records.recorder import Recorder
+from sim.runs.loop import Loop
 
 FOLDER = Path("evidence")
 

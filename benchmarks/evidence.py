@@ -21,10 +21,10 @@ from benchmarks.common import FOLDER, markdown, plan_path
 from dispatch.bands import History, fit_band, sized
 from dispatch.settings import Settings
 from hcng_sim import Plan, Simulation, load_case, load_plan, read_series, run_backtest, run_ensemble
-from scenarios.history import DAYLIGHT_SIGMA, RealDay
+from scenarios.forecast.history import DAYLIGHT_SIGMA, RealDay
+from scenarios.forecast.outlook import interpolate
 from scenarios.loading import bundled_cases
-from scenarios.outlook import interpolate
-from sim.loop import Loop
+from sim.runs.loop import Loop
 from sim.studies.catalogue import STUDIES
 from sim.studies.running import run_study
 

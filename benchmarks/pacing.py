@@ -10,9 +10,9 @@ from typing import Any
 
 from benchmarks.common import belgium, markdown
 from hcng_sim import Simulation
-from sim.loop import Loop
-from sim.pacing import Pacer, jitter
-from sim.running import new_records
+from sim.runs.loop import Loop
+from sim.runs.pacing import Pacer, jitter
+from sim.runs.running import new_records
 
 STEPS, INTERVAL_S = 6000, 0.01
 

@@ -12,9 +12,9 @@ import pandapower
 import pandapower.networks
 from lightsim2grid.algorithm import NRSing_KLU
 
-from plant_models.devices import build_devices
+from hcng_base.arrays import Floats
+from plant_models.devices.core import build_devices
 from plant_models.grid.network import Grid, grid_model
-from scenarios.arrays import Floats
 from scenarios.loading import build_case
 from scenarios.schema.case import Case
 from scenarios.schema.profile import sample

@@ -12,9 +12,9 @@ from typing import Any
 
 from benchmarks.common import belgium, markdown, step_s
 from hcng_sim import Simulation
-from monitoring.recorder import Recorder
+from monitoring.records.recorder import Recorder
 from scenarios.loading import find_case
-from sim.loop import Loop
+from sim.runs.loop import Loop
 
 _BASELINE = Path(".venv-baseline")
 _BASELINE_PACKAGES = ("pandapipes==0.16.0", "numba", "simpy")

@@ -8,8 +8,8 @@ from dispatch.model.day import Day
 from dispatch.model.gas_shedding import without_residue
 from dispatch.model.program import channels
 from dispatch.plan import COSTS, Plan, Setpoint, Start
+from hcng_base.arrays import Floats
 from plant_models.layouts import setpoint_layout
-from scenarios.arrays import Floats
 
 
 def assemble(day: Day, model: DayAhead, x: Floats) -> Plan:

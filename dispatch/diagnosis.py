@@ -8,9 +8,9 @@ import numpy as np
 from dispatch.model.day import BOTTOM, TOP
 from dispatch.rows import Rows
 from dispatch.solvers.ipopt import Outcome, Solver
-from scenarios.arrays import Flags, Floats
-from scenarios.faults import NoPlanError
-from scenarios.phrases import clock
+from hcng_base.arrays import Flags, Floats
+from hcng_base.errors import NoPlanError
+from hcng_base.wording import clock
 from scenarios.schema.gas import INDICES
 
 _BROKEN, _HOLDS_BACK = 1e-4, 0.02  # of a limit's scale; and the share of a relaxation that would go to the broken ones

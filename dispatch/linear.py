@@ -8,7 +8,7 @@ from dispatch.model.program import Program
 from dispatch.rows import Rows
 from dispatch.solvers.building import with_amounts, with_rows
 from dispatch.solvers.problem import Problem
-from scenarios.arrays import Floats
+from hcng_base.arrays import Floats
 
 _TANGENTS = np.linspace(-1, 1, 25)  # where a square is met exactly, in its variable's scale
 _NEGLIGIBLE = 1e-9

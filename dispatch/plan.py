@@ -8,14 +8,14 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from dispatch.settings import Settings
+from hcng_base.arrays import Stored
+from hcng_base.errors import InputError
+from hcng_base.files import read_versioned, write_text
 from plant_models.gas.properties import carried_gas, gas_names
 from plant_models.layouts import setpoint_layout
-from scenarios.arrays import Stored
-from scenarios.explaining import explain
-from scenarios.faults import InputError
-from scenarios.outlook import Outlook
+from scenarios.checks.explaining import explain
+from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
-from scenarios.storage import read_versioned, write_text
 
 PLAN_FORMAT = 1
 COSTS = ("units", "gas", "curtailment", "reserves")  # every plan has these, and its model may add others

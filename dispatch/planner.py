@@ -18,8 +18,8 @@ from dispatch.positions import Positions
 from dispatch.rows import Margins
 from dispatch.settings import Settings
 from dispatch.solvers.ipopt import Outcome, Solver
-from scenarios.faults import NoPlanError
-from scenarios.outlook import Outlook
+from hcng_base.errors import NoPlanError
+from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
 
 log = logging.getLogger(__name__)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from dispatch.plan import Plan
+from hcng_base.arrays import Floats, Ints, field
 from plant_models.channels import Channel
 from plant_models.compiled import bind, kernel
 from plant_models.inputs import Layout
-from scenarios.arrays import Floats, Ints, field
-from scenarios.outlook import Outlook
+from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
 from scenarios.schema.profile import sample
 

@@ -19,10 +19,10 @@ from dispatch.solvers.building import with_amounts, with_rows
 from dispatch.solvers.choice import solve
 from dispatch.solvers.ipopt import Solver
 from dispatch.solvers.problem import Effort, Problem
-from plant_models.equipment.voltage_control import Wiring
+from hcng_base.arrays import Flags, Floats, Ints
+from hcng_base.errors import NoPlanError
+from plant_models.devices.voltage_control import Wiring
 from plant_models.grid.reference import GridModel
-from scenarios.arrays import Flags, Floats, Ints
-from scenarios.faults import NoPlanError
 from scenarios.schema.case import Case
 
 log = logging.getLogger(__name__)

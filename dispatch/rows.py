@@ -6,7 +6,7 @@ import casadi
 import numpy as np
 
 from dispatch.model.program import Program
-from scenarios.arrays import Flags, Floats
+from hcng_base.arrays import Flags, Floats
 
 # An amount for each knot, by channel and side (1 for the upper bound, -1 for the lower).
 Margins = Mapping[tuple[str, int], Floats]

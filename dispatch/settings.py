@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from dispatch.solvers.problem import Effort
-from scenarios.explaining import explain
-from scenarios.faults import InputError, suggest
+from hcng_base.errors import InputError, suggest
+from scenarios.checks.explaining import explain
 from scenarios.schema.base import within
 from scenarios.schema.case import Case
 

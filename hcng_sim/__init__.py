@@ -1,27 +1,27 @@
 """The public Python interface. What is not named here may change between releases."""
 
 from dispatch.plan import Plan, load_plan
-from monitoring.feed import Publisher
+from hcng_base.errors import InputError, NoPlanError
+from monitoring.feed.publisher import Publisher
+from monitoring.feed.subscriber import FeedError, Subscriber
 from monitoring.frames import Frame, Observer, RunInfo, Violation
-from monitoring.metrics import Metrics
-from monitoring.recording import Recording
-from monitoring.subscriber import FeedError, Subscriber
-from scenarios.faults import InputError, NoPlanError
-from scenarios.history import RealDay
+from monitoring.metrics.server import Metrics
+from monitoring.records.recording import Recording
+from scenarios.forecast.history import RealDay
 from scenarios.loading import load_case
 from scenarios.schema.case import Case
 from scenarios.series import read_series
+from sim.certification.planning import make_plan
+from sim.engine.simulation import Observation, Simulation
 from sim.links.modbus import ModbusLink
 from sim.links.zeromq import ControllerLink
 from sim.links.zeromq_client import ControllerClient
 from sim.many_days.backtest import run_backtest
 from sim.many_days.ensemble import run_ensemble
-from sim.pacing import OverrunError
-from sim.planning import make_plan
-from sim.replaying import replay
-from sim.resuming import resume
-from sim.running import run
-from sim.simulation import Observation, Simulation
+from sim.runs.pacing import OverrunError
+from sim.runs.replaying import replay
+from sim.runs.resuming import resume
+from sim.runs.running import run
 
 __all__ = [
     "Case",

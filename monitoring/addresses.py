@@ -5,7 +5,7 @@ import re
 import socket
 from typing import NamedTuple
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 
 _HOST_PORT = re.compile(r"(?:\[(?P<v6>[0-9A-Fa-f:.]+)\]|(?P<host>[\w.-]+|\*)):(?P<port>\d{1,5}|\*)", re.ASCII)
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from hcng_base.arrays import Floats
 from plant_models.channels import Channel, Channels
-from scenarios.arrays import Floats
 
 KINDS = (
     *("branch", "voltage", "unit", "ramp", "reserve", "store"),

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints, Records
-from scenarios.faults import InputError, suggest
+from hcng_base.arrays import Floats, Ints, Records
+from hcng_base.errors import InputError, suggest
 
 _UNITS = {
     "_mw_min": "MW/min",

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from hcng_base.arrays import Floats
 from plant_models.channels import Channel, Channels
-from scenarios.arrays import Floats
 from scenarios.schema.profile import Profile
 
 Entry = tuple[Channel, Profile | None]

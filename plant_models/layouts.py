@@ -1,7 +1,7 @@
 """A case's set-points and conditions, in the order of the plant's two vectors."""
 
 from plant_models.channels import Channel
-from plant_models.equipment import kinds_in
+from plant_models.devices.registry import kinds_in
 from plant_models.inputs import Layout, constant, given
 from scenarios.schema.case import Case
 from scenarios.schema.profile import ONE, Profile

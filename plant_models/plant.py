@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcng_base.arrays import Floats, Records, field, numbered, overwrite, records
 from plant_models.channels import Block, Channel
 from plant_models.compiled import bind, kernel
-from plant_models.devices import Devices, build_devices, device_blocks, drive_devices
-from plant_models.equipment import kinds_in
-from plant_models.equipment.base import Equipment, Works
+from plant_models.devices.base import Equipment, Works
+from plant_models.devices.core import Devices, build_devices, device_blocks, drive_devices
+from plant_models.devices.registry import kinds_in
 from plant_models.gas.mesh import leak_nodes
 from plant_models.gas.network import GasNetwork
 from plant_models.grid.network import Grid
 from plant_models.inputs import Inputs
 from plant_models.layouts import condition_layout, setpoint_layout
-from scenarios.arrays import Floats, Records, field, numbered, overwrite, records
 from scenarios.schema.case import Case
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcng_base.arrays import Floats, Ints
 from plant_models.compiled import inner
-from scenarios.arrays import Floats, Ints
 
 
 class Pattern(NamedTuple):

@@ -6,14 +6,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from scenarios.explaining import explain
-from scenarios.faults import InputError, suggest
+from hcng_base.errors import InputError, suggest
+from hcng_base.files import require_format
+from scenarios.checks.explaining import explain
+from scenarios.checks.references import reference_faults
+from scenarios.checks.targets import Targets
 from scenarios.grids import GridFile, read_grid
-from scenarios.references import reference_faults
 from scenarios.schema.case import CASE_FORMAT, LONGEST_HOURS, Case
 from scenarios.schema.script import SCRIPT_KEYS, ScriptFile
-from scenarios.storage import require_format
-from scenarios.targets import Targets
 from scenarios.toml_files import read_toml
 
 MOST_ENTRIES = 200_000  # of all lists together

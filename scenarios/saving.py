@@ -4,8 +4,8 @@ from pathlib import Path
 
 import tomli_w
 
+from hcng_base.files import write_text
 from scenarios.schema.case import Case
-from scenarios.storage import write_text
 
 
 def case_toml(case: Case) -> str:

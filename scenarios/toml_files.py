@@ -7,8 +7,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from scenarios.faults import InputError
-from scenarios.storage import reading
+from hcng_base.errors import InputError
+from hcng_base.files import reading
 
 LARGEST_FILE_MB = 150  # a stored case holds its grid file
 _UNDECODED = re.compile("[\udc80-\udcff]")

@@ -25,7 +25,7 @@ loads = [{ name = "l", node = "b", flow_kg_s = 20 }]
 def run_read_only(tmp_path):
     """A copy of the packages that not even root can cache in, since a file takes the place of each cache folder."""
     site = tmp_path / "site"
-    for package in ("hcng_sim", "sim", "dispatch", "monitoring", "plant_models", "scenarios"):
+    for package in ("hcng_sim", "sim", "dispatch", "monitoring", "plant_models", "scenarios", "hcng_base"):
         shutil.copytree(
             Path(__file__).parents[1] / package, site / package, ignore=shutil.ignore_patterns("__pycache__")
         )

@@ -12,8 +12,8 @@ from dispatch.bands.history import History, known
 from dispatch.bands.validation import cross_validated
 from dispatch.plan import Ball, Band
 from dispatch.settings import DEFAULT_RADII, RADIUS_SETS, Settings
-from scenarios.arrays import Floats
-from scenarios.outlook import Outlook
+from hcng_base.arrays import Floats
+from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
 
 __all__ = ["History", "fit_band", "sized"]

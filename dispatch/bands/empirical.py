@@ -5,7 +5,7 @@ from math import log, log1p
 import numpy as np
 from scipy import optimize, special
 
-from scenarios.arrays import Floats
+from hcng_base.arrays import Floats
 
 _NARROWEST_KERNEL = 1e-3  # in sigmas: for errors that are all alike
 

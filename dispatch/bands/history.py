@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Floats
-from scenarios.history import knot_windows
-from scenarios.outlook import Outlook
+from hcng_base.arrays import Floats
+from scenarios.forecast.history import knot_windows
+from scenarios.forecast.outlook import Outlook
 
 _SAMPLED_DAYS = 500
 _SAMPLES_PER_PERIOD = 4

@@ -10,8 +10,8 @@ import numpy as np
 from dispatch.bands.empirical import BALLS
 from dispatch.bands.history import History, known
 from dispatch.settings import LARGEST_GAMMA, SMALLEST_GAMMA2, Settings
-from scenarios.arrays import Floats
-from scenarios.outlook import SIGMA_FLOOR, Outlook
+from hcng_base.arrays import Floats
+from scenarios.forecast.outlook import SIGMA_FLOOR, Outlook
 
 log = logging.getLogger(__name__)
 

@@ -17,8 +17,8 @@ from dispatch.solvers.choice import solve
 from dispatch.solvers.pricing import CORE_SHARE, solve_priced
 from dispatch.solvers.problem import Solution, Status
 from dispatch.solvers.worst_corner import worst_corner
-from scenarios.arrays import Flags, Floats
-from scenarios.faults import NoPlanError
+from hcng_base.arrays import Flags, Floats
+from hcng_base.errors import NoPlanError
 
 log = logging.getLogger(__name__)
 _MOST_SCENARIOS = 6

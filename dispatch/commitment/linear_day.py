@@ -14,8 +14,8 @@ from dispatch.model.grid import ANGLE
 from dispatch.solvers.building import continuous, with_fixed
 from dispatch.solvers.ipopt import Solver
 from dispatch.solvers.problem import Problem
-from scenarios.arrays import Flags, Floats, Ints
-from scenarios.faults import NoPlanError
+from hcng_base.arrays import Flags, Floats, Ints
+from hcng_base.errors import NoPlanError
 
 
 class LinearDay(NamedTuple):

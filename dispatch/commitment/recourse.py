@@ -15,8 +15,8 @@ from dispatch.plan import Plan
 from dispatch.solvers.choice import solve
 from dispatch.solvers.problem import Problem
 from dispatch.solvers.worst_corner import Box
-from scenarios.arrays import Flags, Floats
-from scenarios.faults import NoPlanError
+from hcng_base.arrays import Flags, Floats
+from hcng_base.errors import NoPlanError
 from scenarios.schema.case import Case
 
 _SHED_WEIGHT = 1e3  # of the dearest MWh, so that load is shed only where nothing else helps

@@ -7,7 +7,7 @@ import numpy as np
 from dispatch.conic.envelopes import Relaxation
 from dispatch.conic.intervals import Box
 from dispatch.conic.lifted import Lifted
-from scenarios.arrays import Floats, Ints
+from hcng_base.arrays import Floats, Ints
 
 
 class Levels(NamedTuple):

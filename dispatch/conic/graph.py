@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import casadi
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 
 _NAMES = {getattr(casadi, name): name[3:].lower() for name in dir(casadi) if name.startswith("OP_")}
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dispatch.conic.lifted import Lifted, Power, Product, SignedSquare
-from scenarios.arrays import Floats, Ints
+from hcng_base.arrays import Floats, Ints
 
 _PASSES = 20
 _OUTWARD = 1e-9  # for rounding errors

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy import sparse
 
-from scenarios.arrays import Flags, Floats, Ints
+from hcng_base.arrays import Flags, Floats, Ints
 
 
 class Affine(NamedTuple):

@@ -11,7 +11,7 @@ from dispatch.conic.graph import Step, UntranslatableError, steps_of
 from dispatch.conic.lifted import Affine, Definition, Lifted, Power, Product, Quotient, SignedSquare
 from dispatch.model.program import Program
 from dispatch.rows import Rows
-from scenarios.arrays import Flags, Floats
+from hcng_base.arrays import Flags, Floats
 
 Row = tuple[dict[int, float], float, float]
 _TRACE = 1e-4  # of a row's largest weight

@@ -18,8 +18,8 @@ from dispatch.model.program import Program
 from dispatch.plan import Misocp, Plan
 from dispatch.solvers.ipopt import Solver
 from dispatch.solvers.problem import Status
-from scenarios.arrays import Floats, Ints
-from scenarios.faults import InputError, NoPlanError
+from hcng_base.arrays import Floats, Ints
+from hcng_base.errors import InputError, NoPlanError
 
 log = logging.getLogger(__name__)
 _NEARNESS = 1e3  # large, so that Ipopt's barrier does not push the set-points off their limits

@@ -13,7 +13,7 @@ from dispatch.conic.lifted import Lifted, Power, Product, SignedSquare
 from dispatch.solvers.building import continuous, with_fixed
 from dispatch.solvers.choice import solve
 from dispatch.solvers.problem import Effort, Problem, Solution, Status
-from scenarios.arrays import Floats, Ints
+from hcng_base.arrays import Floats, Ints
 
 log = logging.getLogger(__name__)
 _BIG_M = 10.0  # times a variable's usual size, where nothing else bounds it

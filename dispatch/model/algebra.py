@@ -8,7 +8,7 @@ import casadi
 import numpy as np
 from scipy import sparse
 
-from scenarios.arrays import Floats, Ints
+from hcng_base.arrays import Floats, Ints
 
 
 class Table:

@@ -6,10 +6,10 @@ import numpy as np
 
 from dispatch.model.algebra import Table, stack
 from dispatch.model.day import Day
+from hcng_base.arrays import Floats
 from plant_models.gas.compressibility import z_line, z_table
 from plant_models.gas.mesh import held_pressures_bar
 from plant_models.gas.properties import H2, PA_PER_BAR, carried_gas, gas_names, supplied_gases
-from scenarios.arrays import Floats
 
 _NATURAL = 1  # the main natural gas is whatever the others leave, so it has no variable
 

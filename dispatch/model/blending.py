@@ -10,15 +10,15 @@ from dispatch.model.gas_controls import source_property
 from dispatch.model.grid import Topology
 from dispatch.model.program import Program, channels, column
 from dispatch.model.stores import ZONE_FACTOR
-from plant_models.equipment.blending import MJ_PER_KWH, zones
-from plant_models.equipment.methanation import methane_mol_kg
+from hcng_base.arrays import Flags, Ints, field
+from plant_models.devices.blending import MJ_PER_KWH, zones
+from plant_models.devices.methanation import methane_mol_kg
 from plant_models.gas.properties import (
     CH4_KG_MOL,
     CH4_MJ_KG,
     H2_KG_MOL,
     H2_MJ_KG,
 )
-from scenarios.arrays import Flags, Ints, field
 from scenarios.schema.case import Case
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ import numpy as np
 from dispatch.model.algebra import Table
 from dispatch.model.day import Day
 from dispatch.model.program import Program, channels, column
-from scenarios.arrays import Floats
+from hcng_base.arrays import Floats
 
 DECISIONS = ON, STARTS, STOPS = "on", "starts", "stops"  # the variables' names
 

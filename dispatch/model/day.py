@@ -11,8 +11,8 @@ from dispatch.model.algebra import Table
 from dispatch.model.program import Program
 from dispatch.plan import Band
 from dispatch.settings import Settings
-from scenarios.arrays import Flags, Floats, Ints
-from scenarios.outlook import Outlook
+from hcng_base.arrays import Flags, Floats, Ints
+from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
 from scenarios.schema.profile import Profile, sample
 

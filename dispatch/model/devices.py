@@ -10,7 +10,7 @@ from dispatch.model.algebra import Table, stack
 from dispatch.model.commitment import Commitment
 from dispatch.model.day import Control, Day, prefer_steady
 from dispatch.model.program import Program, channels, column
-from scenarios.arrays import Flags, Floats
+from hcng_base.arrays import Flags, Floats
 from scenarios.schema.power import Flexible
 
 _ROOM_MW = 1e-3  # keeps a range open where a site has no output left to curtail

@@ -5,8 +5,8 @@ import numpy as np
 from dispatch.model.algebra import Table
 from dispatch.model.day import Control, Day, prefer_steady
 from dispatch.model.program import Program, channels, column
+from hcng_base.arrays import Floats
 from plant_models.gas.properties import carried_gas, gas_names, supplied_gases
-from scenarios.arrays import Floats
 
 
 def dosed_gases(day: Day) -> list[int]:

@@ -4,9 +4,9 @@ from dispatch.model.algebra import Table
 from dispatch.model.day import Control, Day
 from dispatch.model.gas_controls import source_property
 from dispatch.model.program import Program, column
-from plant_models.equipment.methanation import methane_mol_kg
+from hcng_base.arrays import Floats
+from plant_models.devices.methanation import methane_mol_kg
 from plant_models.gas.properties import CO2_KG_MOL
-from scenarios.arrays import Floats
 
 
 def unit_co2_per_mwh(day: Day) -> Floats:

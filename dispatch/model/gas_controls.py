@@ -6,8 +6,8 @@ from dispatch.model.algebra import Table, stack
 from dispatch.model.day import Control, Day, prefer_steady
 from dispatch.model.program import Program, channels, column
 from dispatch.model.stores import Outlets
+from hcng_base.arrays import Floats
 from plant_models.gas.properties import H2, carried_gas, gas_names, supplied_gases
-from scenarios.arrays import Floats
 
 
 def source_mixes(day: Day) -> Floats:

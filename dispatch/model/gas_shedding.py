@@ -6,7 +6,7 @@ from dispatch.model.algebra import Table
 from dispatch.model.blend import Blend
 from dispatch.model.day import Day
 from dispatch.model.program import Program, channels, column
-from scenarios.arrays import Floats
+from hcng_base.arrays import Floats
 
 _SHED = "gas shed"
 _USUAL_PER_MWH = 30.0

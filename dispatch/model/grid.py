@@ -11,9 +11,9 @@ from dispatch.model.day import NOMINAL, Control, Day, Feed, Path
 from dispatch.model.devices import power_scale_mw
 from dispatch.model.program import Program, channels, column
 from dispatch.model.voltage_control import VoltVar, add_voltage_control, pay_for_deviation
+from hcng_base.arrays import Flags, Floats, Ints
 from plant_models.grid.network import branch_ratings_mva, branches_in_service, grid_model, voltage_limits_pu
 from plant_models.grid.reference import GridModel
-from scenarios.arrays import Flags, Floats, Ints
 
 ANGLE, DEFICIT = "angle", "deficit"  # how those variables' names begin
 _REACTIVE_ROOM = 0.02  # of a unit's range, so that it still holds its voltage between knots

@@ -9,8 +9,8 @@ from dispatch.model.day import NOMINAL, Control, Day, Feed, Part, prefer_steady
 from dispatch.model.devices import add_converters, as_commanded, dearest_per_mwh
 from dispatch.model.grid import Topology
 from dispatch.model.program import Program, channels, column
-from scenarios.arrays import Flags, Floats
-from scenarios.schema.hubs import Hub, fitted
+from hcng_base.arrays import Flags, Floats
+from scenarios.schema.devices.hubs import Hub, fitted
 from scenarios.schema.power import Flexible
 
 _IDLING = 1e-3  # of the dearest price: keeps apart two flows that would cost nothing to run together

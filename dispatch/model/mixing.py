@@ -7,7 +7,7 @@ import numpy as np
 from dispatch.model.algebra import Table, positive_part, stack
 from dispatch.model.blend import Blend
 from dispatch.model.day import NOMINAL
-from scenarios.arrays import Floats, Ints
+from hcng_base.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from dispatch.model.gas import GasPath

@@ -6,8 +6,8 @@ from dispatch.model.algebra import Table
 from dispatch.model.day import Control, Day, Feed, Part
 from dispatch.model.devices import dearest_per_mwh
 from dispatch.model.program import Program
-from plant_models.equipment.power_trade import Sheddable, priced_units
-from scenarios.arrays import Floats
+from hcng_base.arrays import Floats
+from plant_models.devices.power_trade import Sheddable, priced_units
 from scenarios.schema.profile import sample
 
 _SAMPLES = 120  # of a price in each period

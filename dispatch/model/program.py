@@ -8,8 +8,8 @@ import casadi
 import numpy as np
 
 from dispatch.model.algebra import Table
-from scenarios import arrays
-from scenarios.arrays import Flags, Floats, Ints
+from hcng_base import arrays
+from hcng_base.arrays import Flags, Floats, Ints
 
 
 class Variable(NamedTuple):

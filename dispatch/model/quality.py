@@ -11,8 +11,8 @@ from dispatch.model.algebra import Table
 from dispatch.model.blend import Blend
 from dispatch.model.day import Day
 from dispatch.model.program import channels
+from hcng_base.arrays import Floats
 from plant_models.gas.properties import IDEAL_MOL_M3
-from scenarios.arrays import Floats
 from scenarios.schema.gas import CHANGE_WINDOW_S, INDICES, Gas
 
 if TYPE_CHECKING:

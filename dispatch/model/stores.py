@@ -8,11 +8,11 @@ from scipy.special import exprel
 from dispatch.model.algebra import Table, stack
 from dispatch.model.day import Control, Day, Path, prefer_steady
 from dispatch.model.program import Program, channels, column
-from plant_models.equipment.blending import self_discharge_per_s, zones
-from plant_models.equipment.methanation import methane_mol_kg
+from hcng_base.arrays import Floats, Ints, field
+from hcng_base.errors import InputError
+from plant_models.devices.blending import self_discharge_per_s, zones
+from plant_models.devices.methanation import methane_mol_kg
 from plant_models.gas.properties import CH4_KG_MOL, CH4_MJ_KG, H2, H2_KG_MOL, H2_MJ_KG
-from scenarios.arrays import Floats, Ints, field
-from scenarios.faults import InputError
 from scenarios.schema.case import Case
 
 ZONE_FACTOR = "mixing factor"  # the variable's name

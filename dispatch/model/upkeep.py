@@ -7,9 +7,9 @@ from dispatch.model.blending import auxiliary_mw
 from dispatch.model.day import NOMINAL, Control, Day
 from dispatch.model.grid import remainder_margin_mw
 from dispatch.model.program import Program, channels, column
-from plant_models.equipment.blending import own_sites
-from plant_models.equipment.upkeep import maintenance_prices
-from scenarios.arrays import Floats
+from hcng_base.arrays import Floats
+from plant_models.devices.blending import own_sites
+from plant_models.devices.upkeep import maintenance_prices
 
 
 def pay_for_upkeep(program: Program, day: Day, electrolysers: Control, curtail: Control, inject: Control) -> None:

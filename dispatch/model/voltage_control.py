@@ -8,9 +8,9 @@ import numpy as np
 from dispatch.model.algebra import Table
 from dispatch.model.day import Control, Day, Feed
 from dispatch.model.program import Program, channels, column
-from plant_models.equipment.voltage_control import DAY_S, Wiring
-from scenarios.arrays import Flags, Floats
-from scenarios.schema.voltage_control import VoltageControl
+from hcng_base.arrays import Flags, Floats
+from plant_models.devices.voltage_control import DAY_S, Wiring
+from scenarios.schema.devices.voltage_control import VoltageControl
 
 POSITION = "position"  # the variable's name
 _SPARE_MOVES = 0.1  # too little for a whole move, but Ipopt needs room once the positions are fixed at the limit

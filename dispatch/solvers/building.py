@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from dispatch.solvers.problem import Problem
-from scenarios.arrays import Flags, Floats, Ints
+from hcng_base.arrays import Flags, Floats, Ints
 
 
 def with_amounts(problem: Problem, cost: Floats) -> Problem:

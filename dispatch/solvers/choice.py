@@ -13,8 +13,8 @@ from scipy import sparse
 
 from dispatch.solvers.problem import ONE, Effort, LicenceError, Problem, Solution, Status
 from dispatch.solvers.watch import Watch
-from scenarios.arrays import Floats
-from scenarios.faults import InputError, NoPlanError
+from hcng_base.arrays import Floats
+from hcng_base.errors import InputError, NoPlanError
 
 log = logging.getLogger(__name__)
 _USUAL = Effort()

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from dispatch.solvers.problem import ONE, Effort, Problem, Solution, Status
 from dispatch.solvers.watch import Watch
-from scenarios.arrays import Floats, Ints
+from hcng_base.arrays import Floats, Ints
 
 log = logging.getLogger(__name__)
 _STATUSES = {

@@ -10,7 +10,7 @@ from gurobipy import GRB
 
 from dispatch.solvers.problem import ONE, Effort, LicenceError, Problem, Solution, Status
 from dispatch.solvers.watch import Watch
-from scenarios.arrays import Floats
+from hcng_base.arrays import Floats
 
 log = logging.getLogger(__name__)
 _STATUSES = {

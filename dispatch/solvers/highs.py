@@ -11,7 +11,7 @@ import numpy as np
 from dispatch.solvers.building import continuous
 from dispatch.solvers.problem import Effort, Problem, Solution, Status
 from dispatch.solvers.watch import Watch
-from scenarios.arrays import Floats
+from hcng_base.arrays import Floats
 
 log = logging.getLogger(__name__)
 _STATUSES = {

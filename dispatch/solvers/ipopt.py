@@ -13,7 +13,7 @@ import numpy as np
 from dispatch.model.algebra import Table
 from dispatch.model.program import Program
 from dispatch.rows import SIDES, Margins, Rows
-from scenarios.arrays import Floats
+from hcng_base.arrays import Floats
 
 log = logging.getLogger(__name__)
 _NEAR, _BROKEN = 0.2, 1e-6  # of a limit's scale

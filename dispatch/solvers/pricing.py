@@ -12,7 +12,7 @@ from dispatch.solvers.building import with_fixed
 from dispatch.solvers.choice import solve
 from dispatch.solvers.highs import row_prices
 from dispatch.solvers.problem import Effort, Problem, Solution, Status
-from scenarios.arrays import Flags, Floats
+from hcng_base.arrays import Flags, Floats
 
 log = logging.getLogger(__name__)
 CORE_SHARE = 0.2  # of the gap; the rest is left for what the short cut misses

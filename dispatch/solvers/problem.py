@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from scipy import sparse
 
-from scenarios.arrays import Flags, Floats, Ints
+from hcng_base.arrays import Flags, Floats, Ints
 
 ONE = -1  # in place of a cone's variable: the constant 1
 

@@ -10,7 +10,7 @@ from pyscipopt.scip import Expr, ExprCons, Term
 
 from dispatch.solvers.problem import ONE, Effort, Problem, Solution, Status
 from dispatch.solvers.watch import Watch
-from scenarios.arrays import Floats
+from hcng_base.arrays import Floats
 
 log = logging.getLogger(__name__)
 _STATUSES = {

@@ -12,7 +12,7 @@ from threading import Thread
 from typing import TypeVar
 
 from dispatch.solvers.problem import Effort, Problem, Solution, Status
-from scenarios.arrays import Floats
+from hcng_base.arrays import Floats
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

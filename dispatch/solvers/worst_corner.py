@@ -9,8 +9,8 @@ from scipy import sparse
 from dispatch.solvers.choice import solve
 from dispatch.solvers.highs import row_prices
 from dispatch.solvers.problem import Effort, Problem, Status
-from scenarios.arrays import Flags, Floats, Ints
-from scenarios.faults import NoPlanError
+from hcng_base.arrays import Flags, Floats, Ints
+from hcng_base.errors import NoPlanError
 
 _GAIN = 1e-6
 

@@ -5,7 +5,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import KDTree
 
-from scenarios.arrays import Floats, Ints
+from hcng_base.arrays import Floats, Ints
 
 EXTENT = 1000.0  # the longer side of a diagram, before crowded nodes are moved apart
 _PIVOTS = 50

@@ -6,9 +6,9 @@ from importlib import resources
 from pathlib import Path
 from string import Template
 
+from hcng_base.errors import InputError
 from monitoring.addresses import read_address
 from monitoring.dashboards.grafana import DATASOURCE_UID, dashboard
-from scenarios.faults import InputError
 
 _DASHBOARDS = "grafana/dashboards"
 

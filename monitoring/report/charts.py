@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hcng_base.arrays import Flags, Floats
 from monitoring.report.markup import Html, tag
 from monitoring.report.wording import DAY_S
-from scenarios.arrays import Flags, Floats
 
 # Greys differ in lightness. The one strong colour, Okabe and Ito's vermilion, is kept for what is abnormal.
 INK, DARK, MID, LIGHT, PALE = "#23292f", "#66727e", "#9ca8b3", "#cbd3da", "#e9edf0"

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from hcng_base.arrays import Floats
 from plant_models.channels import Channel
-from scenarios.arrays import Floats
 
 MOST_POINTS = 3000
 

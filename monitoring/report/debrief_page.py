@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from hcng_base.arrays import Floats
 from monitoring.frames import KINDS, RunInfo, Violation
 from monitoring.report.charts import (
     ALARM,
@@ -30,7 +31,6 @@ from monitoring.report.page import Section, write_page
 from monitoring.report.violations import kind_name
 from monitoring.report.wording import clock_time, count, duration, number
 from plant_models.channels import Channel
-from scenarios.arrays import Floats
 from scenarios.schema.exercise import Override
 from scenarios.schema.script import Event
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hcng_base.arrays import Floats
 from monitoring.report import charts, rates
 from monitoring.report.markup import note, table, tiles
 from monitoring.report.page import Section, write_page
 from monitoring.report.wording import count, number, percent
 from plant_models.channels import Channel
-from scenarios.arrays import Floats
 
 FAN_QUANTILES = (0.0, 0.05, 0.25, 0.5, 0.75, 0.95, 1.0)
 _WORST_DAYS = 10

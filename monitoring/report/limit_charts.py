@@ -4,13 +4,13 @@ from math import inf, isfinite, isnan
 
 import numpy as np
 
+from hcng_base.arrays import Flags
 from monitoring.frames import LOWER, UPPER
 from monitoring.report.charts import PLANNED, Chart, Layer, band, flagged, levels, line, small_multiples, with_room
 from monitoring.report.markup import Html, alarm, folded, table
 from monitoring.report.run import Run
 from monitoring.report.wording import count, number
 from plant_models.channels import Channel
-from scenarios.arrays import Flags
 
 _QUANTITIES = {
     "hvf": "HVF",

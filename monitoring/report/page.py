@@ -5,8 +5,8 @@ from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
 
+from hcng_base.files import write_text
 from monitoring.report.markup import Html, tag
-from scenarios.storage import write_text
 
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 _HEAD = Html(

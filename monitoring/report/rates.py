@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from hcng_base.arrays import Floats
 from monitoring.report.charts import ALARM, INK, MID, Chart, Layer, levels, number_axis, plain, side_by_side
 from monitoring.report.markup import Html, alarm, folded, note, table, tile, verdict
 from monitoring.report.page import Section
 from monitoring.report.violations import kind_name
 from monitoring.report.wording import clock_time, count, number, percent
-from scenarios.arrays import Floats
 
 Summary = dict[str, Any]
 THREE_RATES = {

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from hcng_base.arrays import Floats
 from monitoring.frames import Limit, Violation
-from monitoring.judge import Judge
-from monitoring.recording import Recording
+from monitoring.limits.judge import Judge
+from monitoring.records.recording import Recording
 from monitoring.report.charts import clock_axis
 from monitoring.report.curves import Curves
 from monitoring.report.wording import DAY_S, clock_time
 from plant_models.channels import Channel
-from scenarios.arrays import Floats
 
 ERROR = Channel("system", "renewables", "error_mw")
 BAND_LOW, BAND_HIGH = Channel("system", "plan", "band_low_mw"), Channel("system", "plan", "band_high_mw")

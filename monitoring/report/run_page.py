@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
-from monitoring.recording import Recording
+from monitoring.records.recording import Recording
 from monitoring.report.equipment import blending_section, hub_section, quality_section, voltage_control_section
 from monitoring.report.gas import co2_section, hvf_section, linepack_section, pressure_section, store_section
 from monitoring.report.limit_charts import is_broken

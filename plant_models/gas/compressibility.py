@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 import pyaga8
 
+from hcng_base.arrays import Floats
+from hcng_base.errors import InputError
 from plant_models.compiled import inner
 from plant_models.gas.properties import H2, composition_of
-from scenarios.arrays import Floats
-from scenarios.faults import InputError
 from scenarios.schema.gas import Gas
 
 _PRESSURE_STEP_PA = 5e5

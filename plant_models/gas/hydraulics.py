@@ -12,11 +12,11 @@ interior, which leaves one sparse equation per node.
 
 from math import sqrt
 
+from hcng_base.arrays import Records
 from plant_models.compiled import inner
 from plant_models.gas.mesh import CURTAILING, EMPTY, FULL, NORMAL, OPENING, RATIO, THROTTLING, Mesh
 from plant_models.gas.properties import GRAVITY_M_S2, H2, PA_PER_BAR, compression_work
 from plant_models.sparse_lu import factorise, substitute
-from scenarios.arrays import Records
 
 MAX_ITERATIONS = 80
 _TOLERANCE = 1e-6  # of the pressure

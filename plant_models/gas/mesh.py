@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcng_base.arrays import Floats, Records, field, records
 from plant_models import sparse_lu
 from plant_models.gas.compressibility import z_table
 from plant_models.gas.properties import H2, PA_PER_BAR, R_J_MOL_K, carried_gas, gas_names, supplied_gases
-from scenarios.arrays import Floats, Records, field, records
+from scenarios.checks.targets import Targets
 from scenarios.schema.case import Case
 from scenarios.schema.gas import Compressor, Connection, Gas, Pipe, Regulator, Resistor
-from scenarios.targets import Targets
 
 # What a link's `setting` means.
 RATIO, OUTLET_BAR, OPENING = 0, 1, 2

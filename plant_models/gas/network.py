@@ -5,14 +5,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from hcng_base.arrays import Flags, Floats, records
 from plant_models.channels import Block, names
 from plant_models.compiled import bind
 from plant_models.gas import stepping
 from plant_models.gas.mesh import NORMAL, OUTLET_BAR, RATIO, SLUG_ROOM, build_mesh, store_feeds
 from plant_models.gas.properties import H2, PA_PER_BAR, carried_gas, gas_names
 from plant_models.gas.transport import refresh_cells, refresh_nodes
-from scenarios.arrays import Flags, Floats, records
-from scenarios.references import parts
+from scenarios.checks.references import parts
 from scenarios.schema.case import Case
 
 _GROWING_STEPS_S = [10.0 * 2**k for k in range(22)]

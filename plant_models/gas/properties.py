@@ -9,10 +9,10 @@ from math import sqrt
 import numpy as np
 from scipy.optimize import nnls
 
+from hcng_base.arrays import Floats, Records, records
 from plant_models.compiled import inner
-from scenarios.arrays import Floats, Records, records
-from scenarios.components import COMPONENTS
 from scenarios.schema.case import Case
+from scenarios.schema.components import COMPONENTS
 from scenarios.schema.gas import ADDITIVES, HYDROGEN, NATURAL_GAS, SYNTHETIC_METHANE, Gas, GasQuality, NamedGas
 
 R_J_MOL_K = 8.314462618

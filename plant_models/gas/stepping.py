@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
+from hcng_base.arrays import Records
 from plant_models.compiled import inner, kernel
 from plant_models.gas.hydraulics import prepare, set_demands, solve_pressures
 from plant_models.gas.mesh import Mesh
 from plant_models.gas.properties import H2, PA_PER_BAR, quality_indices
 from plant_models.gas.transport import mix_at_nodes, move_slugs, refresh_cells, refresh_nodes
-from scenarios.arrays import Records
 
 _MOST_SUBSTEPS = 256
 _MIXING_ROUNDS, _MIXING_TOLERANCE = 6, 5e-4

@@ -9,12 +9,12 @@ from math import floor
 
 import numpy as np
 
+from hcng_base.arrays import Floats, Records
 from plant_models.compiled import inner, kernel
 from plant_models.gas.compressibility import z_line
 from plant_models.gas.mesh import Mesh
 from plant_models.gas.properties import H2
 from plant_models.sparse_lu import factorise, substitute
-from scenarios.arrays import Floats, Records
 
 _HOLDUP_MOL = 1e-4  # lets a node with no flow keep its composition
 

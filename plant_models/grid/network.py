@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcng_base.arrays import Complexes, Flags, Floats, Ints, Records, field, records
 from plant_models.channels import Block, names
 from plant_models.compiled import bind, kernel
-from plant_models.devices import Devices
+from plant_models.devices.core import Devices
 from plant_models.grid.newton import PQ, PV, SLACK, Solver, build_solver, find_mismatch, solve_power_flow
 from plant_models.grid.reference import GridModel, build_model
-from scenarios.arrays import Complexes, Flags, Floats, Ints, Records, field, records
 from scenarios.schema.case import Case
 from scenarios.schema.profile import sample
 

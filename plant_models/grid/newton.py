@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from hcng_base.arrays import Complexes, Floats, Ints, Records, records
 from plant_models import sparse_lu
 from plant_models.compiled import inner, kernel
 from plant_models.sparse_lu import factorise, substitute
-from scenarios.arrays import Complexes, Floats, Ints, Records, records
 
 PQ, PV, SLACK = 0, 1, 2
 _KEPT_ROUNDS = 6

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from scenarios.arrays import Complexes, Flags, Floats, Ints, field
+from hcng_base.arrays import Complexes, Flags, Floats, Ints, field
 from scenarios.schema.case import Case
 
 

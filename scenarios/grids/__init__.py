@@ -5,10 +5,10 @@ import json
 from functools import cache
 from pathlib import Path
 
-from scenarios.faults import InputError, suggest
+from hcng_base.errors import InputError, suggest
+from hcng_base.files import reading
 from scenarios.grids.checks import require_usable
 from scenarios.grids.grid_file import GridFile, Source
-from scenarios.storage import reading
 
 __all__ = ["GridFile", "read_grid"]
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.faults import InputError
-from scenarios.phrases import first_few
+from hcng_base.errors import InputError
+from hcng_base.wording import first_few
 
 MOST_BUSES = 100_000
 _UNSUPPORTED = ("dcline", "line_dc", "svc", "ssc", "tcsc", "vsc", "xward", "asymmetric_load", "asymmetric_sgen")

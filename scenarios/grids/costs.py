@@ -5,7 +5,7 @@ import logging
 import numpy as np
 from numpy.polynomial import polynomial
 
-from scenarios.arrays import Floats
+from hcng_base.arrays import Floats
 
 log = logging.getLogger(__name__)
 COST_COLUMNS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")

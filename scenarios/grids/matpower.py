@@ -14,8 +14,8 @@ import numpy as np
 import pandapower
 import pandas as pd
 
-from scenarios.arrays import Floats
-from scenarios.faults import InputError
+from hcng_base.arrays import Floats
+from hcng_base.errors import InputError
 from scenarios.grids.checks import MOST_BUSES, some
 from scenarios.grids.costs import COST_COLUMNS, quadratic_costs
 from scenarios.grids.matpower_text import COLUMNS, read_tables

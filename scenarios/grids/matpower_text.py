@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from matpowercaseframes.reader import parse_file
 
-from scenarios.arrays import Floats
-from scenarios.faults import InputError
-from scenarios.matlab_text import statements
+from hcng_base.arrays import Floats
+from hcng_base.errors import InputError
+from scenarios.grids.matlab_text import statements
 
 # The leading columns of each table, by the names of MATPOWER's manual.
 COLUMNS = {

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandapower
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.grids.costs import COST_COLUMNS, quadratic_costs
 
 log = logging.getLogger(__name__)

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.importers.gaslib import read_gaslib
 from scenarios.importers.imported import Imported, read_text
 from scenarios.importers.matgas import read_matgas

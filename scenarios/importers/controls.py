@@ -6,8 +6,8 @@ highest lower limit of its nodes to their lowest upper limit. Nothing is solved 
 
 from scipy.cluster.hierarchy import DisjointSet
 
+from hcng_base.wording import listed
 from scenarios.importers.imported import Raw
-from scenarios.phrases import listed
 
 _LEVEL_SHARE = 0.9
 _USUAL_BAR = 70.0  # the upper limit of a zone that states none

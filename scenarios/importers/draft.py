@@ -5,10 +5,10 @@ from typing import Any
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from scenarios.faults import InputError, suggest
+from hcng_base.errors import InputError, suggest
+from hcng_base.wording import listed
 from scenarios.importers.controls import assume_controls
 from scenarios.importers.imported import MOST_ELEMENTS, MOST_FAULTS, Imported, Raw, check_scale, refuse_any, tidy
-from scenarios.phrases import listed
 from scenarios.schema.case import CASE_FORMAT
 
 _LINKS = ("pipes", "compressors", "regulators", "valves", "resistors")

@@ -11,13 +11,13 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from scenarios.faults import InputError, suggest
+from hcng_base.errors import InputError, suggest
+from hcng_base.wording import listed
 from scenarios.importers import units
 from scenarios.importers.controls import assume_controls
 from scenarios.importers.gaslib_nomination import Nomination, read_nomination
 from scenarios.importers.imported import MOST_ELEMENTS, MOST_FAULTS, Imported, Raw, check_scale, tidy
 from scenarios.importers.xml_files import XmlFile
-from scenarios.phrases import listed
 from scenarios.schema.case import CASE_FORMAT
 
 _NODES = ("source", "sink", "innode")

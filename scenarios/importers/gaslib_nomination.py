@@ -4,11 +4,11 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from scenarios.faults import InputError, suggest
+from hcng_base.errors import InputError, suggest
+from hcng_base.wording import listed
 from scenarios.importers import units
 from scenarios.importers.imported import MOST_FAULTS
 from scenarios.importers.xml_files import XmlFile
-from scenarios.phrases import listed
 
 _TYPES = {"source": "entry", "sink": "exit"}
 _SIDES = {"lower": ("lower",), "upper": ("upper",), "both": ("lower", "upper")}

@@ -6,8 +6,8 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from scenarios.faults import InputError
-from scenarios.storage import reading
+from hcng_base.errors import InputError
+from hcng_base.files import reading
 
 Raw = dict[str, Any]  # a table of a case, before it is checked
 

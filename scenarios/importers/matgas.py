@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from pathlib import Path
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.importers import units
 from scenarios.importers.draft import Draft
 from scenarios.importers.imported import Imported, read_text

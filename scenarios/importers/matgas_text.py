@@ -2,8 +2,8 @@
 
 import re
 
+from scenarios.grids.matlab_text import statements
 from scenarios.importers.draft import Draft
-from scenarios.matlab_text import statements
 
 Row = dict[str, str]
 _ENDS = "id fr_junction to_junction"

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.importers import units
 from scenarios.importers.draft import Draft
 from scenarios.importers.imported import Imported, Raw, read_text

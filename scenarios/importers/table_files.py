@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.importers.draft import Draft
 from scenarios.importers.imported import MOST_ELEMENTS, read_limited
 from scenarios.importers.table_headings import EXAMPLES, NODE_NAMES, QUANTITIES, Unit, is_unit, meaning, words

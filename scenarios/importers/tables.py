@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from scenarios.faults import InputError, suggest
+from hcng_base.errors import InputError, suggest
 from scenarios.importers import units
 from scenarios.importers.draft import Draft
 from scenarios.importers.imported import MOST_FAULTS, Imported, Raw

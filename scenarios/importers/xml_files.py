@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from scenarios.faults import InputError, suggest
+from hcng_base.errors import InputError, suggest
 from scenarios.importers.imported import read_limited, refuse_any
 from scenarios.importers.units import Units
 

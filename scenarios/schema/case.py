@@ -7,13 +7,13 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
 
-from scenarios.arrays import Floats
+from hcng_base.arrays import Floats
 from scenarios.schema.base import Amount, Fraction, Name, Table, within
+from scenarios.schema.devices.hubs import Hub
+from scenarios.schema.devices.voltage_control import VoltageControl
 from scenarios.schema.gas import Gas
-from scenarios.schema.hubs import Hub
 from scenarios.schema.power import Grid, Renewable, Station, Unit
 from scenarios.schema.script import SCRIPT_KEYS, Event, Sensor
-from scenarios.schema.voltage_control import VoltageControl
 
 CASE_FORMAT = 1
 LONGEST_HOURS = 24 * 366

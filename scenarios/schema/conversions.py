@@ -2,8 +2,8 @@
 
 from typing import Annotated, Any, ClassVar
 
-from scenarios.arrays import Floats
-from scenarios.faults import suggest
+from hcng_base.arrays import Floats
+from hcng_base.errors import suggest
 from scenarios.schema.base import Efficiency, Positive, Table, from_percent, within
 
 

@@ -5,8 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
-from scenarios.components import COMPONENTS
-from scenarios.faults import suggest
+from hcng_base.errors import suggest
 from scenarios.schema.base import (
     Amount,
     Efficiency,
@@ -21,6 +20,7 @@ from scenarios.schema.base import (
     from_percent,
     within,
 )
+from scenarios.schema.components import COMPONENTS
 from scenarios.schema.profile import (
     ONE,
     ZERO,

@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel, BeforeValidator
 from pydantic.fields import FieldInfo
 
-from scenarios.components import COMPONENTS
 from scenarios.schema.base import Range, Table
 from scenarios.schema.case import Case
+from scenarios.schema.components import COMPONENTS
 from scenarios.schema.conversions import CONVERSIONS
 from scenarios.schema.gas import HYDROGEN
 from scenarios.schema.profile import FILE_KEYS, KNOT_KEYS, Profile, Throughout

@@ -12,8 +12,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, PlainSerializer, PlainValidator, ValidationInfo
 
-from scenarios.arrays import Floats
-from scenarios.faults import suggest
+from hcng_base.arrays import Floats
+from hcng_base.errors import suggest
 from scenarios.schema.base import AMOUNT, FRACTION, PRESSURE, RATIO
 from scenarios.schema.conversions import CONVERSIONS, conversion_of
 

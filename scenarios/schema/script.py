@@ -4,7 +4,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import AfterValidator, Field
 
-from scenarios.faults import suggest
+from hcng_base.errors import suggest
 from scenarios.schema.base import AMOUNT, Fraction, Name, Table, within
 
 SCRIPT_KEYS = ("events", "sensors")

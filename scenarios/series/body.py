@@ -4,7 +4,7 @@ import logging
 import re
 from dataclasses import dataclass, field
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.series.files import Row
 from scenarios.series.layout import Layout
 from scenarios.series.numbers import is_number

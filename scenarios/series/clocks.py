@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scenarios.arrays import Flags, Ints
-from scenarios.faults import InputError
+from hcng_base.arrays import Flags, Ints
+from hcng_base.errors import InputError
 from scenarios.series.body import Body
 from scenarios.series.stamps import EPOCH, midnights_s
 from scenarios.series.time_columns import TimeColumns

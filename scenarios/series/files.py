@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from scenarios.faults import InputError, suggest
+from hcng_base.errors import InputError, suggest
 
 MAX_BYTES = 512_000_000  # on disk, and again once unpacked
 MAX_ROWS = 6_000_000  # eleven years of minutes

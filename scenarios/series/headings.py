@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from scenarios.faults import InputError, suggest
+from hcng_base.errors import InputError, suggest
 
 _MW = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "tw": 1e6}
 _PER_HOURS = {"h": 1.0, "d": 24.0, "day": 24.0, "15min": 0.25, "30min": 0.5}

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.series.files import Row, Table
 from scenarios.series.headings import is_unit
 from scenarios.series.numbers import is_missing, is_number

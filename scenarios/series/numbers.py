@@ -7,8 +7,8 @@ from math import nan
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints
-from scenarios.faults import InputError
+from hcng_base.arrays import Floats, Ints
+from hcng_base.errors import InputError
 from scenarios.series.files import Typed
 
 _MISSING = {"", "-", "--", "---", "?", ".", "..", "...", "n/e", "n/a", "n.a.", "na", "nan", "-nan", "null", "none"}

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios.arrays import Floats
-from scenarios.faults import InputError
+from hcng_base.arrays import Floats
+from hcng_base.errors import InputError
 from scenarios.series.body import read_body
 from scenarios.series.clocks import Times, to_utc, wall_text
 from scenarios.series.files import Row, Typed, open_tables

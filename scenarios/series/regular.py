@@ -4,8 +4,8 @@ import logging
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints
-from scenarios.faults import InputError
+from hcng_base.arrays import Floats, Ints
+from hcng_base.errors import InputError
 from scenarios.series.files import MAX_ROWS
 from scenarios.series.series import utc_text
 

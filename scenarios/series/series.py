@@ -9,8 +9,8 @@ from math import inf, isnan
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scenarios.arrays import Floats, Ints
-from scenarios.faults import InputError
+from hcng_base.arrays import Floats, Ints
+from hcng_base.errors import InputError
 
 LONGEST_FILLED_GAP_S = 3600
 

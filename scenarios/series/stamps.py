@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Ints
-from scenarios.faults import InputError
+from hcng_base.arrays import Ints
+from hcng_base.errors import InputError
 from scenarios.series.zones import named_zone
 
 EPOCH = dt.datetime(1970, 1, 1)

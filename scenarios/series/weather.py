@@ -9,7 +9,7 @@ from math import cos, inf, pi, radians
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scenarios.arrays import Floats
+from hcng_base.arrays import Floats
 
 
 def pv_power_mw(

@@ -5,7 +5,7 @@ import re
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
-from scenarios.faults import InputError, suggest
+from hcng_base.errors import InputError, suggest
 
 # Abbreviations with one meaning. CST, IST and BST each have several.
 _HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2}

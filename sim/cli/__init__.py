@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from scenarios.faults import InputError, NoPlanError
+from hcng_base.errors import InputError, NoPlanError
 from sim.cli.backtest import backtest
 from sim.cli.compare import compare
 from sim.cli.dashboards import dashboards
@@ -26,7 +26,7 @@ from sim.cli.run import run
 from sim.cli.serve import serve
 from sim.cli.study import study
 from sim.cli.watch import watch
-from sim.pacing import OverrunError
+from sim.runs.pacing import OverrunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (

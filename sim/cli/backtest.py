@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from scenarios.faults import InputError
-from scenarios.phrases import first_few
+from hcng_base.errors import InputError
+from hcng_base.wording import first_few
 from sim.cli.many_days import WorkerOptions, rate_lines, rate_row, showing_progress
 from sim.cli.options import CaseName, Folder, HistoryOptions, Json, Overwrite, PlanOptions, grouped, parse_date
 
@@ -30,10 +30,10 @@ def backtest(
 ) -> None:
     """Plan each real day from the days before it, and simulate what came. Run it again to continue."""
     from scenarios.loading import load_case
-    from sim import folders
     from sim.cli.display import row
     from sim.many_days.backtest import run_backtest
     from sim.many_days.journal import REPORT
+    from sim.runs import folders
 
     if not (history.forecast and history.actual and first and last):
         needed = {"--forecast": history.forecast, "--actual": history.actual, "--from": first, "--to": last}

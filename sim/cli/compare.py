@@ -17,7 +17,7 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Compare two runs, after checking that they met the same disturbance."""
-    from sim import comparison
+    from sim.runs import comparison
 
     result = comparison.compare(a, b, allow_different=allow_different)
     print(json.dumps(result) if as_json else "\n".join([f"A is {a}, B is {b}", *_lines(result)]))

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from sim.cli.live import LiveOptions
 
 if TYPE_CHECKING:
-    from sim.control import Link
+    from sim.control.link import Link
 
 log = logging.getLogger(__name__)
 _PACED_SHARE = 0.5  # of a step's wall time, which leaves the rest for the plant

@@ -20,9 +20,9 @@ def dashboards(
     as_json: Json = False,
 ) -> None:
     """Write a Prometheus configuration, its rules and alerts, and a Grafana dashboard with provisioning."""
+    from hcng_base.files import write_text
     from monitoring.dashboards import dashboard_files
-    from scenarios.storage import write_text
-    from sim import folders
+    from sim.runs import folders
 
     metrics = metrics or ["127.0.0.1:9108"]
     files = dashboard_files(folder, metrics, prometheus)

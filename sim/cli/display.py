@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dispatch.plan import Plan, Search
 from monitoring.frames import steps_of
-from monitoring.recording import Recording
+from monitoring.records.recording import Recording
 
 _LISTED = 5
 

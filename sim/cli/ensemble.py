@@ -32,10 +32,10 @@ def ensemble(
     """Measure a plan's violation rates on many random days. Run it again to continue, or to add days."""
     from dispatch.plan import load_plan
     from scenarios.loading import load_case
-    from sim import folders
     from sim.cli.display import row
     from sim.many_days.ensemble import run_ensemble
     from sim.many_days.journal import REPORT, case_inputs, require_usable
+    from sim.runs import folders
 
     if plan_file:
         planning.refuse("--plan gives one already")
@@ -61,12 +61,12 @@ def _plan(case: "Case", planning: PlanOptions, folder: Path | None) -> "Plan":
     from dispatch.bands import sized
     from dispatch.plan import load_plan
     from dispatch.settings import Settings
-    from scenarios.faults import InputError
+    from hcng_base.errors import InputError
+    from sim.certification.planning import make_plan
     from sim.cli.compiling import compile_notice
     from sim.cli.display import plan_lines
     from sim.many_days.ensemble import PLAN_FILE
     from sim.many_days.journal import JOURNAL, REMEDY
-    from sim.planning import make_plan
 
     if folder and (folder / JOURNAL).is_file() and (folder / PLAN_FILE).is_file():
         plan = load_plan(folder / PLAN_FILE, case)

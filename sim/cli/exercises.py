@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from sim.cli.options import Json, Overwrite, PlanFile
 
 if TYPE_CHECKING:
@@ -70,8 +70,8 @@ def _briefing(exercise: "Exercise") -> str:
 
 def _solve(exercise: "Exercise", folder: Path, plan_file: Path | None, overwrite: bool) -> None:
     from dispatch.plan import load_plan
-    from sim import folders
-    from sim.running import RUN_FILES
+    from sim.runs import folders
+    from sim.runs.running import RUN_FILES
     from sim.training.debriefing import record_solution
 
     folders.require_free(folder, RUN_FILES, overwrite)  # before the wait for a plan

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from sim.cli.options import CaseName, EventsFile, Json, PlanFile, SeriesOptions, grouped
 
 
@@ -26,10 +26,10 @@ def init(
     as_json: Json = False,
 ) -> None:
     """Copy a case, to edit it."""
+    from hcng_base.files import write_text
     from scenarios.loading import bundled_cases, find_case, load_case
     from scenarios.saving import case_toml
-    from scenarios.storage import write_text
-    from sim.folders import require_writable
+    from sim.runs.folders import require_writable
 
     path, target = find_case(source), folder / "case.toml"
     require_writable(target)
@@ -43,7 +43,7 @@ def init(
 
 def check(case: CaseName, plan_file: PlanFile = None, events: EventsFile = None, as_json: Json = False) -> None:
     """Check a case, and list every fault in it. Warn of shortages and of parts that are cut off."""
-    from scenarios.cautions import cautions
+    from scenarios.checks.cautions import cautions
     from scenarios.loading import load_case
 
     loaded = load_case(case, events)

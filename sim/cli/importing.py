@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from sim.cli.options import Json
 
 
@@ -24,12 +24,12 @@ def import_networks(
     as_json: Json = False,
 ) -> None:
     """Convert network files to a case, to edit it."""
-    from scenarios.cautions import cautions
-    from scenarios.drafting import draft_toml
-    from scenarios.joining import join_networks
+    from hcng_base.files import write_text
+    from scenarios.checks.cautions import cautions
+    from scenarios.importers.drafting import draft_toml
+    from scenarios.importers.joining import join_networks
     from scenarios.loading import load_case
-    from scenarios.storage import write_text
-    from sim import folders
+    from sim.runs import folders
 
     out = out or folders.fresh_path(files[0].stem)
     target = out if out.suffix.lower() == ".toml" and not out.is_dir() else out / "case.toml"

@@ -17,7 +17,7 @@ def keys(
     as_json: Json = False,
 ) -> None:
     """Make CURVE keys for the controller link and the feed, or add clients to existing ones."""
-    from monitoring.keys import SIMULATOR, make_keys
+    from monitoring.feed.keys import SIMULATOR, make_keys
 
     made = make_keys(folder, client or ["client"])
     uses = {path: "`run --keys`" if path.name == SIMULATOR else "a controller, or `watch --keys`" for path in made}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 
 if TYPE_CHECKING:
     from monitoring.frames import Observer
@@ -23,7 +23,7 @@ class LiveOptions:
     insecure: Annotated[bool, Option("--insecure", help="Allow links beyond loopback, unencrypted.")] = False
 
     def check(self) -> None:
-        from sim.pacing import Pacer
+        from sim.runs.pacing import Pacer
 
         if self.speed is not None:
             Pacer(self.speed, 1, self.overrun)
@@ -31,8 +31,8 @@ class LiveOptions:
             raise InputError("--overrun applies to a paced run; add --speed, or leave it out")
 
     def open(self, links: ExitStack) -> list["Observer"]:
-        from monitoring.feed import Publisher
-        from monitoring.metrics import Metrics
+        from monitoring.feed.publisher import Publisher
+        from monitoring.metrics.server import Metrics
 
         opened: list[Observer] = []
         if self.publish is not None:

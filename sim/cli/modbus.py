@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from sim.cli.options import CaseName, PlanFile
 
 if TYPE_CHECKING:
-    from sim.control import Link
+    from sim.control.link import Link
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,8 @@ def registers(case: CaseName, plan_file: PlanFile = None) -> None:
     from dispatch.plan import load_plan
     from scenarios.loading import load_case
     from sim.cli.compiling import compile_notice
+    from sim.engine.simulation import Simulation
     from sim.links.modbus_map import RegisterMap
-    from sim.simulation import Simulation
 
     loaded = load_case(case)
     with compile_notice():

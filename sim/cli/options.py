@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from scenarios.faults import InputError, suggest
+from hcng_base.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from scenarios.history import RealDay
+    from scenarios.forecast.history import RealDay
     from scenarios.series import Series
 
 _SITES = ("pv", "wind")
@@ -86,7 +86,7 @@ class RealDayOptions(HistoryOptions):
             raise InputError(
                 f"a real day also needs {' and '.join(flag for flag, value in needed.items() if not value)}"
             )
-        from scenarios.history import RealDay
+        from scenarios.forecast.history import RealDay
 
         day = parse_date("--day", self.day)
         return RealDay(self.read(self.forecast), self.read(self.actual), day, self.capacity_mw, self.sites)

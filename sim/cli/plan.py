@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from sim.cli.options import CaseName, Json, PlanOptions, RealDayOptions, grouped
 
 
@@ -22,10 +22,10 @@ def plan(
 ) -> None:
     """Compute a day's schedules, reserves and affine factors."""
     from scenarios.loading import find_case, load_case
-    from sim import folders
+    from sim.certification.planning import make_plan
     from sim.cli.compiling import compile_notice
     from sim.cli.display import plan_lines
-    from sim.planning import make_plan
+    from sim.runs import folders
 
     planning.check()
     loaded, real_day = load_case(case), history.real_day()

@@ -7,9 +7,9 @@ from typing import Any
 from rich import progress
 from rich.console import Console
 
+from hcng_base.wording import clock
 from monitoring.frames import Frame, Observer, RunInfo, Violation
-from monitoring.recording import Recording
-from scenarios.phrases import clock
+from monitoring.records.recording import Recording
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from sim.cli.controller import ControllerOptions
 from sim.cli.live import LiveOptions
 from sim.cli.modbus import ModbusOptions
@@ -28,10 +28,10 @@ def replay(
     as_json: Json = False,
 ) -> None:
     """Simulate a recorded run again, with no controller. Exit with status 1 unless every bit of it is the same."""
-    from sim import replaying
     from sim.cli.compiling import compile_notice
     from sim.cli.progress import Progress
-    from sim.records.stored import Difference
+    from sim.runs import replaying
+    from sim.runs.stored import Difference
 
     live.check()
     with compile_notice(), ExitStack() as links:
@@ -60,11 +60,11 @@ def resume(
     as_json: Json = False,
 ) -> None:
     """Continue a run that was interrupted or killed, in its own folder."""
-    from sim import resuming
     from sim.cli.compiling import compile_notice
     from sim.cli.display import run_lines
     from sim.cli.progress import Progress
-    from sim.records.lock import locked
+    from sim.runs import resuming
+    from sim.runs.lock import locked
 
     with locked(folder):  # before any address is bound, which a run that is still going may hold
         info = resuming.open_unfinished(folder).info
@@ -86,7 +86,7 @@ def resume(
 
 def report(folder: RunFolder, as_json: Json = False) -> None:
     """Write a run's report.html again, from what was recorded."""
-    from monitoring.recording import Recording
+    from monitoring.records.recording import Recording
     from monitoring.report import write_report
 
     path = write_report(folder)

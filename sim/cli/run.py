@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
-from scenarios.faults import InputError, suggest
+from hcng_base.errors import InputError, suggest
 from sim.cli.controller import ControllerOptions
 from sim.cli.live import LiveOptions
 from sim.cli.modbus import ModbusOptions
@@ -54,12 +54,12 @@ def run(
     """Simulate a day. Plans it first, unless given --plan or --controller none."""
     from dispatch.plan import load_plan
     from scenarios.loading import load_case
-    from sim import folders, running
+    from sim.certification.planning import make_plan
     from sim.cli.compiling import compile_notice
     from sim.cli.display import plan_lines, run_lines
     from sim.cli.progress import Progress
-    from sim.planning import make_plan
-    from sim.weather import require_deviation
+    from sim.engine.weather import require_deviation
+    from sim.runs import folders, running
 
     verdict = criteria.verdict(case, paced=live.speed is not None, linked="://" in controller or bool(rig.modbus))
     if controller not in CONTROLLERS and "://" not in controller:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from scenarios.faults import InputError, suggest
+from hcng_base.errors import InputError, suggest
 from sim.cli.options import CONTROLLERS, Deviation, EventsFile, Folder, Overwrite, PlanFile, grouped
 
 if TYPE_CHECKING:
@@ -45,12 +45,12 @@ class SessionOptions:
     def session(self, case: str | None, links: ExitStack) -> "Session":
         from dispatch.plan import load_plan
         from scenarios.loading import load_case
-        from sim import folders
+        from sim.certification.planning import make_plan
         from sim.cli.live import LiveOptions
         from sim.console.session import Session, require_speed
         from sim.console.takes import SESSION_FILES
-        from sim.planning import make_plan
-        from sim.weather import require_deviation
+        from sim.engine.weather import require_deviation
+        from sim.runs import folders
 
         if self.controller is not None and self.controller not in CONTROLLERS:
             raise InputError(f"there is no controller {self.controller!r}; {suggest(self.controller, CONTROLLERS)}")

@@ -38,7 +38,7 @@ def study(
 
     from scenarios.loading import load_case
     from sim.cli.compiling import compile_notice
-    from sim.folders import fresh_path
+    from sim.runs.folders import fresh_path
     from sim.studies.running import run_study
 
     loaded = load_case(chosen.case if case is None else case)

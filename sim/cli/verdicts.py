@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 
 if TYPE_CHECKING:
-    from monitoring.verdicts import Verdict
+    from monitoring.limits.verdicts import Verdict
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ class VerdictOptions:
 
     def verdict(self, case: str, *, paced: bool, linked: bool) -> "Verdict":
         """Marks the JUnit file as failed until a run has ended, and checks the options."""
-        from monitoring.verdicts import Verdict, flag
+        from monitoring.limits.verdicts import Verdict, flag
 
         limits = {key[4:]: value for key, value in vars(self).items() if key.startswith("max_") and value is not None}
         verdict = Verdict(limits, self.junit)

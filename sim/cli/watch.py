@@ -25,9 +25,9 @@ def watch(
     ] = False,
 ) -> None:
     """Follow a run's feed until the run ends. Start it before or during the run."""
-    from monitoring.subscriber import Subscriber
-    from monitoring.watching import json_lines, readable_lines
-    from scenarios.faults import InputError
+    from hcng_base.errors import InputError
+    from monitoring.feed.subscriber import Subscriber
+    from monitoring.feed.watching import json_lines, readable_lines
 
     if channel and events_only:
         raise InputError("--channel picks from the frames, which --events-only leaves out; give only one of them")

@@ -5,12 +5,12 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from monitoring.alarms import Alarm
+from hcng_base.errors import InputError
 from monitoring.frames import Frame
-from scenarios.faults import InputError
+from monitoring.limits.alarms import Alarm
 from scenarios.schema.script import Event
 from sim.console.commands import Command
-from sim.simulation import Simulation
+from sim.engine.simulation import Simulation
 
 if TYPE_CHECKING:
     from sim.training import Exercise

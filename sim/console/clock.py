@@ -5,7 +5,7 @@ from array import array
 from math import inf
 from typing import Any
 
-from sim.pacing import jitter
+from sim.runs.pacing import jitter
 
 _LONGEST_CATCH_UP_S = 1.0
 

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationError
 
-from scenarios.explaining import explain
-from scenarios.faults import InputError, suggest
+from hcng_base.errors import InputError, suggest
+from scenarios.checks.explaining import explain
 from scenarios.schema.base import Name, Table, within
 
 INSTRUCTOR, TRAINEE = "instructor", "trainee"

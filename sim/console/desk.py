@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from monitoring.alarms import Alarm, Alarms
+from hcng_base.errors import InputError, suggest
 from monitoring.frames import Frame
-from scenarios.explaining import explain
-from scenarios.faults import InputError, suggest
+from monitoring.limits.alarms import Alarm, Alarms
+from scenarios.checks.explaining import explain
+from scenarios.checks.targets import Targets
 from scenarios.schema.script import Event
-from scenarios.targets import Targets
 from sim.console.board import LogEntry, Override
-from sim.control import Decision
-from sim.links.actuators import Actuators
-from sim.simulation import Simulation
+from sim.control.actuators import Actuators
+from sim.control.link import Decision
+from sim.engine.simulation import Simulation
 
 LOG_LENGTH = 200
 _MOST_INJECTED = 200

@@ -13,7 +13,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 
 MOST_BODY_BYTES = 16 << 10
 _BODY_WAIT_S = 10.0

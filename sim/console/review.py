@@ -3,15 +3,15 @@
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from monitoring.alarms import Alarms
-from monitoring.judge import Judge
-from monitoring.recording import Recording
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
+from monitoring.limits.alarms import Alarms
+from monitoring.limits.judge import Judge
+from monitoring.records.recording import Recording
 from scenarios.schema.script import Event
 from sim.console.board import Board, LogEntry, Moment, Override, Source
-from sim.links.actuators import Actuators
-from sim.records.lock import locked
-from sim.records.stored import StoredRun
+from sim.control.actuators import Actuators
+from sim.runs.lock import locked
+from sim.runs.stored import StoredRun
 
 
 class Review(Source):

@@ -12,7 +12,7 @@ from starlette.responses import FileResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from sim.console.board import DEBRIEF_PAGE, REPORT_PAGE, Source
 from sim.console.commands import INSTRUCTOR, ForbiddenError, read_command
 from sim.console.guard import Guard, read_json, refusal, role_of

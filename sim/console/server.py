@@ -8,8 +8,8 @@ from contextlib import contextmanager
 
 import uvicorn
 
+from hcng_base.errors import InputError
 from monitoring.addresses import Address, cannot_listen, read_address
-from scenarios.faults import InputError
 from sim.console.board import Source
 from sim.console.commands import RIGHTS
 from sim.console.routes import console_app

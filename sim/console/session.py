@@ -17,21 +17,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 
 from dispatch.plan import Plan
+from hcng_base.errors import InputError, suggest
 from monitoring.frames import Frame, Observer
 from monitoring.report import write_report
 from monitoring.report.wording import clock_time
-from scenarios.faults import InputError, suggest
 from scenarios.schema.case import Case
-from sim import folders
 from sim.console import commands
 from sim.console.board import Board, Moment, Source
 from sim.console.clock import Clock
 from sim.console.commands import FASTEST, SLOWEST, Command
 from sim.console.desk import Desk, DeskState
 from sim.console.takes import SESSION_FILES, take_records
-from sim.control import Decision, Link
-from sim.loop import Loop
-from sim.simulation import Observation, Simulation
+from sim.control.link import Decision, Link
+from sim.engine.simulation import Observation, Simulation
+from sim.runs import folders
+from sim.runs.loop import Loop
 
 if TYPE_CHECKING:
     from sim.training import Exercise

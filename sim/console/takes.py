@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from monitoring.frames import Frame, RunInfo
-from monitoring.recorder import Recorder
-from sim import folders
+from monitoring.records.recorder import Recorder
 from sim.console.board import DEBRIEF_PAGE
-from sim.control import Decision
-from sim.records.checkpoints import Checkpoints
-from sim.records.inputs import save_inputs
-from sim.records.journal import Journal, begin_journal
-from sim.records.lock import locked
-from sim.running import RUN_FILES, Records
-from sim.simulation import Simulation
+from sim.control.link import Decision
+from sim.engine.simulation import Simulation
+from sim.runs import folders
+from sim.runs.checkpoints import Checkpoints
+from sim.runs.inputs import save_inputs
+from sim.runs.journal import Journal, begin_journal
+from sim.runs.lock import locked
+from sim.runs.running import RUN_FILES, Records
 
 SESSION_FILES = (*RUN_FILES, DEBRIEF_PAGE, "debrief.json")
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from monitoring.alarms import watched_limits
+from hcng_base.arrays import Floats, Ints
+from hcng_base.errors import InputError
 from monitoring.frames import LOWER, UPPER, Limit
+from monitoring.limits.alarms import watched_limits
 from plant_models.channels import Channel, Channels
-from scenarios.arrays import Floats, Ints
-from scenarios.faults import InputError
 from sim.console.board import Moment, Source
 
 VIOLATION_RATE = Channel("system", "run", "violation_rate")

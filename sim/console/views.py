@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from monitoring.alarms import WARNING, Alarm, bound_at, priority, watched_limits
+from hcng_base.errors import InputError
 from monitoring.console.layout import diagrams
+from monitoring.feed.wire import channel_body, limit_body, side_name
 from monitoring.frames import Frame
-from monitoring.wire import channel_body, limit_body, side_name
+from monitoring.limits.alarms import WARNING, Alarm, bound_at, priority, watched_limits
 from plant_models.channels import Channels
-from scenarios.faults import InputError
+from scenarios.checks.targets import Targets
 from scenarios.schema.script import EVENT_KINDS
-from scenarios.targets import Targets
 from sim.console.board import DEBRIEF_PAGE, REPORT_PAGE, Board, Source
 from sim.console.commands import INSTRUCTOR, RIGHTS
 from sim.console.desk import LOG_LENGTH
 from sim.console.trends import Trends, numbers
-from sim.links.actuators import Actuators
+from sim.control.actuators import Actuators
 
 API_FORMAT = 1
 

@@ -8,13 +8,13 @@ from collections.abc import Callable
 from math import inf, isfinite
 from typing import Any, Self
 
+from hcng_base.errors import InputError
 from monitoring.addresses import read_address
 from monitoring.frames import Frame
-from scenarios.faults import InputError
-from sim.control import Decision, Link
+from sim.control.link import Decision, Link
+from sim.engine.simulation import Observation, Simulation
 from sim.links.modbus_map import STATE_ADDRESS, RegisterMap, State
 from sim.links.modbus_server import Code, RefusedError, Server
-from sim.simulation import Observation, Simulation
 
 log = logging.getLogger(__name__)
 _LONGEST_WAIT_S = 0.25  # a signal that lands on another thread does not end a wait

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitoring.tables import csv_line
+from hcng_base.errors import InputError
+from monitoring.records.tables import csv_line
 from plant_models.channels import Channels
-from scenarios.faults import InputError
-from sim.simulation import Observation
+from sim.engine.simulation import Observation
 
 MAP_FORMAT = 1
 REGISTERS = 65535

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from enum import IntEnum
 from typing import Any
 
+from hcng_base.errors import InputError
 from monitoring.addresses import Address, cannot_listen
-from scenarios.faults import InputError
 from sim.links.modbus_map import REGISTERS
 
 _READ_INPUTS, _HOLDING_FUNCTIONS = 4, (3, 6, 16, 22, 23)

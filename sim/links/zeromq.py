@@ -9,15 +9,15 @@ from typing import Any, Self
 
 import zmq
 
+from hcng_base.errors import InputError, suggest
 from monitoring.addresses import cannot_listen, zmq_address
+from monitoring.feed.keys import Gate
+from monitoring.feed.wire import finite, frame_bytes, run_body
 from monitoring.frames import Frame
-from monitoring.keys import Gate
-from monitoring.wire import finite, frame_bytes, run_body
-from scenarios.faults import InputError, suggest
-from sim.control import Decision, Link
+from sim.control.actuators import Actuators
+from sim.control.link import Decision, Link
+from sim.engine.simulation import Observation, Simulation
 from sim.links import zeromq_wire as wire
-from sim.links.actuators import Actuators
-from sim.simulation import Observation, Simulation
 
 log = logging.getLogger(__name__)
 FALLBACKS = ("affine", "hold")

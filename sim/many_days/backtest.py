@@ -13,20 +13,20 @@ from typing import Any
 import numpy as np
 
 from dispatch.settings import Settings
+from hcng_base.arrays import Flags, Floats
+from hcng_base.errors import InputError, NoPlanError
+from monitoring.records.tables import write_csv, write_json
 from monitoring.report.backtest_page import write_backtest_report
-from monitoring.tables import write_csv, write_json
-from scenarios.arrays import Flags, Floats
-from scenarios.faults import InputError, NoPlanError
-from scenarios.history import DAYLIGHT_SIGMA, RealDay
-from scenarios.outlook import Outlook
+from scenarios.forecast.history import DAYLIGHT_SIGMA, RealDay
+from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
 from scenarios.series import Series
+from sim.certification.planning import make_plan
+from sim.engine.simulation import Simulation, require_loaded
 from sim.many_days.journal import REPORT, SUMMARY, TABLE, Record, case_inputs, digest, open_journal
 from sim.many_days.rates import NO_PLAN, Days, shared_summary, step_counts
 from sim.many_days.tally import ANY_KIND, DAYLIGHT, OUTSIDE_BAND, pack_marks, step_periods, tally_day
 from sim.many_days.workers import Progress, Workers
-from sim.planning import make_plan
-from sim.simulation import Simulation, require_loaded
 
 _DAY_S = 86_400
 _DAYS_WORTH_A_WORKER = 2

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError
 from typing import Any, Self
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 
 log = logging.getLogger(__name__)
 _CONNECT_S = 10

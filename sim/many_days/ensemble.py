@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from dispatch.plan import Plan
+from hcng_base.errors import InputError
 from monitoring.frames import RunInfo
+from monitoring.records.tables import write_csv, write_json
 from monitoring.report.ensemble_page import FAN_QUANTILES, Fan, write_ensemble_report
-from monitoring.tables import write_csv, write_json
-from scenarios.faults import InputError
 from scenarios.schema.case import Case
+from sim.engine.simulation import Simulation, require_loaded
+from sim.engine.weather import require_seed
 from sim.many_days.journal import REPORT, SUMMARY, TABLE, Record, case_inputs, digest, open_journal
 from sim.many_days.rates import Days, shared_summary, step_counts
 from sim.many_days.tally import OUTCOMES, curve_of, tally_day
 from sim.many_days.workers import Progress, Workers
-from sim.simulation import Simulation, require_loaded
-from sim.weather import require_seed
 
 MOST_DAYS = 1_000_000
 PLAN_FILE = "ensemble-plan.json"

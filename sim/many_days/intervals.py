@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from scenarios.arrays import Floats
+from hcng_base.arrays import Floats
 
 _TAIL = 0.025
 

@@ -9,11 +9,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import IO, Any
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
+from hcng_base.files import writing
 from scenarios.schema.case import Case
-from scenarios.storage import writing
-from sim import folders
-from sim.records.lock import take_lock
+from sim.runs import folders
+from sim.runs.lock import take_lock
 
 JOURNAL_FORMAT = 1
 JOURNAL, SUMMARY, TABLE, REPORT = "days.jsonl", "summary.json", "days.csv", "report.html"

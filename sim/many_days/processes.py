@@ -16,7 +16,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, Self
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 
 log = logging.getLogger(__name__)
 _ATTEMPTS = 3

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hcng_base.arrays import Floats
 from monitoring.frames import KINDS
-from scenarios.arrays import Floats
 from sim.many_days.intervals import mean_interval, rate_interval, worst_rate_interval
 from sim.many_days.journal import Record
 from sim.many_days.tally import ANY_KIND, DAYLIGHT, OUTSIDE_BAND, marks_of, step_periods

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hcng_base.arrays import Flags, Floats, Ints
 from monitoring.frames import Violation, steps_of
-from scenarios.arrays import Flags, Floats, Ints
+from sim.engine.simulation import Simulation
 from sim.many_days.journal import Record
-from sim.simulation import Simulation
 
 # A step's mark has a bit for each kind of limit that it broke, in the order of `KINDS`, and these two.
 OUTSIDE_BAND, DAYLIGHT = 1 << 16, 1 << 17

@@ -12,11 +12,11 @@ from itertools import islice
 from numbers import Integral
 from typing import Any
 
-from scenarios.faults import InputError
-from sim.interrupts import Interrupts
+from hcng_base.errors import InputError
 from sim.many_days.cluster import Cluster
 from sim.many_days.journal import DayKey, Journal, Record
 from sim.many_days.processes import Processes
+from sim.runs.interrupts import Interrupts
 
 log = logging.getLogger(__name__)
 Job = Callable[[Any], Record]  # from a day's key to its record. It must be picklable

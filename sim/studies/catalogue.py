@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from scenarios.faults import InputError, suggest
+from hcng_base.errors import InputError, suggest
 from sim.studies import feeder
 from sim.studies.blending import BLEND, with_mixing_hvf
 from sim.studies.variants import Study, Variant, larger_stores

@@ -7,7 +7,7 @@ import numpy as np
 from dispatch.plan import Plan
 from monitoring.report.study_table import Column, Row, Sheet, headed
 from scenarios.schema.case import Case
-from scenarios.schema.voltage_control import VoltageControl
+from scenarios.schema.devices.voltage_control import VoltageControl
 from sim.studies.trace import Trace
 from sim.studies.trial import Measure, Trial
 from sim.studies.violations import commonest_kinds, random_days

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dispatch.plan import Plan
-from plant_models.equipment.methanation import methane_mol_kg
+from plant_models.devices.methanation import methane_mol_kg
 from plant_models.gas.properties import CH4_KG_MOL, CH4_MJ_KG, H2_MJ_KG, supplied_gases
 from scenarios.schema.case import Case
 

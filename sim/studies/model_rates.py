@@ -5,7 +5,7 @@ from math import sqrt
 import numpy as np
 
 from dispatch.plan import Plan
-from scenarios.arrays import Floats
+from hcng_base.arrays import Floats
 
 SAMPLES = 1_000_000
 _TOLERANCE_MW = 0.01  # above what the solver leaves of the power balance

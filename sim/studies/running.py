@@ -7,13 +7,13 @@ from typing import Any
 
 from dispatch.plan import Plan, load_plan
 from dispatch.settings import Settings
+from hcng_base.errors import InputError, NoPlanError
+from monitoring.records.tables import write_csv, write_json
 from monitoring.report.study_page import write_study_page
 from monitoring.report.study_table import Row, Sheet, pick
-from monitoring.tables import write_csv, write_json
-from scenarios.faults import InputError, NoPlanError
 from scenarios.schema.case import Case
-from sim.planning import make_plan
-from sim.simulation import require_loaded
+from sim.certification.planning import make_plan
+from sim.engine.simulation import require_loaded
 from sim.studies import shelf
 from sim.studies.trial import Measure, Trial
 from sim.studies.variants import Study, Variant, with_sigma

@@ -7,11 +7,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from dispatch.settings import Settings
-from monitoring.tables import write_json
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
+from hcng_base.files import read_versioned
+from monitoring.records.tables import write_json
 from scenarios.schema.case import Case
-from scenarios.storage import read_versioned
-from sim import folders
+from sim.runs import folders
 
 _FORMAT = 1
 RESULTS = ("summary.json", "study.csv", "report.html")

@@ -3,9 +3,9 @@
 import numpy as np
 
 from dispatch.plan import Plan
-from scenarios.arrays import Floats
+from hcng_base.arrays import Floats
 from scenarios.schema.case import Case
-from sim.simulation import Simulation
+from sim.engine.simulation import Simulation
 
 
 class Trace:

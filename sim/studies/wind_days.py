@@ -9,17 +9,17 @@ from scipy import special
 
 from dispatch.commitment.recourse import Recourse
 from dispatch.plan import Plan
+from hcng_base.arrays import Floats
 from monitoring.report.study_table import Column, Row, Sheet, headed
-from scenarios.arrays import Floats
-from scenarios.outlook import Outlook, interpolate
+from scenarios.forecast.outlook import Outlook, interpolate
 from scenarios.schema.case import Case
+from sim.engine.simulation import Simulation
+from sim.engine.weather import Weather
 from sim.many_days.journal import Journal, Record
 from sim.many_days.workers import Workers
-from sim.simulation import Simulation
 from sim.studies.model_co2 import model_co2_t
 from sim.studies.trial import Measure, Trial
 from sim.studies.violations import commonest_kinds
-from sim.weather import Weather
 
 _NEGLIGIBLE_MWH = 0.01  # above what a solver's tolerances leave
 _DAYS_WORTH_A_WORKER = 10

@@ -5,17 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from dispatch.plan import Plan
-from monitoring.recording import Recording
+from hcng_base.errors import InputError
+from monitoring.records.recording import Recording
+from monitoring.records.tables import write_json
 from monitoring.report.debrief_page import Course, Debrief, write_debrief
-from monitoring.tables import write_json
-from scenarios.faults import InputError
 from scenarios.schema.exercise import Override
-from sim.control import Decision
-from sim.loop import Loop
-from sim.records.inputs import rebuild
-from sim.records.journal import read_journal
-from sim.running import new_records
-from sim.simulation import Simulation
+from sim.control.link import Decision
+from sim.engine.simulation import Simulation
+from sim.runs.inputs import rebuild
+from sim.runs.journal import read_journal
+from sim.runs.loop import Loop
+from sim.runs.running import new_records
 from sim.training.exercises import Exercise
 from sim.training.playing import Player, in_force
 from sim.training.scoring import score

@@ -9,15 +9,15 @@ from pydantic import ValidationError
 
 import scenarios
 from dispatch.plan import Plan, load_plan
+from hcng_base.errors import InputError, suggest
+from hcng_base.files import require_format
 from plant_models.layouts import setpoint_layout
-from scenarios.explaining import explain
-from scenarios.faults import InputError, suggest
+from scenarios.checks.explaining import explain
+from scenarios.checks.targets import Targets
 from scenarios.loading import bundled_cases, load_case
 from scenarios.schema.case import Case
 from scenarios.schema.exercise import EXERCISE_FORMAT, ExerciseFile, Override
 from scenarios.schema.script import SCRIPT_KEYS
-from scenarios.storage import require_format
-from scenarios.targets import Targets
 from scenarios.toml_files import read_toml
 
 _BUNDLED = Path(scenarios.__file__).parent / "exercises"
@@ -44,7 +44,7 @@ class Exercise:
 
     def plan(self) -> Plan:
         """The stored plan that the exercise names, or else the case's default plan, made once in a process."""
-        from sim.planning import make_plan
+        from sim.certification.planning import make_plan
 
         if self.plan_file:
             return load_plan(self.plan_file, self.case)

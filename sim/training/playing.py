@@ -6,13 +6,13 @@ from math import inf
 
 import numpy as np
 
+from hcng_base.arrays import Floats
 from monitoring.frames import Limit, Violation
 from plant_models.gas.properties import H2_MJ_KG, carried_gas, gas_names, supplied_gases
-from scenarios.arrays import Floats
 from scenarios.schema.case import Case
 from scenarios.schema.exercise import Override
 from scenarios.schema.script import Event
-from sim.simulation import Simulation
+from sim.engine.simulation import Simulation
 
 
 @dataclass(frozen=True)

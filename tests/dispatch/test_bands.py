@@ -10,7 +10,7 @@ from dispatch.bands import fit_band, moments
 from dispatch.bands.counting import count_limits
 from dispatch.settings import Settings
 from hcng_sim import InputError
-from scenarios.outlook import Outlook
+from scenarios.forecast.outlook import Outlook
 
 SIGMAS = {
     "unimodal": [3.1269, 2.2111, 1.5635, 1.2766],

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from hcng_base.errors import InputError, NoPlanError
 from hcng_sim import Simulation, make_plan
-from scenarios.faults import InputError, NoPlanError
 
 CALM = {"renewables.0.forecast_mw": 200, "renewables.0.sigma_fraction": 0}
 STIFF = {"units.0.p_min_mw": 0}

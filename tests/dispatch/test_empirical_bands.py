@@ -8,7 +8,7 @@ from dispatch.bands import History, fit_band, sized
 from dispatch.bands.empirical import BALLS, box_edges, kl_edges, wasserstein_edges
 from dispatch.bands.validation import RADII
 from dispatch.settings import RADIUS_SETS, Settings
-from scenarios.outlook import Outlook
+from scenarios.forecast.outlook import Outlook
 
 SKEWED = 1 - np.random.default_rng(1).exponential(size=90)  # clouds take more than clear skies give
 TIME_S = np.arange(450, 10800, 900)

@@ -10,7 +10,7 @@ from dispatch.model.day import Day
 from dispatch.settings import Settings
 from dispatch.solvers.ipopt import Solver
 from hcng_sim import make_plan
-from scenarios.outlook import Outlook
+from scenarios.forecast.outlook import Outlook
 
 H2_MJ_KG, H2_KG_MOL = 141.95, 2.01588e-3  # ISO 6976 at 15 °C
 FIELD = {"name": "field", "node": "terminal", "flow_kg_s": 5, "flow_max_kg_s": 10, "price_per_mwh": 30}

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from hcng_base.errors import NoPlanError
 from hcng_sim import Simulation, make_plan
-from scenarios.faults import NoPlanError
 
 # ISO 6976:2016 at 15 °C: kJ/mol, g/mol and summation factor, then Delbourg's weight.
 METHANE, HYDROGEN = np.array([891.51, 16.04246, 0.04452, 30]), np.array([286.15, 2.01588, -0.01, 100])

@@ -18,7 +18,7 @@ from dispatch.model.program import Program
 from dispatch.settings import Settings
 from dispatch.solvers.ipopt import Solver
 from hcng_sim import InputError, load_case, load_plan
-from scenarios.outlook import Outlook
+from scenarios.forecast.outlook import Outlook
 
 FUNCTIONS = {
     "product": lambda x, y: (2 * x - 1) * (y + 3 * x),

@@ -9,7 +9,7 @@ from dispatch.model.day import BOTTOM, TOP, Day
 from dispatch.settings import Settings
 from dispatch.solvers.ipopt import Solver
 from hcng_sim import NoPlanError
-from scenarios.outlook import Outlook
+from scenarios.forecast.outlook import Outlook
 
 # Errors that any one device can cover, a gas-fired unit whose reserve is the cheapest, and a source that can follow it.
 ROOMY = {

@@ -17,7 +17,7 @@ from scipy import sparse
 from dispatch.solvers import clarabel, watch
 from dispatch.solvers.choice import require_available, solve
 from dispatch.solvers.problem import ONE, Cone, Effort, Problem, Status
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 
 INF = math.inf
 MIXED = ["highs", "scip", "gurobi"]

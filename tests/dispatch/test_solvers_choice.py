@@ -12,7 +12,7 @@ from scipy import sparse
 from dispatch.solvers import choice, gurobi
 from dispatch.solvers.choice import require_available, solve
 from dispatch.solvers.problem import ONE, Cone, Effort, Problem
-from scenarios.faults import InputError, NoPlanError
+from hcng_base.errors import InputError, NoPlanError
 
 
 def boxes(count, whole=True, conic=False):

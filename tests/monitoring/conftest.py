@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from monitoring.frames import LOWER, UPPER, Limit, RunInfo
-from monitoring.judge import Judge
+from monitoring.limits.judge import Judge
 from plant_models.channels import Channel, Channels
 
 

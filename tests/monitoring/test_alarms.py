@@ -3,8 +3,8 @@ from math import nan
 import numpy as np
 import pytest
 
-from monitoring.alarms import NORMAL, VIOLATION, WARNING, Alarms, priority
 from monitoring.frames import LOWER, UPPER, Frame, Limit, RunInfo
+from monitoring.limits.alarms import NORMAL, VIOLATION, WARNING, Alarms, priority
 from plant_models.channels import Channel, Channels
 
 PRESSURE, POWER = Channel("node", "town", "pressure_bar"), Channel("unit", "peaker", "commanded_power_mw")

@@ -15,9 +15,9 @@ import pytest
 import yaml
 
 from hcng_sim import load_case, load_plan, run
-from monitoring.metrics import Metrics
+from monitoring.metrics.server import Metrics
 from sim.cli import main
-from sim.control import Decision, Link
+from sim.control.link import Decision, Link
 
 NAMES = ['<b>"x"</b>', "=1+1"]
 # Both named nodes ask for more pressure than the source has.

@@ -15,12 +15,13 @@ import numpy as np
 import pytest
 import zmq
 
-from monitoring import backlog, feed, wire
+from hcng_base.errors import InputError
 from monitoring.addresses import zmq_address
-from monitoring.feed import Publisher
+from monitoring.feed import backlog, wire
+from monitoring.feed import publisher as feed
+from monitoring.feed.publisher import Publisher
+from monitoring.feed.subscriber import FeedError, Subscriber
 from monitoring.frames import Violation
-from monitoring.subscriber import FeedError, Subscriber
-from scenarios.faults import InputError
 
 ANY_PORT = "tcp://127.0.0.1:*"
 FLICKER = [0.3, 0.1]  # an event in every frame, starting with frame 0

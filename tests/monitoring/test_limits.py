@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from monitoring.frames import KINDS
-from monitoring.judge import Judge
-from monitoring.limits import case_limits
+from monitoring.limits.judge import Judge
+from monitoring.limits.of_case import case_limits
 from plant_models.channels import Channel, Channels
 from scenarios.loading import build_case
-from sim.simulation import Simulation
+from sim.engine.simulation import Simulation
 
 PIPE = {"name": "main", "from": "boosted", "to": "town", "length_km": 20.0, "diameter_mm": 500.0, "friction": 0.01}
 GAS = {

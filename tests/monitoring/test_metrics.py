@@ -15,11 +15,11 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from monitoring import metrics as metrics_module
+from hcng_base.errors import InputError
 from monitoring.frames import LOWER, UPPER, Health, Limit
-from monitoring.metrics import Metrics
+from monitoring.metrics import server as metrics_module
+from monitoring.metrics.server import Metrics
 from plant_models.channels import Channel
-from scenarios.faults import InputError
 
 HOSTILE = '<b>"x"</b> =1+1 \\n é'
 

@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
-from monitoring import recording
+from hcng_base.errors import InputError
 from monitoring.frames import UPPER, Limit
-from monitoring.recorder import Recorder
-from monitoring.recording import RAW_FRAMES, Recording
+from monitoring.records import recording
+from monitoring.records.recorder import Recorder
+from monitoring.records.recording import RAW_FRAMES, Recording
 from plant_models.channels import Channel
-from scenarios.faults import InputError
 
 HVF = [0.3, 0.1, 0.25, 0.26, 0.1, 0.4]
 KILLED = """

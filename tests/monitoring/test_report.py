@@ -13,17 +13,17 @@ from playwright.sync_api import sync_playwright
 from dispatch.plan import Band, Plan, Setpoint, Start
 from dispatch.policy import case_setpoints
 from dispatch.settings import Settings
-from monitoring.recorder import Recorder
+from hcng_base.errors import InputError
+from monitoring.records.recorder import Recorder
 from monitoring.report import write_report
 from monitoring.report.charts import Chart, band, line, number_axis
 from monitoring.report.curves import MOST_POINTS
 from monitoring.report.page import Section, write_page
 from plant_models.layouts import setpoint_layout
-from scenarios.faults import InputError
+from scenarios.forecast.outlook import Outlook
 from scenarios.loading import build_case, load_case
-from scenarios.outlook import Outlook
-from sim.loop import Loop
-from sim.simulation import Simulation
+from sim.engine.simulation import Simulation
+from sim.runs.loop import Loop
 
 HOSTILE = '</script><img src=x onerror="document.title=1"><!-- <b>b</b> <a href="#x">a</a> &amp; %{y} $x$'
 SINGLE = {"rel": 1e-6, "abs": 1e-6}  # charts hold single precision

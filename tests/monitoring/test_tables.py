@@ -4,8 +4,8 @@ from math import nan
 
 import pytest
 
-from monitoring.tables import csv_line, write_csv, write_json
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
+from monitoring.records.tables import csv_line, write_csv, write_json
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-x", "@SUM(A1)", "\t=1"])

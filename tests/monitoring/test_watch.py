@@ -9,9 +9,9 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from monitoring import feed
-from monitoring.feed import Publisher
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
+from monitoring.feed import publisher as feed
+from monitoring.feed.publisher import Publisher
 from sim.cli.watch import watch
 
 COMMAND = [sys.executable, "-c", "import typer; from sim.cli.watch import watch; typer.run(watch)"]

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.loading import build_case
-from sim.simulation import Simulation
+from sim.engine.simulation import Simulation
 
 REACTOR = {"methanation_max_kg_s": 0.5, "methanation_efficiency": 0.9, "methanation_kg_s": 0.4}
 GAS_G_MOL, H2_G_MOL = 0.6 * 28.96, 2.01588

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hcng_base.errors import InputError
 from plant_models.grid import network
-from scenarios.faults import InputError
 from scenarios.loading import build_case
 from scenarios.schema.script import Event
-from sim.links.actuators import Actuators
-from sim.simulation import Simulation
+from sim.control.actuators import Actuators
+from sim.engine.simulation import Simulation
 
 KEYS = {"committable": True, "p_min_mw": 120.0, "ramp_mw_min": 1.0, "vm_pu": 1.03, "cost_per_h": 600.0}
 KEYS |= {"start_cost": 5000.0, "stop_cost": 700.0, "power_mw": 120.0}

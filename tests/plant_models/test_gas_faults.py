@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 
 
 def test_a_dead_end_whose_load_stops_keeps_its_pressure_and_blend(drive, build):

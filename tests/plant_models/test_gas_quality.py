@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.loading import build_case
-from sim.simulation import Simulation
+from sim.engine.simulation import Simulation
 
 TANK = {"name": "tank", "node": "b", "store_max_mwh": 1.0, "store_initial_mwh": 0.5}
 TANK |= {"charge_max_mw": 2.0, "discharge_max_mw": 2.0}

@@ -9,7 +9,7 @@ import pytest
 
 from scenarios import loading
 from scenarios.grids import GridFile
-from sim.simulation import Simulation
+from sim.engine.simulation import Simulation
 
 pytestmark = pytest.mark.filterwarnings("ignore:tap_dependency_table is missing")  # from pandapower's own networks
 

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hcng_base.errors import InputError
 from hcng_sim import Simulation
-from scenarios.faults import InputError
 from scenarios.loading import build_case
 
 STORE = {"p_max_mw": 0.2, "max_mwh": 0.05, "initial_mwh": 0.02, "charge_efficiency": 0.9, "discharge_efficiency": 0.8}

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.loading import build_case
-from sim.links.actuators import Actuators
-from sim.simulation import Simulation
+from sim.control.actuators import Actuators
+from sim.engine.simulation import Simulation
 
 REACTOR = {"methanation_max_kg_s": 0.5, "methanation_efficiency": 0.9, "methanation_kg_s": 0.4}
 MADE_KG_S = 50 * 0.7 / 141.948  # by the electrolyser

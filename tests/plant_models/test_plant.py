@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from scenarios.loading import build_case
-from sim.simulation import Simulation
+from sim.engine.simulation import Simulation
 
 
 def starved(build, **fired):

@@ -4,8 +4,9 @@ import json
 import os
 from pathlib import Path
 
-from hcng_sim import load_case, make_plan, run
 from sim.records import checkpoints
+
+from hcng_sim import load_case, make_plan, run
 
 case = load_case("case.toml")
 plan = make_plan(case)

@@ -6,11 +6,11 @@ from typing import get_args, get_origin
 
 import pytest
 
-from scenarios.components import COMPONENTS
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.loading import build_case
 from scenarios.schema.base import Element, Table
 from scenarios.schema.case import Case
+from scenarios.schema.components import COMPONENTS
 from scenarios.schema.profile import FILE_KEYS, KNOT_KEYS, Profile
 
 

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.importers import gaslib, imported
 from scenarios.importers.gaslib import read_gaslib
 from scenarios.loading import build_case, load_case

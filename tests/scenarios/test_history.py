@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
 
-from scenarios.faults import InputError
-from scenarios.history import RealDay
+from hcng_base.errors import InputError
+from scenarios.forecast.history import RealDay
 from scenarios.schema.case import Case
 from scenarios.series import Series, read_series
 

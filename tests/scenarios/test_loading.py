@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.loading import build_case, bundled_cases, load_case
 
 GONE = object()

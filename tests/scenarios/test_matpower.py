@@ -6,10 +6,10 @@ import shutil
 import numpy as np
 import pytest
 
+from hcng_base.errors import InputError
 from hcng_sim import make_plan
 from plant_models.grid.network import grid_model
 from scenarios import grids
-from scenarios.faults import InputError
 from scenarios.loading import load_case
 from scenarios.saving import save_case
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 from scipy import stats
 
-from scenarios.outlook import Outlook
+from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
 
 DAY_S = 60.0 * np.arange(1441)

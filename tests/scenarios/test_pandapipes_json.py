@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.importers import draft, read_gas_network
 from scenarios.loading import build_case
 

@@ -7,7 +7,7 @@ import pandapower
 import pandapower.control
 import pytest
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.loading import build_case, load_case
 from scenarios.saving import save_case
 

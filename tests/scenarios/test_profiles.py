@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.loading import build_case
 from scenarios.schema.profile import sample
 

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.series import Series
 from scenarios.series.weather import pv_power_mw, wind_power_mw
 

@@ -4,7 +4,7 @@ import datetime as dt
 
 import pytest
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.series import read_series
 
 SMARD = "portal_exports/Realisierte*"

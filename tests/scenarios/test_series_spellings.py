@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.series import files, read_series
 
 CLEAN = "time,value\n2024-06-13T10:00:00Z,1459.75\n2024-06-13T10:15:00Z,\n2024-06-13T10:30:00Z,-2.0\n"

@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
 from scenarios.loading import build_case
 from scenarios.saving import case_toml
 

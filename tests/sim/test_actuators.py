@@ -3,9 +3,9 @@
 import pytest
 
 from hcng_sim import Simulation
+from scenarios.checks.targets import Targets
 from scenarios.loading import build_case
-from scenarios.targets import Targets
-from sim.links.actuators import Actuators
+from sim.control.actuators import Actuators
 
 STORE = {"p_max_mw": 0.2, "max_mwh": 1.0, "initial_mwh": 0.5, "charge_efficiency": 0.9, "discharge_efficiency": 0.8}
 HUB = {

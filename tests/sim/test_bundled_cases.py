@@ -16,7 +16,7 @@ import pandas as pd
 import pytest
 
 from hcng_sim import Simulation, load_case, load_plan
-from scenarios.outlook import Outlook
+from scenarios.forecast.outlook import Outlook
 
 BOTH = ["demo", pytest.param("belgium118", marks=pytest.mark.slow)]
 

@@ -3,10 +3,10 @@ import pytest
 
 from hcng_sim import Simulation, load_case, load_plan, make_plan, run
 from scenarios.loading import build_case
-from sim import certification
-from sim.certification import try_plan
-from sim.trials import trial_places
-from sim.weather import along, errors_in_band_mw
+from sim.certification import tightening as certification
+from sim.certification.tightening import try_plan
+from sim.certification.trials import trial_places
+from sim.engine.weather import along, errors_in_band_mw
 
 BOTH = ["demo", pytest.param("belgium118", marks=pytest.mark.slow)]
 

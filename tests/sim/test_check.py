@@ -3,7 +3,7 @@
 import pytest
 
 from scenarios import loading, toml_files
-from scenarios.cautions import cautions
+from scenarios.checks.cautions import cautions
 from scenarios.loading import build_case, bundled_cases, load_case
 
 RISING = {"time_s": [0, 3600, 7200], "value": [520, 1040, 520]}  # 10 to 20 kg/s at 52 MJ/kg

@@ -12,8 +12,8 @@ import pytest
 import typer
 
 from hcng_sim import load_case, load_plan
-from sim import pacing
 from sim.cli import app
+from sim.runs import pacing
 
 ROOT = Path(__file__).parents[2]
 RUN_KEYS = {

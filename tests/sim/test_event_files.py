@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 from hcng_sim import InputError, Recording, Simulation, load_case
+from scenarios.checks.targets import Targets
 from scenarios.loading import build_case, find_case
 from scenarios.schema.script import EVENT_KINDS
-from scenarios.targets import Targets
 from scenarios.toml_files import read_toml
 
 PAGE = (Path(__file__).parents[2] / "docs/events.md").read_text(encoding="utf-8")

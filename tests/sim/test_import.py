@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from scenarios.drafting import draft_toml
 from scenarios.importers import read_gas_network
-from scenarios.joining import Joined
+from scenarios.importers.drafting import draft_toml
+from scenarios.importers.joining import Joined
 from scenarios.loading import build_case, load_case
 
 

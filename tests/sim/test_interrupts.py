@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from hcng_sim import Observer, Recording, load_case, run
-from monitoring.judge import Judge
-from monitoring.recorder import Recorder
-from monitoring.recording import RAW_FRAMES
+from monitoring.limits.judge import Judge
+from monitoring.records.recorder import Recorder
+from monitoring.records.recording import RAW_FRAMES
 
 SIGNALS = pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hcng_sim import Observer, OverrunError, Recording, load_case, run
-from sim import pacing
+from sim.runs import pacing
 
 SPEED = 3000  # 60 s steps, every 20 ms
 

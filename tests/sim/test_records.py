@@ -29,10 +29,10 @@ from hcng_sim import (
     resume,
     run,
 )
-from monitoring.recording import RAW_FRAMES
-from sim.control import Decision, Link
-from sim.records import checkpoints
-from sim.records.journal import Journal, begin_journal, read_journal
+from monitoring.records.recording import RAW_FRAMES
+from sim.control.link import Decision, Link
+from sim.runs import checkpoints
+from sim.runs.journal import Journal, begin_journal, read_journal
 
 SUPPLY = "source/supply/pressure_bar"
 EVENTS = """
@@ -155,7 +155,7 @@ def test_an_unfinished_run_replays_as_far_as_it_went(killed):
 def test_a_real_day_replays_from_the_folder_alone(planned, cli, elia, plan_file, monkeypatch):
     control = ("--plan", plan_file("demo")) if planned else ("--controller", "none")
     assert cli("run", "demo", *control, *elia, "--day", "2025-10-01", "-o", "out").status == 0
-    monkeypatch.delattr("scenarios.history.RealDay.errors_mw")
+    monkeypatch.delattr("scenarios.forecast.history.RealDay.errors_mw")
     recording = Recording.open("out")
     assert np.ptp(recording.frames[:, recording.info.channels.place("system/renewables/error_mw")]) > 1
     assert replay("out")["identical"]
@@ -212,7 +212,7 @@ def test_a_run_resumes_from_whatever_a_kill_leaves(leave, killed):
 
 def test_a_paced_run_stores_each_frame_before_it_waits(pipeline, tmp_path, monkeypatch):
     stored = []
-    monkeypatch.setattr("sim.pacing.Pacer.wait", lambda *_: stored.append((tmp_path / RAW_FRAMES).stat().st_size))
+    monkeypatch.setattr("sim.runs.pacing.Pacer.wait", lambda *_: stored.append((tmp_path / RAW_FRAMES).stat().st_size))
     run(load_case(pipeline), out=tmp_path, speed=1)
     assert stored == [8 * len(Recording.open(tmp_path).info.channels) * frames for frames in range(1, 121)]
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.stats import kstest
 
 from hcng_sim import load_case, load_plan
-from scenarios.outlook import Outlook
+from scenarios.forecast.outlook import Outlook
 from sim.studies import running
 from sim.studies.catalogue import STUDIES
 from sim.studies.wind_days import draw_in_box_mw

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from hcng_sim import Recording, load_case, run
-from monitoring import recording
-from monitoring.verdicts import checks, junit_xml
-from sim import running
+from monitoring.limits.verdicts import checks, junit_xml
+from monitoring.records import recording
+from sim.runs import running
 
 SUMMARY = {
     **{"complete": True, "steps": 10, "violation_rate": 0.5, "max_hvf": 0.25, "fallback_steps": 3, "overruns": 2},

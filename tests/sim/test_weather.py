@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dispatch.plan import Band
-from scenarios.faults import InputError
-from scenarios.history import RealDay
-from scenarios.outlook import Outlook
+from hcng_base.errors import InputError
+from scenarios.forecast.history import RealDay
+from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
 from scenarios.series import Series
-from sim.weather import weather
+from sim.engine.weather import weather
 
 SITE = {"bus": 1, "kind": "wind", "rating_mw": 200, "forecast_mw": 100, "sigma_fraction": 0.05}
 CASE = Case(format=1, name="windy", time={"step_s": 600}, renewables=[SITE | {"name": "a"}, SITE | {"name": "b"}])

@@ -7,7 +7,7 @@ import pandapower
 import pytest
 
 from scenarios.loading import load_case
-from sim.simulation import Simulation
+from sim.engine.simulation import Simulation
 
 pytestmark = pytest.mark.filterwarnings("ignore:tap_dependency_table is missing")  # from pandapower's own networks
 

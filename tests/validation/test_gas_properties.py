@@ -7,7 +7,7 @@ from math import pi, sqrt
 
 import pytest
 
-from scenarios.components import COMPONENTS
+from scenarios.schema.components import COMPONENTS
 
 R_J_MOL_K = 8.314462618
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
+from hcng_base.errors import InputError
 from monitoring.console.layout import diagrams
 from monitoring.console.placing import place
-from scenarios.faults import InputError
 from scenarios.grids import read_grid
 from scenarios.loading import build_case, load_case
 

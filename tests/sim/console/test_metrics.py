@@ -1,6 +1,6 @@
 import urllib.request
 
-from monitoring.metrics import Metrics
+from monitoring.metrics.server import Metrics
 
 
 def test_a_scraper_follows_a_session(console):

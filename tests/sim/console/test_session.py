@@ -11,14 +11,14 @@ import numpy as np
 import pytest
 
 from dispatch.plan import load_plan
-from monitoring.recording import Recording
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
+from monitoring.records.recording import Recording
 from scenarios.loading import load_case
 from scenarios.schema.script import Event
 from sim.console.review import Review
-from sim.replaying import replay
-from sim.resuming import resume
-from sim.simulation import Simulation
+from sim.engine.simulation import Simulation
+from sim.runs.replaying import replay
+from sim.runs.resuming import resume
 from sim.training import find_exercise
 
 SUPPLY, FIELD, TOWN = "source/supply/pressure_bar", "source/field/flow_kg_s", "node/town/pressure_bar"

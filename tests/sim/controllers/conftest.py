@@ -6,7 +6,7 @@ import pytest
 import zmq
 
 from hcng_sim import ControllerLink, Simulation
-from sim.loop import Loop
+from sim.runs.loop import Loop
 
 PATIENCE_MS = 60_000
 

@@ -6,7 +6,7 @@ import pytest
 
 from hcng_sim import ControllerClient, ControllerLink, load_case, run
 from scenarios.loading import find_case
-from sim.pacing import Pacer
+from sim.runs.pacing import Pacer
 
 SUPPLY = "source/supply/pressure_bar"
 STATION, INJECT = "station/electrolyser/power_mw", "station/electrolyser/inject_kg_s"

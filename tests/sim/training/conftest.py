@@ -1,8 +1,8 @@
 import pytest
 
-from sim.loop import Loop
-from sim.running import new_records
-from sim.simulation import Simulation
+from sim.engine.simulation import Simulation
+from sim.runs.loop import Loop
+from sim.runs.running import new_records
 from sim.training import find_exercise
 
 # The town takes 2.5 times its gas, and its pressure falls below the limit unless the supply's is raised.

@@ -7,7 +7,7 @@ import pytest
 from dispatch.plan import load_plan
 from scenarios.loading import load_case
 from scenarios.schema.exercise import Override
-from sim.simulation import Simulation
+from sim.engine.simulation import Simulation
 from sim.training import bundled_exercises, find_exercise
 from sim.training.playing import Player
 from sim.training.scoring import score

@@ -4,12 +4,12 @@ import json
 
 import pytest
 
-from monitoring.recording import Recording
-from scenarios.faults import InputError
+from hcng_base.errors import InputError
+from monitoring.records.recording import Recording
 from scenarios.schema.exercise import Override
 from scenarios.schema.script import Event
-from sim.control import Decision, Link
-from sim.simulation import Simulation
+from sim.control.link import Decision, Link
+from sim.engine.simulation import Simulation
 from sim.training import debrief, find_exercise
 from sim.training.playing import Outcome, Player, in_force
 from sim.training.scoring import harm_points, score

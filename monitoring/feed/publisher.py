@@ -1,0 +1,201 @@
+"""Publishing a run over ZeroMQ, so that no subscriber can hold it up and each can fetch what it missed.
+
+One XPUB socket does both: a subscriber asks for a page of old messages by subscribing to a topic that names it.
+"""
+
+import re
+import threading
+import time
+from pathlib import Path
+from typing import Any, Self
+
+import zmq
+
+from monitoring.addresses import cannot_listen, zmq_address
+from monitoring.feed import wire
+from monitoring.feed.backlog import FrameRing, MessageLog
+from monitoring.feed.keys import Gate
+from monitoring.frames import Frame, Observer, RunInfo, Violation
+
+_JOIN_S = 0.5  # a waiting SUB socket tries to connect every 0.1 to 0.2 s
+_TICK_S = 0.01
+_STATUS_S = 0.5
+_HOLD_S = 5.0
+_FLUSH_S = 2.0
+_ABORT_FLUSH_S = 0.1
+_QUEUE_MESSAGES = 5000  # for each subscriber; beyond this, its messages are dropped
+_REQUEST_BYTES = 1024
+_REQUESTS_PER_TICK = 64
+_ANSWER_SHARE = 0.05  # of the wall time, while a run is under way
+_MOST_HOLDS = 1024
+_SMALL_ANSWER_BYTES = 4096
+_UNREAD_BYTES = 64 << 20  # of larger answers, over all subscribers; beyond this, requests go unanswered
+_FETCH = re.compile(rb"fetch/(run|event|frame|end)/(\d{1,15})/.*", re.DOTALL)
+
+
+class Publisher(Observer):
+    """Binds at once to `tcp://HOST:PORT`, where the port may be 0 or *. `address` is the one that was bound.
+
+    The run's thread only fills an outbox. A second thread sends, so Ctrl-C cannot cut a message in two.
+    """
+
+    def __init__(self, address: str, *, keys: str | Path | None = None, insecure: bool = False) -> None:
+        wanted = zmq_address(address, "the feed's address", insecure=insecure or keys is not None)
+        gate = None if keys is None else Gate(keys)
+        self._context = zmq.Context()
+        self._socket = socket = self._context.socket(zmq.XPUB)
+        socket.sndhwm, socket.maxmsgsize, socket.ipv6 = _QUEUE_MESSAGES, _REQUEST_BYTES, wanted.ipv6
+        socket.setsockopt(zmq.XPUB_VERBOSE, 1)
+        if gate:
+            gate.secure(socket)
+        try:
+            socket.bind(f"tcp://{wanted}")
+        except zmq.ZMQError as error:
+            socket.close(linger=0)
+            self._context.term()
+            raise cannot_listen("the feed's address", address, zmq.strerror(error.errno or 0)) from None
+        self.address = socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        self._bound_s = time.monotonic()
+
+        self._run_id: str | None = None
+        self._logs = {topic: MessageLog() for topic in ("run", "event", "end")}
+        self._frames, self._step = FrameRing(0), 0
+        self._frame_prefixes: set[bytes] = set()  # the subscriptions that take in frames
+        self._holds: set[bytes] = set()
+        self._outbox: list[tuple[bytes | zmq.Frame, ...]] = []
+        self._unread: list[tuple[zmq.MessageTracker, int]] = []  # large answers that are still queued, and their sizes
+        self._statuses, self._status_due_s = 0, 0.0
+        self._lock, self._closing = threading.Lock(), threading.Event()
+        self._server = threading.Thread(target=self._serve, name="feed", daemon=True)
+        self._server.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: object, *_: object) -> None:
+        self.close(wait=error_type is not KeyboardInterrupt)
+
+    def start(self, info: RunInfo) -> None:
+        time.sleep(max(self._bound_s + _JOIN_S - time.monotonic(), 0))
+        with self._lock:
+            self._read_requests()
+            for topic, log in self._logs.items():
+                log.close()
+                self._logs[topic] = MessageLog()
+            self._run_id, self._frames = info.run_id, FrameRing(len(info.channels))
+            self._encode_frame = wire.FrameEncoder(info.run_id)
+            self._publish("run", wire.run_body(info))
+
+    def observe(self, frame: Frame) -> None:
+        with self._lock:
+            self._frames.append(frame)
+            self._step = frame.step
+            if self._frame_prefixes:
+                self._send(b"frame", self._encode_frame(frame, self._frames.count - 1), wire.frame_bytes(frame))
+            for violation in frame.events:
+                self._publish("event", wire.event_body(violation, frame.step))
+
+    def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
+        with self._lock:
+            for violation in still_open:
+                self._publish("event", wire.event_body(violation, self._step, cut_short=True))
+            self._publish("end", {"counts": self._counts() | {"end": 1}, "summary": wire.finite(summary)})
+
+    def close(self, *, wait: bool = True) -> None:
+        """Unless told not to `wait`, first give subscribers that are behind a few seconds to catch up."""
+        if self._closing.is_set():
+            return
+        flush_s = _ABORT_FLUSH_S
+        try:
+            if wait and self._logs["end"].count:
+                with self._lock:
+                    self._read_requests()
+                deadline_s = time.monotonic() + _HOLD_S
+                while self._holds and time.monotonic() < deadline_s:
+                    time.sleep(_TICK_S)
+                flush_s = _ABORT_FLUSH_S if self._holds else _FLUSH_S
+        finally:
+            self._closing.set()
+            self._server.join()
+            for log in self._logs.values():
+                log.close()
+            self._socket.close(linger=round(1000 * flush_s))
+            self._context.term()
+
+    def _counts(self) -> dict[str, int]:
+        return {topic: self._logs.get(topic, self._frames).count for topic in wire.NUMBERED}
+
+    def _publish(self, topic: str, body: dict[str, Any]) -> None:
+        log = self._logs[topic]
+        log.append(message := wire.encode(topic, self._run_id, log.count, body))
+        self._send(topic.encode(), message)
+
+    def _send(self, *parts: bytes | zmq.Frame) -> None:
+        self._outbox.append(parts)
+
+    def _flush(self) -> None:
+        """Never blocks: ZeroMQ drops what a subscriber's queue has no room for."""
+        messages, self._outbox, send = self._outbox, [], self._socket.send
+        for *parts, last in messages:
+            for part in parts:
+                send(part, zmq.SNDMORE)
+            send(last)
+
+    def _serve(self) -> None:
+        closing, requests_due_s = False, 0.0
+        while not closing:
+            closing = self._closing.wait(_TICK_S)
+            with self._lock:
+                running = self._logs["run"].count > self._logs["end"].count
+                if not running or time.monotonic() >= requests_due_s:
+                    began_s = time.thread_time()
+                    self._read_requests()
+                    requests_due_s = time.monotonic() + (time.thread_time() - began_s) / _ANSWER_SHARE
+                if time.monotonic() >= self._status_due_s:
+                    self._send_status()
+                self._flush()
+
+    def _send_status(self) -> None:
+        self._send(b"status", wire.encode("status", self._run_id, self._statuses, {"counts": self._counts()}))
+        self._statuses, self._status_due_s = self._statuses + 1, time.monotonic() + _STATUS_S
+
+    def _read_requests(self) -> None:
+        """XPUB reports every subscription, and the end of the last one to each topic. Anything else is ignored."""
+        for _ in range(_REQUESTS_PER_TICK):
+            try:
+                request = self._socket.recv(zmq.NOBLOCK)
+            except zmq.Again:
+                return
+            action, topic = request[:1], request[1:]
+            if action == b"\x00":
+                self._frame_prefixes.discard(topic)
+                self._holds.discard(topic)
+            elif action == b"\x01":
+                self._subscribed(topic)
+
+    def _subscribed(self, topic: bytes) -> None:
+        if b"frame".startswith(topic):
+            self._frame_prefixes.add(topic)
+        if b"status".startswith(topic):
+            self._status_due_s = 0.0
+        if topic.startswith(wire.HOLD) and len(self._holds) < _MOST_HOLDS:
+            self._holds.add(topic)
+        if match := _FETCH.fullmatch(topic):
+            self._answer(topic, match[1].decode(), int(match[2]))
+
+    def _answer(self, request: bytes, topic: str, first: int) -> None:
+        self._unread = [(tracker, size) for tracker, size in self._unread if not tracker.done]
+        if sum(size for _, size in self._unread) > _UNREAD_BYTES:
+            return
+        if topic == "frame":
+            first, frames = self._frames.page(first)
+            headers = [self._encode_frame(frame, seq) for seq, frame in enumerate(frames, first)]
+            parts = [wire.page(self._run_id, first, headers), b"".join(map(wire.frame_bytes, frames))]
+        else:
+            parts = [wire.page(self._run_id, first, self._logs[topic].page(first))]
+        if (size := sum(map(len, parts))) <= _SMALL_ANSWER_BYTES:
+            self._send(request, *parts)
+            return
+        tracked = zmq.Frame(parts[-1], track=True, copy=False)
+        self._unread.append((zmq.MessageTracker(tracked), size))
+        self._send(request, *parts[:-1], tracked)

@@ -1,0 +1,194 @@
+"""Following a run's feed from Python: each message once and in its topic's order, however late or slow the reader."""
+
+import json
+import time
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from hcng_base.errors import InputError
+from monitoring.addresses import zmq_address
+from monitoring.feed import wire
+from monitoring.feed.keys import ClientKeys
+from monitoring.frames import Values
+from plant_models.channels import Channel, Channels
+
+_POLL_S = 0.05
+_RETRY_S = 1.0  # an answer is dropped like any other message if our queue is full
+_RECONNECT_S = 1.0
+_TURNED_AWAY = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+
+
+class FeedError(InputError):
+    """The feed cannot be followed to the end of its run."""
+
+
+class Message(NamedTuple):
+    topic: str  # "run", "frame", "event" or "end"
+    body: dict[str, Any]
+    values: Values | None = None  # of a frame
+
+
+class Subscriber:
+    """Iterate to get one run: its `run` message, its frames and events, and last its `end`.
+
+    Waits for a publisher that is not there yet; `timeout_s` bounds any silence. Every event is delivered. Frames that
+    the publisher no longer keeps are skipped, and counted in `missed_frames`.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        *,
+        frames: bool = True,
+        timeout_s: float | None = None,
+        keys: str | Path | None = None,
+        insecure: bool = False,
+    ) -> None:
+        remote = zmq_address(address, "the feed's address", insecure=insecure or keys is not None)
+        client_keys = None if keys is None else ClientKeys(keys)
+        if not remote.port or remote.host in ("0.0.0.0", "::"):
+            raise InputError(f"the feed's address {address} has a wildcard; give the publisher's own host and port")
+        if timeout_s is not None and not timeout_s > 0:
+            raise InputError(f"the timeout is {timeout_s:g}; expected seconds, above 0")
+        self.address, self.missed_frames, self._timeout_s = address, 0, timeout_s
+        self._run_id: str | None = None
+        self._channels = Channels([])
+        self._next = {topic: 0 for topic in wire.NUMBERED if frames or topic != "frame"}
+        self._published = dict.fromkeys(self._next, 0)
+        self._end: Message | None = None
+        self._request: bytes | None = None
+        self._retry_s, self._connected = 0.0, False
+
+        self._context = zmq.Context()
+        self._socket = socket = self._context.socket(zmq.SUB)
+        self._monitor = socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | _TURNED_AWAY)
+        self._hold = wire.HOLD + uuid.uuid4().hex.encode()
+        socket.ipv6 = remote.ipv6
+        if client_keys:
+            client_keys.secure(socket)
+        for topic in (self._hold, *map(str.encode, self._next), b"status"):
+            socket.subscribe(topic)
+        try:
+            socket.connect(f"tcp://{remote}")
+        except zmq.ZMQError as error:
+            self.close()
+            raise InputError(f"the feed's address {address} cannot be used ({error}); check the host") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._context.destroy(linger=0)
+
+    def __iter__(self) -> Iterator[Message]:
+        silent_s = 0.0  # counted in polls, so that a pause of our own is not taken for the publisher's
+        while not self._socket.closed:
+            if self._end and not self._behind():
+                self.close()  # which lets the publisher go
+                yield self._end
+                return
+            self._fetch()
+            if self._socket.poll(round(1000 * _POLL_S)):
+                messages, left_s = self._read(self._socket.recv_multipart()), time.monotonic()
+                yield from messages
+                self._retry_s += time.monotonic() - left_s
+                silent_s = 0.0
+            else:
+                silent_s += _POLL_S
+                self._check_silence(silent_s)
+
+    def _behind(self) -> str | None:
+        return next((topic for topic, seq in self._next.items() if seq < self._published[topic]), None)
+
+    def _fetch(self) -> None:
+        """Ask for the most urgent page that is missing, one page at a time."""
+        if self._request and time.monotonic() > self._retry_s:
+            self._drop_request()
+        if not self._request and (topic := self._behind()):
+            self._request = wire.FETCH + f"{topic}/{self._next[topic]}/{uuid.uuid4().hex}".encode()
+            self._retry_s = time.monotonic() + _RETRY_S
+            self._socket.subscribe(self._request)
+
+    def _drop_request(self) -> None:
+        if self._request:
+            self._socket.unsubscribe(self._request)
+        self._request = None
+
+    def _read(self, parts: list[bytes]) -> list[Message]:
+        try:
+            body = json.loads(parts[1])
+            if body["v"] != wire.VERSION:
+                raise FeedError(
+                    f"{self.address} speaks version {body['v']!r:.20} of the feed, but this release reads "
+                    f"{wire.VERSION}; use the publisher's release of hcng-sim"
+                )
+            self._run_id = self._run_id or body["run"]
+            if body["run"] != self._run_id:
+                raise self._cut_off("went on to another run")
+            return self._accept(body, parts[2] if len(parts) > 2 else b"")
+        except FeedError:
+            raise
+        except (ValueError, LookupError, TypeError, RecursionError):
+            raise FeedError(f"{self.address} sent something that is not hcng-sim's feed; check the address") from None
+
+    def _accept(self, body: dict[str, Any], values: bytes) -> list[Message]:
+        bodies = [body]
+        if body["topic"] == "fetch":
+            self._drop_request()
+            bodies = body["messages"]
+            if values and (skipped := body["seq"] - self._next["frame"]) > 0:
+                self.missed_frames += skipped
+                self._next["frame"] += skipped
+        size = 8 * len(self._channels)
+        messages = (self._in_turn(one, values[k * size : (k + 1) * size]) for k, one in enumerate(bodies))
+        return [message for message in messages if message]
+
+    def _in_turn(self, body: dict[str, Any], values: bytes) -> Message | None:
+        """A message that is out of turn only shows how far the publisher has got. It is fetched when its turn comes."""
+        topic, seq = body["topic"], body["seq"]
+        for name, count in body.get("counts", {"run": 1, topic: seq + 1}).items():
+            if name in self._published:
+                self._published[name] = max(self._published[name], count)
+        if seq != self._next.get(topic) or not (topic == "run" or self._next["run"]):
+            return None
+        self._next[topic] += 1
+        if topic == "run":
+            self._channels = Channels(Channel(c["kind"], c["element"], c["quantity"]) for c in body["channels"])
+        elif topic == "frame":
+            return Message(topic, body, Values(self._channels, np.frombuffer(values, "<f8", len(self._channels))))
+        elif topic == "end":
+            self._end = Message(topic, body)
+            return None
+        return Message(topic, body)
+
+    def _check_silence(self, silent_s: float) -> None:
+        while self._monitor.poll(0):
+            event = recv_monitor_message(self._monitor)["event"]
+            if event & _TURNED_AWAY:
+                raise FeedError(
+                    f"{self.address} refused the connection; give --keys a client's folder that the run's keys admit, "
+                    "or no keys if the run has none"
+                )
+            self._connected = event != zmq.EVENT_DISCONNECTED
+        if self._run_id and not self._connected and silent_s > _RECONNECT_S:
+            raise self._cut_off("went away")
+        if self._timeout_s is not None and silent_s >= self._timeout_s:
+            raise FeedError(
+                f"nothing came from {self.address} for {self._timeout_s:g} s; "
+                f"start a run with --publish {self.address}, check any --keys, or allow a longer timeout"
+            )
+
+    def _cut_off(self, how: str) -> FeedError:
+        return FeedError(
+            f"the publisher at {self.address} {how} before all of run {self._run_id} had arrived "
+            f"({self._next['event']} events did); the run's folder has the rest"
+        )

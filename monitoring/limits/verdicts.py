@@ -1,0 +1,76 @@
+"""Passing or failing a run, for continuous integration."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
+
+from hcng_base.files import write_text
+from monitoring.frames import Observer, RunInfo, Violation
+
+# What a criterion bounds: the sum of these keys of the summary.
+_MEASURES = {
+    "violation_rate": ("violation_rate",),
+    "hvf": ("max_hvf",),
+    "unserved_mwh": ("unserved_gas_mwh", "unserved_power_mwh"),
+    "missed_deadlines": ("fallback_steps",),
+    "overruns": ("overruns",),
+}
+
+
+class Check(NamedTuple):
+    name: str
+    passed: bool
+    message: str
+
+
+def flag(criterion: str) -> str:
+    return f"--max-{criterion.replace('_', '-')}"
+
+
+def checks(summary: Mapping[str, Any], limits: Mapping[str, float]) -> list[Check]:
+    """A value equal to its limit passes. A run that stopped early fails, whatever it had scored by then."""
+    complete = bool(summary["complete"])
+    found = [
+        Check("complete", complete, f"the run {'ended' if complete else 'stopped'} after {summary['steps']} steps")
+    ]
+    for name, limit in limits.items():
+        value = sum(summary[key] for key in _MEASURES[name])
+        passed = bool(value <= limit)
+        relation = f"{'within' if passed else 'above'} {flag(name)} {limit:g}"
+        found.append(Check(name, passed, f"{' + '.join(_MEASURES[name])} is {value:.6g}, {relation}"))
+    return found
+
+
+def junit_xml(case: str, found: list[Check]) -> str:
+    counts = {"tests": str(len(found)), "failures": str(sum(not check.passed for check in found)), "errors": "0"}
+    name = "hcng-sim." + "".join(filter(str.isprintable, case))  # XML cannot hold control characters
+    root = ElementTree.Element("testsuites", counts)
+    suite = ElementTree.SubElement(root, "testsuite", counts, name=name)
+    for check in found:
+        test = ElementTree.SubElement(suite, "testcase", classname=name, name=check.name)
+        if not check.passed:
+            ElementTree.SubElement(test, "failure", message=check.message, type="criterion")
+        ElementTree.SubElement(test, "system-out").text = check.message
+    ElementTree.indent(root)
+    return f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(root, encoding="unicode")}\n'
+
+
+class Verdict(Observer):
+    """The JUnit file shows a failure from the run's start until its end, so a killed run never leaves an older pass."""
+
+    def __init__(self, limits: Mapping[str, float], junit: Path | None = None) -> None:
+        self._limits, self._junit = limits, junit
+        self.checks = [Check("complete", False, "the run did not reach its end")]
+
+    def start(self, info: RunInfo) -> None:
+        self.store(info.case)
+
+    def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
+        self.checks = checks(summary, self._limits)
+        self.store(self._case)
+
+    def store(self, case: str) -> None:
+        self._case = case
+        if self._junit:
+            write_text(self._junit, junit_xml(case, self.checks))

@@ -1,0 +1,1 @@
+"""Writing a run's frames, violations and summary to its folder, and reading them back."""

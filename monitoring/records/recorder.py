@@ -1,0 +1,136 @@
+"""Writing a run's folder as the run goes.
+
+Frames are appended to a plain file of float64 rows, which stays readable if the process is killed. When the run ends
+they are moved into `frames.parquet`.
+"""
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from math import inf
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from hcng_base.arrays import Floats
+from hcng_base.files import replacing, writing
+from monitoring.frames import Frame, Observer, RunInfo, Violation
+from monitoring.records.recording import RAW_FRAMES, RUN_FORMAT, Recording, raw_groups
+from monitoring.records.tables import csv_line, write_csv, write_json
+
+_FLUSH_S = 0.25
+_VIOLATION_COLUMNS = ("kind", "element", "start_s", "end_s", "worst", "limit", "channel")
+
+
+class Recorder(Observer):
+    """`settings` is stored as given, to say how the run was made."""
+
+    def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
+        self._folder, self._settings = folder, settings
+
+    def start(self, info: RunInfo) -> None:
+        self._info, self._flushed_s, self._sealed = info, -inf, False
+        self._last_step = self._prepare()
+        with writing(self._folder):
+            self._frames = (self._folder / RAW_FRAMES).open("ab", buffering=1 << 20)
+            self._violations = (self._folder / "violations.csv").open("a", encoding="utf-8")
+
+    def _prepare(self) -> int:
+        """Make the files ready to be added to. Returns the step of the last frame in them."""
+        write_json(self._folder / "summary.json", {"complete": False})
+        with writing(self._folder):
+            (self._folder / "frames.parquet").unlink(missing_ok=True)  # an earlier run's must not pass for this one's
+            (self._folder / RAW_FRAMES).write_bytes(b"")
+        write_csv(self._folder / "violations.csv", _VIOLATION_COLUMNS, [])
+        about = {"format": RUN_FORMAT, "settings": self._settings, "info": self._info.to_dict()}
+        write_json(self._folder / "run.json", about, indent=None)  # last, so that a folder that has it is whole
+        return -1
+
+    def observe(self, frame: Frame) -> None:
+        try:
+            self._frames.write(frame.vector.data)
+            self._last_step = frame.step
+            if frame.events:
+                self._write_ended(frame.events)
+            if (now_s := time.monotonic()) - self._flushed_s > _FLUSH_S:
+                self._flushed_s = now_s
+                self.flush()
+        except OSError:
+            with writing(self._folder):
+                raise
+
+    def flush(self) -> None:
+        """Hand all that was observed to the system, which keeps it if this process is killed."""
+        try:
+            self._frames.flush()
+            self._violations.flush()
+        except OSError:
+            with writing(self._folder):
+                raise
+
+    def _write_ended(self, violations: Iterable[Violation]) -> None:
+        ended = (violation for violation in violations if violation.end_s is not None)
+        self._violations.writelines(csv_line(getattr(v, key) for key in _VIOLATION_COLUMNS) for v in ended)
+
+    def seal(self, still_open: list[Violation]) -> None:
+        """Close the records, which counts towards the run's time. `finish` then adds the summary."""
+        with writing(self._folder), self._frames, self._violations:
+            self._write_ended(still_open)
+        _pack_frames(self._folder, self._info)
+        self._sealed = True
+
+    def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
+        """A summary is stored only if the records bear it out, which after a full disk they may not."""
+        if self._sealed and summary["steps"] == self._last_step:
+            write_json(self._folder / "summary.json", summary)
+
+
+class ResumingRecorder(Recorder):
+    """Continues a recording, after adding the `unrecorded` frames. `ended` replaces its violations.
+
+    Wherever `start` is cut short, the folder still holds every frame that it had.
+    """
+
+    def __init__(self, recording: Recording, unrecorded: Sequence[Floats], ended: Sequence[Violation]) -> None:
+        super().__init__(Path(recording.folder), recording.settings)
+        self._recording, self._unrecorded, self._ended = recording, unrecorded, ended
+
+    def _prepare(self) -> int:
+        folder, frames = self._folder, self._recording.count_frames()
+        write_json(folder / "summary.json", {"complete": False})
+        with writing(folder):
+            if not (folder / RAW_FRAMES).is_file():
+                with replacing(folder / RAW_FRAMES, "frames") as draft, draft.open("wb") as file:
+                    file.writelines(rows.tobytes() for rows in self._recording.groups())
+            (folder / "frames.parquet").unlink(missing_ok=True)
+            with (folder / RAW_FRAMES).open("ab") as raw:
+                raw.truncate(8 * len(self._info.channels) * frames)  # a killed run may have left half a row
+                raw.writelines(vector.data for vector in self._unrecorded)
+        rows = ([getattr(violation, key) for key in _VIOLATION_COLUMNS] for violation in self._ended)
+        write_csv(folder / "violations.csv", _VIOLATION_COLUMNS, rows)
+        return frames + len(self._unrecorded) - 1
+
+
+def _pack_frames(folder: Path, info: RunInfo) -> None:
+    """Turn the raw frames into Parquet. They are deleted only once that file is whole."""
+    raw, first = folder / RAW_FRAMES, 0
+    schema = pa.schema([("time_s", pa.int64()), *((name, pa.float64()) for name in info.channels.names)])
+    with writing(folder):
+        with (
+            replacing(folder / "frames.parquet", "frames") as draft,
+            pq.ParquetWriter(draft, schema, use_dictionary=False, write_statistics=False, store_schema=False) as writer,
+        ):
+            for rows in raw_groups(raw, len(info.channels)):
+                time_s = info.step_s * np.arange(first, first := first + len(rows))
+                writer.write_table(pa.Table.from_arrays([pa.array(time_s), *_columns(rows)], schema=schema))
+        raw.unlink()
+
+
+def _columns(rows: Floats) -> Iterator[Any]:
+    columns = np.empty(rows.shape[::-1])
+    for first in range(0, len(rows), 64):  # in strips that stay in the processor's cache
+        columns[:, first : first + 64] = rows[first : first + 64].T
+    whole = pa.array(columns.ravel())
+    return (whole.slice(k * len(rows), len(rows)) for k in range(len(columns)))

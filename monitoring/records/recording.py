@@ -1,0 +1,100 @@
+"""Reading back the folder that a `Recorder` wrote."""
+
+import csv
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from hcng_base.arrays import Floats
+from hcng_base.errors import InputError
+from hcng_base.files import read_versioned
+from monitoring.frames import RunInfo, Violation
+
+RUN_FORMAT = 1
+RAW_FRAMES = "frames.f64"
+_GROUP_BYTES = 16 << 20  # about a day of belgium118, so that a longer run needs no more memory
+_FEWEST_GROUP_ROWS = 1500  # every group costs a fixed time for each column
+
+
+def raw_groups(path: Path, width: int) -> Iterator[Floats]:
+    """The whole rows of a raw file, a bounded number at a time."""
+    left = path.stat().st_size // (8 * width)
+    with path.open("rb") as file:
+        while rows := min(left, max(_GROUP_BYTES // (8 * width), _FEWEST_GROUP_ROWS)):
+            left -= rows
+            yield np.fromfile(file, count=rows * width).reshape(rows, width)
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A run's folder, finished or not."""
+
+    folder: Path
+    info: RunInfo
+    settings: dict[str, Any]
+
+    @classmethod
+    def open(cls, folder: str | Path) -> "Recording":
+        path = Path(folder) / "run.json"
+        if not path.is_file():
+            raise InputError(f"{folder}: holds no run.json, so it is not a run's folder; give the folder of a run")
+        about = read_versioned(path, "a run's description", RUN_FORMAT)
+        try:
+            return cls(Path(folder), RunInfo.from_dict(about["info"]), about["settings"])
+        except (KeyError, TypeError):
+            raise InputError(f"{path}: is damaged; restore it from a copy, or run again") from None
+
+    def groups(self) -> Iterator[Floats]:
+        """The frames in order, a bounded number of rows at a time."""
+        raw, packed = self.folder / RAW_FRAMES, self.folder / "frames.parquet"
+        if raw.is_file():
+            yield from raw_groups(raw, len(self.info.channels))
+            return
+        try:
+            with pq.ParquetFile(packed) as file:
+                if file.schema_arrow.names[1:] != self.info.channels.names:
+                    raise InputError(
+                        f"{packed}: has other channels than run.json; restore it from a copy, or run again"
+                    )
+                for k in range(file.num_row_groups):
+                    yield np.column_stack([column.to_numpy() for column in file.read_row_group(k).columns[1:]])
+        except (OSError, pa.ArrowException) as error:
+            raise InputError(f"{packed}: cannot be read ({error}); restore it from a copy, or run again") from None
+
+    def count_frames(self) -> int:
+        if (raw := self.folder / RAW_FRAMES).is_file():
+            return raw.stat().st_size // (8 * len(self.info.channels))
+        return sum(map(len, self.groups()))
+
+    @cached_property
+    def frames(self) -> Floats:
+        """A row per frame and a column per channel."""
+        return np.concatenate([np.zeros((0, len(self.info.channels))), *self.groups()])
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """Only `complete` (false) if the run was killed."""
+        try:
+            return dict(json.loads((self.folder / "summary.json").read_bytes()))
+        except (OSError, ValueError, TypeError):
+            return {"complete": False}
+
+    @cached_property
+    def violations(self) -> list[Violation]:
+        """Those that had ended when the records were last written."""
+        path, elements = self.folder / "violations.csv", {c.name: c.element for c in self.info.channels}
+        try:
+            lines = path.read_text(encoding="utf-8-sig").split("\n")[1:-1]  # a killed run may leave half a line
+            return [
+                Violation(kind, elements[channel], channel, int(start_s), int(end_s), float(worst), float(limit))
+                for kind, _, start_s, end_s, worst, limit, channel in csv.reader(lines)
+            ]
+        except (OSError, ValueError, KeyError) as error:
+            raise InputError(f"{path}: cannot be read ({error}); restore it from a copy, or run again") from None

@@ -1,0 +1,48 @@
+"""Making a day's plan."""
+
+import logging
+from typing import Any
+
+from dispatch.bands import History, fit_band, sized
+from dispatch.conic.bound import with_lower_bound
+from dispatch.conic.misocp import plan_by_misocp
+from dispatch.model.day import Day
+from dispatch.plan import Plan
+from dispatch.planner import first_plan
+from dispatch.settings import Settings
+from dispatch.solvers.choice import require_available
+from hcng_base.errors import InputError
+from scenarios.forecast.history import RealDay
+from scenarios.forecast.outlook import Outlook
+from scenarios.schema.case import Case
+from sim.certification.tightening import certify
+from sim.engine.simulation import require_loaded
+
+log = logging.getLogger(__name__)
+MOST_PERIODS = 1500  # the longest day, in minutes
+
+
+def make_plan(case: Case, *, real_day: RealDay | None = None, preset: str = "default", **settings: Any) -> Plan:
+    """Plan the case's day, or a real one. `settings`, such as `risk=0.1`, change the preset's.
+
+    Raises `NoPlanError`, which names the limits that conflict.
+    """
+    require_loaded(case)
+    if real_day is None and (periods := len(case.time.knots_s()) - 1) > MOST_PERIODS:
+        raise InputError(
+            f"case {case.name!r} has {periods:,} periods to plan, and the limit is {MOST_PERIODS:,}; "
+            "lower time.hours or raise time.period_s (run --days repeats a shorter plan)"
+        )
+    chosen = Settings.of(preset, **settings).for_case(case)
+    require_available(chosen.solver)
+    outlook = real_day.outlook(case) if real_day else Outlook.of_case(case)
+    history = History(*real_day.past_total_errors_mw(case, outlook.knots_s)) if real_day else None
+    chosen = sized(outlook, chosen, history)
+    band = fit_band(outlook, chosen, case, history)
+    log.info("Planning %s at a risk of %g", case.name, chosen.risk)
+    if chosen.method == "misocp":
+        plan = plan_by_misocp(day := Day(case, outlook, band, chosen))
+        return with_lower_bound(plan, day) if chosen.lower_bound else plan
+    planner, plan = first_plan(case, outlook, band, chosen)
+    plan = certify(case, planner, plan) if chosen.certify else plan
+    return planner.bounded(plan) if chosen.lower_bound else plan

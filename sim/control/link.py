@@ -1,0 +1,44 @@
+"""How anything outside the plan takes part in a step."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from monitoring.frames import Frame
+from scenarios.schema.script import Event
+from sim.engine.simulation import Observation, Simulation
+
+# Returns the set-points that it wants to change for the coming step, or None to leave them all to the plan.
+Controller = Callable[[Observation], Mapping[str, float] | None]
+
+
+class Decision(NamedTuple):
+    """All that a step takes from outside, so that a journal of these replays a run."""
+
+    setpoints: Mapping[str, float] | None = None  # those left out follow the plan
+    fallback: str | None = None  # why the controller's own answer could not be used
+    events: tuple[Event, ...] = ()  # injected: they join the case's own from this step on
+
+
+class Link:
+    """A controller that may fail to answer. Each hook does nothing unless overridden."""
+
+    def start(self, simulation: Simulation, paced: bool) -> None:
+        """Before the first step, which after a resume is not step 1."""
+
+    def decide(self, observation: Observation) -> Decision:
+        return Decision()
+
+    def applied(self, frame: Frame) -> None:
+        """After the step, with the true frame."""
+
+    def finish(self) -> dict[str, Any]:
+        """However the run ended. Returns further keys for its summary."""
+        return {}
+
+
+class FunctionLink(Link):
+    def __init__(self, controller: Controller) -> None:
+        self._controller = controller
+
+    def decide(self, observation: Observation) -> Decision:
+        return Decision(self._controller(observation))

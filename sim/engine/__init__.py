@@ -1,0 +1,1 @@
+"""One step after another: disturbance, policy, plant, frame and limit checks. It has no clock and no files."""

@@ -1,0 +1,290 @@
+"""One step after another: disturbance, controller, plant, frame, limit checks."""
+
+import hashlib
+import json
+import logging
+import uuid
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from math import isfinite
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dispatch.bands import fit_band
+from dispatch.plan import Plan
+from dispatch.policy import AffinePolicy, case_setpoints
+from dispatch.settings import Settings
+from hcng_base.arrays import Floats, numbered, overwrite
+from hcng_base.errors import InputError
+from monitoring.frames import Frame, RunInfo, Values, Violation
+from monitoring.limits.judge import Judge
+from monitoring.limits.of_case import case_limits
+from plant_models.channels import Channel, Channels
+from plant_models.gas.properties import carried_gas, gas_names
+from plant_models.plant import GasState, Plant
+from scenarios.forecast.history import RealDay
+from scenarios.forecast.outlook import Outlook
+from scenarios.schema.case import Case
+from scenarios.schema.profile import sample
+from scenarios.schema.script import Event
+from sim.engine.script import Script, require_events
+from sim.engine.weather import RecordedDay, Weather, weather
+
+log = logging.getLogger(__name__)
+_CHUNK_STEPS = 1440
+_SNAPSHOT_FORMAT = 1
+_FROM_STORE = ("inject_kg_s", "methanation_kg_s")  # which a tripped station can still deliver
+
+
+class Observation(NamedTuple):
+    """What a controller knows when it chooses the set-points for a step. Sensor faults act on all of it."""
+
+    step: int
+    time_s: int  # at the end of the step
+    error_mw: float  # the renewables' available output less their forecast, at that time
+    frame: Frame  # the last one
+    setpoints: Values  # what the plan, or else the case, would command
+
+
+class Simulation:
+    """A case under a plan, or under its own values if there is none. Call `step` until `done`.
+
+    `deviation` is "model" (random, from `seed`), "zero", "high", "low", or a `RealDay`. With `days` above one, the
+    day's plan and profiles repeat, and the state carries over. The case's events and sensor faults act from step 1.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        plan: Plan | None = None,
+        *,
+        deviation: str | RealDay | RecordedDay | Weather = "model",
+        seed: int = 0,
+        days: int = 1,
+    ) -> None:
+        require_loaded(case, plan)
+        if plan:
+            plan.require_case(case)
+        self.case, self.plan = case, plan
+        self._outlook = plan.outlook if plan else _own_outlook(case, deviation)
+        if plan and isinstance(deviation, RealDay) and not _planned_for(plan, deviation.forecast_mw(case)):
+            log.warning(
+                "Warning: the plan was made for another forecast than that of %s, so the difference counts as error "
+                "and its risk does not apply. Plan with the same real day.",
+                deviation.day,
+            )
+        band = plan.band if plan else fit_band(self._outlook, Settings())
+        self._weather = deviation if callable(deviation) else weather(case, self._outlook, band, deviation, seed)
+        self._step_s = case.time.step_s
+        self._day_steps = _steps_in(self._outlook.horizon_s, self._step_s, days)
+
+        self._plant = plant = Plant(case)
+        self._policy = AffinePolicy(plan, plant.setpoint_layout, plant.setpoints) if plan else None
+        self._renewables = np.zeros(2)
+        self._parts = [*plant.parts, self._renewables, *([self._policy.readings] if self._policy else [])]
+        own = [Channel("system", "renewables", quantity) for quantity in ("forecast_mw", "error_mw")]
+        channels = Channels([*plant.channels, *own, *(self._policy.channels if self._policy else [])])
+        risk, steps = plan.settings.risk if plan else None, int(days) * self._day_steps
+        limits = case_limits(case, channels)
+        self.info = RunInfo(uuid.uuid4().hex[:12], case.name, self._step_s, steps, risk, channels, limits)
+        self.judge = Judge(self.info)
+
+        self._chunk, self._day = range(0), -1
+        self._script: Script | None = None
+        self._prepare(0)
+        plant.start(_gas_state(case, plan) if plan else None)
+        self.frame = self._read(0)
+        self._seed, self._injected = seed, list[Event]()
+        if case.events or case.sensors:
+            self._script = self._new_script()
+
+    @property
+    def done(self) -> bool:
+        return self.frame.step >= self.info.steps
+
+    @property
+    def setpoint_names(self) -> list[str]:
+        return self._plant.setpoint_layout.channels.names
+
+    @property
+    def measured(self) -> Frame:
+        """The last frame as the sensors give it."""
+        return self._script.seen(self.frame) if self._script else self.frame
+
+    def observe(self) -> Observation:
+        """Look at the coming step without taking it."""
+        step = self.frame.step + 1
+        error_mw = self._prepare(step)
+        setpoints = Values(self._plant.setpoint_layout.channels, self._plant.setpoints.copy())
+        return Observation(step, step * self._step_s, error_mw, self.measured, setpoints)
+
+    def step(self, setpoints: Mapping[str, float] | None = None, events: Sequence[Event] = ()) -> Frame:
+        """Advance by one step. Any `setpoints` given replace the plan's, for this step alone.
+
+        Any `events` join the case's own, from this step on.
+        """
+        step = self.frame.step + 1
+        if events:
+            require_events(self.case, events)
+            self._inject(events)
+        self._prepare(step)
+        if setpoints is not None:
+            self._override(setpoints)
+        if self._script:
+            self._script.step_plant(step)
+        else:
+            self._plant.step()
+        self.frame = self._read(step)
+        if self._script:
+            self._script.measure(self.frame)
+        return self.frame
+
+    def summary(self) -> dict[str, Any]:
+        """Of the steps so far."""
+        return self.judge.summary(self.frame.step)
+
+    def device_faults(self) -> dict[str, str]:
+        """The set-points that could not act in the last step, each "stuck" or "tripped"."""
+        channels, tripped = self._plant.setpoint_layout.channels, self._plant.tripped()
+        faults = dict.fromkeys(self._script.stuck(self.frame.step) if self._script else [], "stuck")
+        if tripped:
+            faults |= {c.name: "tripped" for c in channels if c[:2] in tripped and c.quantity not in _FROM_STORE}
+        return faults
+
+    def recorded_day(self) -> RecordedDay:
+        """The forecast and the errors of the day that is under way."""
+        return RecordedDay(self._outlook, self._errors_mw)
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        """Copies of all that later steps depend on, as arrays that `numpy.savez` stores without pickle."""
+        frame = self.frame
+        return {
+            "identity": np.array(self._identity),
+            "position": np.array([frame.step, frame.kind_mask, self._chunk.start]),
+            "frame": frame.vector.copy(),
+            "frame_events": np.array(json.dumps(frame.events)),
+            "injected": np.array(json.dumps([event.model_dump(exclude_defaults=True) for event in self._injected])),
+            **self._plant.snapshot(),
+            **numbered("judge", self.judge.state),
+            **numbered("script", self._script.state if self._script else []),
+        }
+
+    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
+        """Go to a snapshot of a simulation that was made with the same arguments. The same bits follow."""
+        if (found := str(snapshot.get("identity"))) != self._identity:
+            raise InputError(
+                f"the snapshot is of another simulation ({found:.200}, not {self._identity}); "
+                "give the same case, events, plan and days, with the same release"
+            )
+        step, kind_mask, chunk_start = snapshot["position"].tolist()
+        injected = [Event.model_validate(row) for row in json.loads(str(snapshot.get("injected", "[]")))]
+        if injected != self._injected:
+            self._script = self._new_script() if self.case.script else None
+            self._injected, self._plant.leaks_kg_s[:] = [], 0.0
+            self._inject(injected)
+        self._plant.restore(snapshot)
+        overwrite("judge", self.judge.state, snapshot)
+        overwrite("script", self._script.state if self._script else [], snapshot)
+        self._sample_from(chunk_start)  # the weather follows from the seed, so it is drawn again
+        events = tuple(Violation(*row) for row in json.loads(str(snapshot["frame_events"])))
+        self.frame = Frame(self.info.channels, snapshot["frame"].copy(), step, step * self._step_s, kind_mask, events)
+
+    @cached_property
+    def _identity(self) -> str:
+        info, script = self.info, hashlib.sha256(json.dumps(self.case.script).encode()).hexdigest()[:8]
+        return (
+            f"format {_SNAPSHOT_FORMAT}, case {self.case.fingerprint}, events {script}, "
+            f"{info.steps} steps of {info.step_s} s, {len(info.channels)} channels"
+        )
+
+    def _new_script(self) -> Script:
+        commanded = (f"{c.kind}/{c.element}/commanded_{c.quantity}" for c in self._plant.setpoint_layout.channels)
+        self._plant.setpoints[:] = [self.frame[name] for name in commanded]  # `observe` may have written the next ones
+        return Script(self.case, self._plant, self.frame, self._seed, self.info.steps * self._step_s)
+
+    def _inject(self, events: Sequence[Event]) -> None:
+        for event in events:
+            self._script = self._script or self._new_script()
+            self._script.add(event)
+            self._injected.append(event)
+
+    def _prepare(self, step: int) -> float:
+        """Write the conditions at the end of a step, and the set-points that answer them. Returns the error seen."""
+        if step not in self._chunk:
+            self._sample_from(step)
+        row, plant = step - self._chunk.start, self._plant
+        plant.conditions[:], self._renewables[:] = self._conditions[row], self._renewable_totals[row]
+        error_mw = self._script.disturb(step, self._renewables[1:]) if self._script else float(self._renewables[1])
+        if self._policy:
+            self._policy.decide(self._time_s[row], error_mw)
+        else:
+            plant.setpoints[:] = self._case_setpoints[row]
+        return error_mw
+
+    def _sample_from(self, step: int) -> None:
+        if step > self.info.steps:
+            raise InputError(f"the simulation ended with step {self.info.steps}; stop when `done`, or give more `days`")
+        day = max(step - 1, 0) // self._day_steps
+        if day != self._day:
+            self._day, self._errors_mw = day, self._weather(day, self._step_s * np.arange(self._day_steps + 1.0))
+        first = step - day * self._day_steps
+        last = min(first + _CHUNK_STEPS, self._day_steps)
+        self._chunk = range(step, step + last - first + 1)
+        self._time_s = time_s = self._step_s * np.arange(first, last + 1.0)
+        layout = self._plant.condition_layout
+        forecast_mw, errors_mw = self._outlook.forecast_at(time_s), self._errors_mw[:, first : last + 1]
+        conditions = sample(layout.profiles, time_s)
+        conditions[layout.spans["available_mw"]] = forecast_mw + errors_mw
+        self._conditions = conditions.T.copy()
+        self._renewable_totals = np.column_stack([forecast_mw.sum(axis=0), errors_mw.sum(axis=0)])
+        if not self._policy:
+            self._case_setpoints = case_setpoints(
+                self.case, self._plant.setpoint_layout, self._outlook, time_s
+            ).T.copy()
+
+    def _override(self, setpoints: Mapping[str, float]) -> None:
+        if not isinstance(setpoints, Mapping):
+            raise InputError(f"set-points are {setpoints!r:.60}; expected a mapping from names to numbers")
+        for name, value in setpoints.items():
+            if not (isinstance(value, float | Real) and isfinite(value)):
+                raise InputError(f"set-point {name!r} is {value!r:.60}; expected a finite number")
+            self._plant.setpoints[self._plant.setpoint_layout.channels.place(name)] = value
+
+    def _read(self, step: int) -> Frame:
+        if self._policy:
+            self._policy.note_commands()
+        return self.judge.frame(np.concatenate(self._parts), step)
+
+
+def require_loaded(case: object, plan: object = None) -> None:
+    """Commands take names and paths, so it is natural to try them here too."""
+    if not isinstance(case, Case):
+        raise InputError(f"the case is {case!r:.60}; expected what load_case returns")
+    if not isinstance(plan, Plan | None):
+        raise InputError(f"the plan is {plan!r:.60}; expected what make_plan or load_plan returns")
+
+
+def _planned_for(plan: Plan, forecast_mw: Floats) -> bool:
+    planned_mw = plan.outlook.forecast_mw
+    return planned_mw.shape == forecast_mw.shape and np.allclose(planned_mw, forecast_mw)
+
+
+def _own_outlook(case: Case, deviation: object) -> Outlook:
+    if isinstance(deviation, RecordedDay):
+        return deviation.outlook
+    return deviation.outlook(case) if isinstance(deviation, RealDay) else Outlook.of_case(case)
+
+
+def _steps_in(horizon_s: int, step_s: int, days: int) -> int:
+    if not (isinstance(days, int | np.integer) and 1 <= days <= 3660):
+        raise InputError(f"days is {days!r}; expected a whole number from 1 to 3660")
+    if horizon_s % step_s:
+        raise InputError(f"{horizon_s / 3600:g} hours is not a whole number of {step_s} s steps; change time.step_s")
+    return horizon_s // step_s
+
+
+def _gas_state(case: Case, plan: Plan) -> GasState:
+    start, width = plan.start, len(gas_names(carried_gas(case)))
+    return GasState(start.pressure_bar, start.node_mix.reshape(-1, width), start.pipe_mix)

@@ -1,0 +1,69 @@
+"""The case, plan and real day that a run's folder holds, so that it needs no other file."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dispatch.plan import load_plan
+from hcng_base.errors import InputError
+from hcng_base.files import read_versioned
+from monitoring.records.tables import write_json
+from scenarios.forecast.outlook import Outlook
+from scenarios.loading import load_case
+from scenarios.saving import save_case
+from scenarios.schema.case import Case
+from sim.engine.simulation import Simulation
+from sim.engine.weather import DEVIATIONS, RecordedDay
+
+CASE_FILE, PLAN_FILE, DAY_FILE = "run-case.toml", "run-plan.json", "run-day.json"
+INPUT_FILES = (CASE_FILE, PLAN_FILE, DAY_FILE)
+DAY_FORMAT = 1
+REAL_DAY = "real day"  # how the `deviation` among a run's settings begins, if it has a DAY_FILE
+
+
+def save_inputs(folder: Path, simulation: Simulation, settings: dict[str, Any]) -> None:
+    save_case(simulation.case, folder / CASE_FILE)
+    if simulation.plan:
+        simulation.plan.save(folder / PLAN_FILE)
+    if settings["deviation"].startswith(REAL_DAY):
+        outlook, errors_mw = simulation.recorded_day()
+        day = {"format": DAY_FORMAT, "outlook": outlook.model_dump(), "errors_mw": errors_mw.tolist()}
+        write_json(folder / DAY_FILE, day, indent=None)
+
+
+def rebuild(folder: Path, settings: Any, planned: bool) -> Simulation:
+    """The folder's simulation, at step 0."""
+    match settings:
+        case {"deviation": str(deviation), "seed": int(seed), "days": int(days)} if (
+            deviation in DEVIATIONS or deviation.startswith(REAL_DAY)
+        ):
+            real = deviation not in DEVIATIONS
+        case _:
+            raise InputError(f"{folder / 'run.json'}: has damaged settings; restore it from a copy, or run again")
+    for name, needed in zip(INPUT_FILES, (True, planned, real), strict=True):
+        if needed and not (folder / name).is_file():
+            raise InputError(f"{folder / name}: is missing; restore it from a copy, or run again")
+    case = load_case(folder / CASE_FILE)
+    plan = load_plan(folder / PLAN_FILE, case) if planned else None
+    errors = _load_day(folder / DAY_FILE, case) if real else deviation
+    return Simulation(case, plan, deviation=errors, seed=seed, days=days)
+
+
+def _load_day(path: Path, case: Case) -> RecordedDay:
+    stored = read_versioned(path, "a run's real day", DAY_FORMAT)
+    try:
+        outlook, errors_mw = Outlook.model_validate(stored["outlook"]), np.array(stored["errors_mw"], float)
+        shape = (len(outlook.rating_mw), outlook.horizon_s // case.time.step_s + 1)
+        if errors_mw.shape == shape and shape[0] == len(case.renewables) and np.isfinite(errors_mw).all():
+            return RecordedDay(outlook, errors_mw)
+    except (ValueError, KeyError, TypeError):
+        pass
+    raise InputError(f"{path}: is damaged; restore it from a copy, or run again")
+
+
+def inputs_digest(folder: Path) -> str:
+    """Changes if any of the files does."""
+    paths = (folder / name for name in INPUT_FILES)
+    return hashlib.sha256(b"\0".join(path.read_bytes() for path in paths if path.is_file())).hexdigest()

@@ -1,0 +1,154 @@
+"""The SimPy loop that takes a simulation to its end."""
+
+import time
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import simpy
+
+from hcng_base.errors import InputError
+from monitoring.frames import Frame, Health, Observer
+from monitoring.records.recorder import Recorder
+from sim.control.link import Controller, Decision, FunctionLink, Link
+from sim.engine.simulation import Simulation
+from sim.runs.checkpoints import Checkpoints
+from sim.runs.interrupts import Interrupts
+from sim.runs.journal import Journal
+from sim.runs.pacing import Pacer
+
+_BY_THE_PLAN = Decision()
+Process = Generator[simpy.Event, None, None]
+
+
+class Loop:
+    """However the run ends, its records are closed and every observer is told."""
+
+    def __init__(
+        self,
+        simulation: Simulation,
+        *,
+        controller: Controller | Link | None = None,
+        pacer: Pacer | None = None,
+        recorder: Recorder | None = None,
+        journal: Journal | None = None,
+        checkpoints: Checkpoints | None = None,
+        observers: Sequence[Observer] = (),
+    ) -> None:
+        self._simulation, self._pacer, self._recorder = simulation, pacer, recorder
+        self._journal, self._checkpoints, self._watchers = journal, checkpoints, observers
+        self._link = controller if controller is None or isinstance(controller, Link) else FunctionLink(controller)
+        self._fallback_steps, self._link_summary = 0, dict[str, Any]()
+        self._observers = [*observers, *([recorder] if recorder else [])]
+        # The recorder is first to see a frame, so that another observer's failure cannot cost it one.
+        self._hooks = [observer.observe for observer in (*([recorder] if recorder else []), *observers)]
+        self._busy_s, self._interrupts = 0.0, Interrupts()
+        self._first_step = simulation.frame.step
+        self._failure: BaseException | None = None
+
+    def run(
+        self, *, until_step: int | None = None, past: Iterable[Frame] | None = None, past_fallback_steps: int = 0
+    ) -> dict[str, Any]:
+        """A resumed run has a `past`: the frames up to the present one, which the recorder holds already."""
+        simulation, self._fallback_steps = self._simulation, past_fallback_steps
+        last_step = simulation.info.steps if until_step is None else until_step
+        with self._interrupts, ExitStack() as finishers:
+            for observer in self._observers:
+                observer.start(simulation.info)
+                finishers.callback(self._finish, observer)
+            finishers.callback(self._seal)
+            if past is None:
+                self._show(simulation.frame)
+            else:
+                self._recall(past)
+            if self._link:
+                finishers.callback(self._release, self._link)
+                self._interrupts.allowing(self._link.start, simulation, self._pacer is not None)
+            environment = simpy.Environment(initial_time=simulation.frame.time_s)
+            environment.process(self._keeping_failure(self._steps(environment, last_step)))
+            environment.run()
+            if self._failure:
+                raise self._failure
+        if self._checkpoints and simulation.done:
+            self._checkpoints.discard()
+        return self.summary()
+
+    def _recall(self, past: Iterable[Frame]) -> None:
+        for frame in past:
+            self._interrupts.admit()
+            for observer in self._watchers:
+                observer.observe(frame)
+
+    def _keeping_failure(self, process: Process) -> Process:
+        """SimPy would raise a copy built from the exception's arguments, which not every exception allows."""
+        try:
+            yield from process
+        except (Exception, KeyboardInterrupt) as failure:
+            self._failure = failure
+
+    def _steps(self, environment: simpy.Environment, last_step: int) -> Process:
+        simulation, link, pacer, interrupts = self._simulation, self._link, self._pacer, self._interrupts
+        recorder, journal, checkpoints = self._recorder, self._journal, self._checkpoints
+        if pacer:
+            pacer.start(simulation.frame.time_s)
+        self._show_health()
+        began_s = time.perf_counter()
+        while simulation.frame.step < last_step:
+            yield environment.timeout(simulation.info.step_s)
+            try:
+                interrupts.admit()
+                if pacer:
+                    interrupts.allowing(pacer.wait, int(environment.now))
+                    began_s = time.perf_counter()
+                decision = interrupts.allowing(link.decide, simulation.observe()) if link else _BY_THE_PLAN
+            except KeyboardInterrupt:  # only here, between steps, is the state sure to be whole
+                with suppress(InputError):  # `resume` can do without it
+                    self._checkpoint()
+                raise
+            frame = simulation.step(decision.setpoints, decision.events)
+            if link:
+                self._fallback_steps += decision.fallback is not None
+                if journal:
+                    journal.write(frame.step, decision)
+            self._show(frame)
+            if recorder and (link or pacer):  # either may hold the next step up for any length of time
+                recorder.flush()
+            if link:
+                link.applied(frame)
+            if checkpoints and self._busy_s >= checkpoints.due_s:
+                self._checkpoint()
+            self._busy_s -= began_s - (began_s := time.perf_counter())
+            self._show_health()
+
+    def _checkpoint(self) -> None:
+        if self._checkpoints and self._recorder:
+            self._recorder.flush()
+            self._checkpoints.save(self._simulation, self._busy_s)
+
+    def _release(self, link: Link) -> None:
+        self._link_summary = link.finish()
+
+    def _show(self, frame: Frame) -> None:
+        for observe in self._hooks:
+            observe(frame)
+
+    def _show_health(self) -> None:
+        steps, pacing = self._simulation.frame.step - self._first_step, self._pacer.health() if self._pacer else ()
+        health = Health(self._fallback_steps, steps, self._busy_s, *pacing)
+        for observer in self._watchers:
+            observer.note_health(health)
+
+    def _seal(self) -> None:
+        began_s = time.perf_counter()
+        if self._recorder:
+            self._recorder.seal(self._simulation.judge.open_violations(self._simulation.frame.step))
+        self._busy_s += time.perf_counter() - began_s
+
+    def _finish(self, observer: Observer) -> None:
+        observer.finish(self.summary(), self._simulation.judge.open_violations(self._simulation.frame.step))
+
+    def summary(self) -> dict[str, Any]:
+        summary = self._simulation.summary()
+        step_time_s = self._busy_s / max(summary["steps"] - self._first_step, 1)
+        summary |= {"fallback_steps": self._fallback_steps, "step_time_s": step_time_s}
+        return summary | self._link_summary | (self._pacer.summary() if self._pacer else {})

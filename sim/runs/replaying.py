@@ -1,0 +1,62 @@
+"""Running a recorded run again from its journal, and comparing every frame."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from hcng_base.errors import InputError
+from monitoring.frames import Frame, Observer
+from monitoring.records.recording import Recording
+from sim.control.link import Decision, Link
+from sim.engine.simulation import Observation, Simulation
+from sim.runs.lock import locked
+from sim.runs.loop import Loop
+from sim.runs.pacing import Pacer
+from sim.runs.running import new_records
+from sim.runs.stored import Difference, StoredRun, difference
+
+
+def replay(
+    folder: str | Path,
+    *,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    speed: float | None = None,
+    overrun: str = "catch-up",
+    observers: Sequence[Observer] = (),
+) -> dict[str, Any]:
+    """Simulate a folder's run again, as far as it was recorded, with its journal in place of any controller.
+
+    Returns the summary, with `identical` and `first_difference`. With `out`, the replay is stored as a run is.
+    """
+    folder = Path(folder)
+    if out is not None and Path(out).resolve() == folder.resolve():
+        raise InputError(f"{out}: is the run to be replayed; choose another folder for the replay, or none")
+    with locked(folder, shared=True):
+        stored = StoredRun(Recording.open(folder))
+        if stored.last_step < 0:
+            raise InputError(f"{folder}: holds no frame to compare with; `resume` it first")
+        simulation, settings = stored.simulation, stored.recording.settings | {"speed": speed, "overrun": overrun}
+        pacer = None if speed is None else Pacer(speed, simulation.info.step_s, overrun)
+        with new_records(out, overwrite, simulation, settings) as records:
+            loop = Loop(simulation, controller=_Replayer(stored), pacer=pacer, observers=observers, **records)
+            return loop.run(until_step=stored.last_step)
+
+
+class _Replayer(Link):
+    def __init__(self, stored: StoredRun) -> None:
+        self._decisions, self._vectors = stored.decisions(), stored.vectors()
+        self._difference: Difference | None = None
+
+    def start(self, simulation: Simulation, paced: bool) -> None:
+        self.applied(simulation.frame)
+
+    def decide(self, observation: Observation) -> Decision:
+        return next(self._decisions)
+
+    def applied(self, frame: Frame) -> None:
+        self._difference = self._difference or difference(frame, next(self._vectors))
+
+    def finish(self) -> dict[str, Any]:
+        first = self._difference
+        return {"identical": first is None, "first_difference": first and first._asdict()}

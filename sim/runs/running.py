@@ -1,0 +1,103 @@
+"""A whole run: its plan, its live links, its folder and its report."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypedDict
+
+from dispatch.plan import Plan
+from monitoring.frames import Observer
+from monitoring.records.recorder import Recorder
+from monitoring.records.recording import RAW_FRAMES
+from monitoring.report import write_report
+from scenarios.forecast.history import RealDay
+from scenarios.schema.case import Case
+from sim.control.link import Controller, Link
+from sim.engine.simulation import Simulation
+from sim.runs import folders
+from sim.runs.checkpoints import CHECKPOINT_FILE, Checkpoints
+from sim.runs.inputs import INPUT_FILES, REAL_DAY, save_inputs
+from sim.runs.journal import JOURNAL_FILE, Journal, begin_journal
+from sim.runs.lock import locked
+from sim.runs.loop import Loop
+from sim.runs.pacing import Pacer
+
+RUN_FILES = (
+    "run.json",
+    "summary.json",
+    "frames.parquet",
+    RAW_FRAMES,
+    "violations.csv",
+    "report.html",
+    JOURNAL_FILE,
+    CHECKPOINT_FILE,
+    *INPUT_FILES,
+)
+
+
+def run(
+    case: Case,
+    plan: Plan | None = None,
+    *,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    deviation: str | RealDay = "model",
+    seed: int = 0,
+    days: int = 1,
+    speed: float | None = None,
+    overrun: str = "catch-up",
+    controller: Controller | Link | None = None,
+    observers: Sequence[Observer] = (),
+) -> dict[str, Any]:
+    """Simulate a case under a plan, or under its own values, and return the summary.
+
+    With `out`, the frames, violations, summary and report are stored in that folder, even if the run is interrupted.
+    """
+    simulation = Simulation(case, plan, deviation=deviation, seed=seed, days=days)
+    pacer = None if speed is None else Pacer(speed, case.time.step_s, overrun)
+    settings = {"deviation": _describe(deviation), "seed": seed, "days": int(days), "speed": speed, "overrun": overrun}
+    with new_records(out, overwrite, simulation, settings) as records:
+        return Loop(simulation, controller=controller, pacer=pacer, observers=observers, **records).run()
+
+
+class Records(TypedDict, total=False):
+    """The arguments of a `Loop` that write its folder."""
+
+    recorder: Recorder
+    journal: Journal
+    checkpoints: Checkpoints
+
+
+@contextmanager
+def new_records(
+    out: str | Path | None, overwrite: bool, simulation: Simulation, settings: dict[str, Any]
+) -> Iterator[Records]:
+    """Begin a run's folder, if one is wanted, and hold it against other runs."""
+    if out is None:
+        yield {}
+        return
+    folder = Path(out)
+    folders.require_free(folder, RUN_FILES, overwrite)
+    folders.clear(folder, ())
+    with locked(folder):
+        folders.require_free(folder, RUN_FILES, overwrite)  # another run may have come and gone meanwhile
+        folders.clear(folder, RUN_FILES)
+        save_inputs(folder, simulation, settings)
+        begin_journal(folder)
+        with keeping_records(folder, Recorder(folder, settings | {"seed": int(settings["seed"])})) as records:
+            yield records
+
+
+@contextmanager
+def keeping_records(folder: Path, recorder: Recorder) -> Iterator[Records]:
+    """Ends with the report, however the run does."""
+    try:
+        with Journal(folder) as journal:
+            yield {"recorder": recorder, "journal": journal, "checkpoints": Checkpoints(folder)}
+    finally:
+        if (folder / "frames.parquet").exists():
+            write_report(folder)
+
+
+def _describe(deviation: str | RealDay) -> str:
+    return f"{REAL_DAY} {deviation.day}" if isinstance(deviation, RealDay) else deviation

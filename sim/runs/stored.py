@@ -1,0 +1,84 @@
+"""A run's folder, read and checked for `replay` and `resume`."""
+
+from collections.abc import Iterator
+from itertools import chain, repeat
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hcng_base.arrays import Floats
+from hcng_base.errors import InputError
+from monitoring.frames import Frame
+from monitoring.records.recording import Recording
+from sim.control.link import Decision
+from sim.runs.inputs import CASE_FILE, rebuild
+from sim.runs.journal import JOURNAL_FILE, read_journal
+
+
+class Difference(NamedTuple):
+    """The first channel in which a frame is not what was recorded. The values are text, since one may be NaN."""
+
+    step: int
+    time_s: int
+    channel: str
+    recorded: str
+    replayed: str
+
+    def __str__(self) -> str:
+        return (
+            f"step {self.step} ({self.time_s} s), where {self.channel} was recorded as {self.recorded} "
+            f"and is now {self.replayed}"
+        )
+
+
+def difference(frame: Frame, recorded: Floats) -> Difference | None:
+    """Compares bits, so NaN equals itself and -0.0 is not 0.0."""
+    if frame.vector.tobytes() == recorded.tobytes():
+        return None
+    k = int(np.argmax(frame.vector.view(np.uint64) != recorded.view(np.uint64)))
+    values = (repr(float(vector[k])) for vector in (recorded, frame.vector))
+    return Difference(frame.step, frame.time_s, frame.channels.names[k], *values)
+
+
+class StoredRun:
+    """Its `simulation` is at step 0. Nothing here writes to the folder."""
+
+    def __init__(self, recording: Recording) -> None:
+        self.recording, self.folder, info = recording, Path(recording.folder), recording.info
+        self.simulation = rebuild(self.folder, recording.settings, planned=info.risk is not None)
+        built = self.simulation.info
+        if (built.channels.names, built.step_s, built.steps) != (info.channels.names, info.step_s, info.steps):
+            raise InputError(
+                f"{self.folder}: {CASE_FILE} gives other channels or steps than were recorded; restore the folder from "
+                "a copy, or use the release of hcng-sim that made it"
+            )
+        self.last_step = recording.count_frames() - 1  # -1 if the run was killed before its first frame
+        self.last_journalled_step = self.fallback_steps = 0
+        for step, decision in self._entries():
+            self.last_journalled_step = step
+            self.fallback_steps += decision.fallback is not None
+        summary = recording.summary
+        if self.last_step > info.steps or summary.get("steps", self.last_step) != self.last_step:
+            raise InputError(
+                f"{self.folder}: holds {self.last_step + 1} frames, which is not what the run recorded; restore it "
+                "from a copy, or run again"
+            )
+        if summary.get("fallback_steps", 0) > self.fallback_steps:
+            raise InputError(f"{self.folder / JOURNAL_FILE}: has lost lines; restore it from a copy, or run again")
+
+    def vectors(self) -> Iterator[Floats]:
+        """Of each recorded frame."""
+        return chain.from_iterable(map(np.ascontiguousarray, self.recording.groups()))
+
+    def decisions(self) -> Iterator[Decision]:
+        """Of each step from 1 on, without end."""
+        before = 0
+        for step, decision in self._entries():
+            yield from repeat(Decision(), step - before - 1)
+            yield decision
+            before = step
+        yield from repeat(Decision())
+
+    def _entries(self) -> Iterator[tuple[int, Decision]]:
+        return read_journal(self.folder, self.simulation.setpoint_names, self.recording.info.steps)
