@@ -13,7 +13,7 @@ def test_an_imported_network_has_the_pressures_that_pandapipes_finds(drive):
     Its friction law and Z are not ours, which is worth 0.003 bar here; gauge for absolute would be 1 bar.
     """
     reference_barg = [15.0, 14.62813, 14.05020, 14.05020, 17.06289, 16.74494, 4.0]
-    case = read_gas_network(Path(__file__).parents[1] / "scenarios/pandapipes_town.json").case
+    case = read_gas_network(Path(__file__).parents[1] / "scenarios/importers/pandapipes_town.json").case
     run = drive(case | {"time": {"hours": 1}}).assert_sound()
     assert run.every("node", "pressure_bar")[-1] - 1.01325 == pytest.approx(reference_barg, abs=0.01)
 

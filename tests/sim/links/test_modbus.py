@@ -19,7 +19,7 @@ from hcng_sim import InputError, ModbusLink, Observer, Recording, Simulation, lo
 from sim.links import modbus, modbus_map
 from sim.links.modbus_map import RegisterMap, State
 
-PAGE = (Path(__file__).parents[2] / "docs/modbus.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs/modbus.md").read_text(encoding="utf-8")
 PRESSURE, INJECTION = "source/supply/pressure_bar", "station/electrolyser/commanded_inject_kg_s"
 
 

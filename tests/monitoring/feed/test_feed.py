@@ -59,7 +59,7 @@ def assert_whole(messages, run):
 
 
 def test_the_documented_client_started_before_the_publisher_sees_a_whole_unpaced_day(script, free_port):
-    page = (Path(__file__).parents[2] / "docs" / "live.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs" / "live.md").read_text(encoding="utf-8")
     code = next(block for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL) if "zmq.SUB" in block)
     code = code.replace("5556", str(free_port)).replace("while True:", "print(flush=True)\nwhile True:")
     run = script([0.3] + [0.1] * 1440, padding=2000)

@@ -15,7 +15,7 @@ from monitoring.feed.publisher import Publisher
 from sim.cli.watch import watch
 
 COMMAND = [sys.executable, "-c", "import typer; from sim.cli.watch import watch; typer.run(watch)"]
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def invoke(*arguments):

@@ -69,7 +69,7 @@ def test_a_hostile_name_stays_text(script, tmp_path, name, cell):
 
 def test_a_killed_run_opens_and_is_marked_incomplete(script, tmp_path):
     script(HVF).play(Recorder(tmp_path, {}))  # nothing of this earlier run may remain
-    here = Path(__file__).parent
+    here = Path(__file__).parents[1]  # where conftest.py is
     environment = os.environ | {"PYTHONPATH": f"{here}{os.pathsep}{here.parents[1]}"}
     assert subprocess.run([sys.executable, "-c", KILLED, tmp_path], env=environment, cwd=here).returncode == -9
     with (tmp_path / RAW_FRAMES).open("ab") as frames, (tmp_path / "violations.csv").open("a") as violations:

@@ -50,7 +50,7 @@ def test_a_signal_within_a_step_lets_that_step_finish(number, owner, method, cli
 )
 @pytest.mark.slow
 def test_a_signal_from_outside_ends_the_process(number, pace, starved, tmp_path):
-    out, script = tmp_path / "out", Path(__file__).parents[2] / "run_sim.py"
+    out, script = tmp_path / "out", Path(__file__).parents[3] / "run_sim.py"
     command = [sys.executable, script, "run", starved, "--controller", "none", "-o", out, *pace]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:

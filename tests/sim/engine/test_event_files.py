@@ -11,7 +11,7 @@ from scenarios.loading import build_case, find_case
 from scenarios.schema.script import EVENT_KINDS
 from scenarios.toml_files import read_toml
 
-PAGE = (Path(__file__).parents[2] / "docs/events.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs/events.md").read_text(encoding="utf-8")
 LEAK = '\n[[events]]\nkind = "leak"\ntarget = "node/town"\nstart_s = 600\nflow_kg_s = 2\n'
 
 

@@ -15,7 +15,7 @@ from hcng_sim import load_case, load_plan
 from sim.cli import app
 from sim.runs import pacing
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 RUN_KEYS = {
     *("complete", "steps", "violation_rate", "violating_steps_by_kind", "max_hvf", "unserved_gas_mwh"),
     *("unserved_power_mwh", "fallback_steps", "cost", "step_time_s"),

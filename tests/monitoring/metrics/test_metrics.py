@@ -133,7 +133,7 @@ def test_missed_steps_count_up_until_the_controller_answers(metrics, script):
 def test_the_docs_list_exactly_the_metrics(metrics, full_run):
     full_run.play(metrics)
     metrics.note_health(Health())
-    page = (Path(__file__).parents[2] / "docs" / "dashboards.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs" / "dashboards.md").read_text(encoding="utf-8")
     assert set(re.findall(r"(?<!:)\bhcng_\w+", page)) == set(
         re.findall(r"^hcng_\w+", get(metrics.address), re.MULTILINE)
     )

@@ -69,7 +69,7 @@ def test_a_guessed_code_page_is_noted(read):
 
 
 def test_the_manuals_example_reads(read):
-    page = (Path(__file__).parents[2] / "docs/formats.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/formats.md").read_text(encoding="utf-8")
     gas = build_case(read(*re.findall(r"```csv\n(.*?)```", page, re.DOTALL)).case).gas
     assert gas.loads[0].flow_kg_s.at(0) == pytest.approx(45000 / 3600 * NORMAL_KG_M3)
 

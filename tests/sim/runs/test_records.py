@@ -40,7 +40,7 @@ format = 1
 events = [{ kind = "leak", target = "node/town", start_s = 2400, end_s = 3600, flow_kg_s = 5 }]
 sensors = [{ target = "node/town/pressure_bar", noise_sigma = 0.2, delay_s = 180, dropout_fraction = 0.2 }]
 """
-SCRIPT = Path(__file__).parents[2] / "run_sim.py"
+SCRIPT = Path(__file__).parents[3] / "run_sim.py"
 
 
 class Wobbly(Link):
