@@ -22,7 +22,7 @@ KILLED = """
 import os, signal, sys, time
 from pathlib import Path
 from conftest import Script
-from monitoring.recorder import Recorder
+from monitoring.records.recorder import Recorder
 
 recorder, run = Recorder(Path(sys.argv[1]), {}), Script([0.3, 0.1] * 50, padding=20)
 run.play(recorder, until=9)
