@@ -52,8 +52,8 @@ def zmq_address(text: str, what: str, *, insecure: bool) -> Address:
     if not (address.loopback or insecure):
         raise InputError(
             f"{what} {text} is beyond loopback, and the link is neither authenticated nor encrypted; "
-            f"use tcp://127.0.0.1:{address.port}, give --keys (`hcng-sim keys` makes them), "
-            "or pass --insecure (insecure=True) on a network that you trust"
+            f"use tcp://127.0.0.1:{address.port}, give `keys` (`hcng-sim keys` makes them), "
+            "or pass `insecure=True` on a network that you trust"
         )
     return address
 

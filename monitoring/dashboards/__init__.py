@@ -15,8 +15,8 @@ _DASHBOARDS = "grafana/dashboards"
 
 def dashboard_files(folder: Path, metrics: Sequence[str], prometheus: str) -> dict[str, str]:
     """Each file's text, by its path within the folder. Prometheus scrapes `metrics`, and Grafana asks `prometheus`."""
-    targets = list(dict.fromkeys(_reachable(address, "--metrics", "127.0.0.1:9108") for address in metrics))
-    url = "http://" + _reachable(prometheus, "--prometheus", "127.0.0.1:9090")
+    targets = list(dict.fromkeys(_reachable(address, "`metrics`", "127.0.0.1:9108") for address in metrics))
+    url = "http://" + _reachable(prometheus, "`prometheus`", "127.0.0.1:9090")
     path = str(folder.resolve() / _DASHBOARDS)
     if not path.isprintable():
         raise InputError(f"the folder {str(folder)!r} cannot be named in Grafana's settings; choose a plainer name")
@@ -31,10 +31,10 @@ def dashboard_files(folder: Path, metrics: Sequence[str], prometheus: str) -> di
     }
 
 
-def _reachable(text: str, option: str, example: str) -> str:
-    address = read_address(text, option, example)
+def _reachable(text: str, parameter: str, example: str) -> str:
+    address = read_address(text, parameter, example)
     if not address.port or address.host in ("0.0.0.0", "::"):
-        raise InputError(f"{option} is {text!r}, which cannot be connected to; give one host and port, as {example}")
+        raise InputError(f"{parameter} is {text!r}, which cannot be connected to; give one host and port, as {example}")
     return str(address)
 
 

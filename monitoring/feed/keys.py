@@ -34,7 +34,7 @@ def make_keys(folder: Path, clients: Sequence[str]) -> list[Path]:
         if not re.fullmatch(r"\w[\w-]{0,63}", name, re.ASCII) or name.lower() == SIMULATOR:
             raise InputError(f"a client cannot be named {name!r:.80}; use letters, digits and -, but not {SIMULATOR!r}")
         if (folder / name).exists():
-            raise InputError(f"{folder / name} exists, and keys are never replaced; give --client a new name")
+            raise InputError(f"{folder / name} exists, and keys are never replaced; give `clients` a new name")
     made = [] if home.exists() else [home]
     simulator = _new_party(home) if made else _own_pair(home)
     for name in clients:
@@ -94,7 +94,7 @@ class Gate:
             raise InputError(f"{folder} holds a client's keys; give the folder named {SIMULATOR}")
         self._known = {z85.decode(_read(path, "public")) for path in folder.glob("*.key")}
         if not self._known:
-            raise InputError(f"{folder} admits no client; add one with `hcng-sim keys --client NAME`")
+            raise InputError(f"{folder} admits no client; add one with `hcng-sim keys`")
         self.refused = 0
 
     def secure(self, socket: zmq.Socket) -> None:

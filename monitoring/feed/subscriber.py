@@ -175,7 +175,7 @@ class Subscriber:
             event = recv_monitor_message(self._monitor)["event"]
             if event & _TURNED_AWAY:
                 raise FeedError(
-                    f"{self.address} refused the connection; give --keys a client's folder that the run's keys admit, "
+                    f"{self.address} refused the connection; give `keys` a client's folder that the run's keys admit, "
                     "or no keys if the run has none"
                 )
             self._connected = event != zmq.EVENT_DISCONNECTED
@@ -184,7 +184,7 @@ class Subscriber:
         if self._timeout_s is not None and silent_s >= self._timeout_s:
             raise FeedError(
                 f"nothing came from {self.address} for {self._timeout_s:g} s; "
-                f"start a run with --publish {self.address}, check any --keys, or allow a longer timeout"
+                f'start a run with `Publisher("{self.address}")`, check any `keys`, or allow a longer timeout'
             )
 
     def _cut_off(self, how: str) -> FeedError:

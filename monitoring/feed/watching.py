@@ -55,7 +55,7 @@ def _matching(run: dict[str, Any], patterns: Sequence[str]) -> list[str]:
     chosen = []
     for pattern in patterns:
         if not (matches := [name for name in names if name == pattern or fnmatchcase(name, pattern)]):
-            raise InputError(f"--channel {pattern!r} matches no channel of this run; {suggest(pattern, names)}")
+            raise InputError(f"`patterns` {pattern!r} matches no channel of this run; {suggest(pattern, names)}")
         chosen += matches
     return list(dict.fromkeys(chosen))
 

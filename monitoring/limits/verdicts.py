@@ -1,6 +1,6 @@
 """Passing or failing a run, for continuous integration."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -24,11 +24,13 @@ class Check(NamedTuple):
     message: str
 
 
-def flag(criterion: str) -> str:
-    return f"--max-{criterion.replace('_', '-')}"
+def _plain_label(criterion: str) -> str:
+    return f"the {criterion} limit"
 
 
-def checks(summary: Mapping[str, Any], limits: Mapping[str, float]) -> list[Check]:
+def checks(
+    summary: Mapping[str, Any], limits: Mapping[str, float], label: Callable[[str], str] = _plain_label
+) -> list[Check]:
     """A value equal to its limit passes. A run that stopped early fails, whatever it had scored by then."""
     complete = bool(summary["complete"])
     found = [
@@ -37,7 +39,7 @@ def checks(summary: Mapping[str, Any], limits: Mapping[str, float]) -> list[Chec
     for name, limit in limits.items():
         value = sum(summary[key] for key in _MEASURES[name])
         passed = bool(value <= limit)
-        relation = f"{'within' if passed else 'above'} {flag(name)} {limit:g}"
+        relation = f"{'within' if passed else 'above'} {label(name)} {limit:g}"
         found.append(Check(name, passed, f"{' + '.join(_MEASURES[name])} is {value:.6g}, {relation}"))
     return found
 
@@ -59,7 +61,11 @@ def junit_xml(case: str, found: list[Check]) -> str:
 class Verdict(Observer):
     """The JUnit file shows a failure from the run's start until its end, so a killed run never leaves an older pass."""
 
-    def __init__(self, limits: Mapping[str, float], junit: Path | None = None) -> None:
+    def __init__(
+        self, limits: Mapping[str, float], junit: Path | None = None, label: Callable[[str], str] = _plain_label
+    ) -> None:
+        """`limits` gives each criterion's highest passing value, and `label` what a message calls that limit."""
+        self._label = label
         self._limits, self._junit = limits, junit
         self.checks = [Check("complete", False, "the run did not reach its end")]
 
@@ -67,7 +73,7 @@ class Verdict(Observer):
         self.store(info.case)
 
     def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
-        self.checks = checks(summary, self._limits)
+        self.checks = checks(summary, self._limits, self._label)
         self.store(self._case)
 
     def store(self, case: str) -> None:

@@ -78,6 +78,6 @@ def _days_section(days: Sequence[dict[str, Any]]) -> Section:
     ]
     header = ["Seed", "Violating steps", "Physical", "Outside the band", "Highest HVF", "Cost"]
     lead = note(
-        "To see one in full: hcng-sim run CASE --plan ensemble-plan.json --seed SEED. days.csv lists every day."
+        "To see one in full, run the case with its seed and the plan in ensemble-plan.json. days.csv lists every day."
     )
     return Section("Worst days", [lead, table(header, rows)] if rows else [])

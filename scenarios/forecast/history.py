@@ -39,7 +39,7 @@ class RealDay:
 
     def __post_init__(self) -> None:
         if self.capacity_mw is not None and not 0 < self.capacity_mw < np.inf:
-            raise InputError(f"--capacity-mw is {self.capacity_mw:g}; expected a number above 0")
+            raise InputError(f"`capacity_mw` is {self.capacity_mw:g}; expected a number above 0")
         for series in (self.forecast, self.actual):
             if series.interval_s > _COARSEST_S:
                 raise InputError(
@@ -82,7 +82,7 @@ class RealDay:
         if end_s - start_s != outlook.horizon_s:
             raise InputError(
                 f"{self.day} has {(end_s - start_s) / 3600:g} hours, but the plan covers "
-                f"{outlook.horizon_s / 3600:g}; plan with the same --day"
+                f"{outlook.horizon_s / 3600:g}; plan with the same `day`"
             )
         self._require(self.actual)
         scale = self._site_scale(case)
@@ -109,7 +109,7 @@ class RealDay:
         peak_mw = np.nanmax(series.value[(series.start_s >= start_s) & (series.start_s < end_s)], initial=0)
         if peak_mw > 1.01 * (capacity_mw := self.used_capacity_mw()):
             log.warning(
-                "%s: reaches %g on %s, and is cut off at the capacity of %g; give a larger --capacity-mw",
+                "%s: reaches %g on %s, and is cut off at the capacity of %g; give a larger `capacity_mw`",
                 *(series.origin, peak_mw, self.day, capacity_mw),
             )
 
@@ -125,7 +125,7 @@ class RealDay:
         start_s = self.actual.day_bounds_s(self.day)[0]
         peak_mw = max(np.nanmax(s.value[s.start_s < start_s], initial=0) for s in (self.forecast, self.actual))
         if peak_mw <= 0:
-            raise InputError(f"{self.actual.origin}: has no output before {self.day}; choose a later --day")
+            raise InputError(f"{self.actual.origin}: has no output before {self.day}; choose a later `day`")
         return float(peak_mw)
 
     def _bounded(self, series: "Series", time_s: Floats) -> Floats:
@@ -146,7 +146,7 @@ class RealDay:
         if len(errors_mw) < _FEWEST_DAYS:
             raise InputError(
                 f"{self.actual.origin}: only {len(errors_mw)} of the {FIT_DAYS} days before {self.day} have both "
-                f"forecast and actual values, and fitting needs {_FEWEST_DAYS}; choose a later --day"
+                f"forecast and actual values, and fitting needs {_FEWEST_DAYS}; choose a later `day`"
             )
         for knot_s, window in zip(knots_s, knot_windows(time_s, knots_s), strict=True):
             if np.isnan(errors_mw[:, window]).all():

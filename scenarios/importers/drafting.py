@@ -83,7 +83,7 @@ def _examples(joined: Joined) -> list[tuple[str, str, Raw]]:
     rating_mw = _rounded(bus_mw if bus_mw > 0 else 1)
     forecast_mw = {"time_s": [21600, 43200, 64800], "value": [0, _rounded(0.75 * rating_mw), 0]}
     site = {"name": "solar", "bus": bus, "kind": "pv", "rating_mw": rating_mw, "forecast_mw": forecast_mw}
-    examples = [("renewables", "A PV site. A real day (--forecast, --actual, --day) replaces its forecast.", site)]
+    examples = [("renewables", "A PV site. In a run of a real day, that day's series replace its forecast.", site)]
     if not (gas := joined.case.get("gas")):
         return examples
     node, node_mw = _largest_gas_load(gas)

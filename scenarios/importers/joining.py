@@ -37,7 +37,7 @@ def join_networks(files: Sequence[Path], folder: Path, scale: float = 1.0, press
     if len(grids) > 1:
         raise InputError(f"{listed(map(str, grids))}: these are all grids, and a case has one; leave the others out")
     if not gas_files and (scale != 1 or pressure_bar is not None):
-        raise InputError("--scale and --pressure-bar apply to a gas network, and none is given; leave them out")
+        raise InputError("`scale` and `pressure_bar` apply to a gas network, and none is given; leave them out")
     case: dict[str, Any] = {"format": CASE_FORMAT}
     notes: list[str] = []
     grid = None

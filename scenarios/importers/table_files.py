@@ -107,8 +107,8 @@ class Sheet:
             self._require_plain(finite, values.tolist())
         except InputError as error:
             remedy = "write one number with more or fewer than three decimals, or save as xlsx"
-            what, advice, _ = str(error).partition("give --decimal")
-            self.fault(f"{heading!r}, {what}{remedy * bool(advice)}")
+            what, advice, _ = str(error).partition("give `decimal")
+            self.fault(f"{heading!r}, {what}{remedy}" if advice else f"{heading!r}, {what}")
             return [math.nan] * len(cells), unit
         empty = (row for row, big, value in zip(self.rows, endless, values, strict=True) if np.isnan(big or value))
         self.draft.note(f"{self.label} gives no {heading} on the lines", (str(line) for line, _ in empty))

@@ -14,7 +14,7 @@ from scenarios.series.time_columns import TimeColumns
 from scenarios.series.zones import zone_in_heading
 
 _PERIOD_S = {24: 3600, 25: 3600, 48: 1800, 50: 1800, 96: 900, 100: 900, 144: 600, 288: 300, 300: 300, 1440: 60}
-_ZONE_ADVICE = "give --timezone (case key timezone), such as Europe/Berlin, UTC or UTC+01:00"
+_ZONE_ADVICE = "give `timezone` (case key timezone), such as Europe/Berlin, UTC or UTC+01:00"
 
 log = logging.getLogger(__name__)
 
@@ -138,7 +138,7 @@ def _check_steady_clock(wall_s: Ints, lines: Ints, zone: dt.tzinfo | None) -> No
         never = f", which those of {zone} never do" if zone else ""
         raise InputError(
             f"line {lines[first[at]]}: the clocks change near {wall_text(distinct_s[at])}{never}; "
-            "give --timezone (case key timezone) the zone of the file's times, such as Europe/Berlin"
+            "give `timezone` (case key timezone) the zone of the file's times, such as Europe/Berlin"
         )
 
 

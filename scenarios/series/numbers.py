@@ -58,13 +58,13 @@ def parse_numbers(
         if not mark:
             raise InputError(
                 f"{place(unclear)} could have a decimal mark or a thousands mark, and no other number settles it; "
-                "give --decimal . or --decimal , (case key decimal)"
+                'give `decimal="."` or `decimal=","` (case key decimal)'
             )
     known = {}
     for cell, (text, _) in parts.items():
         known[cell] = nan if text.lower() in _MISSING else _read(text, mark or ".")
         if known[cell] is None and is_number(cell):
-            source = "--decimal gives" if decimal else "other rows have"
+            source = "`decimal` gives" if decimal else "other rows have"
             raise InputError(f"{place(cell)} does not fit the decimal mark {mark!r} that {source}; correct one of them")
         if known[cell] is None:
             raise InputError(f"{place(cell)} is not a number; correct it, or leave it empty if it is missing")

@@ -45,9 +45,9 @@ def read_series(
     file, column = _split_spec(spec, Path(base or ""))
     try:
         if date_order not in (None, "dmy", "mdy"):
-            raise InputError(f"--date-order (case key date_order) is {date_order!r}; expected dmy or mdy")
+            raise InputError(f"`date_order` (case key date_order) is {date_order!r}; expected dmy or mdy")
         if decimal not in (None, ".", ","):
-            raise InputError(f"--decimal (case key decimal) is {decimal!r}; expected '.' or ','")
+            raise InputError(f"`decimal` (case key decimal) is {decimal!r}; expected '.' or ','")
         zone = None if timezone is None else chosen_zone(str(timezone))
         layout, index = _choose(find_layouts(open_tables(Path(base or "") / os.path.expanduser(file))), column)  # noqa: PTH111
         return _read(layout, index, spec, zone=zone, date_order=date_order, decimal=decimal, any_zone=any_zone)
@@ -74,7 +74,7 @@ def _read(
         row = impossible.argmax()
         raise InputError(
             f"line {lines[row]}: {wall_text(times.utc_s[row] + times.offset_s[row])} does not exist in {times.zone}, "
-            "as the clocks went forward; if the file's clock never changes, give --timezone an offset such as UTC+01:00"
+            "as the clocks went forward; if the file's clock never changes, give `timezone` an offset such as UTC+01:00"
         )
     kept = ~times.skipped
     start_s, interval_s, value = regularised(times.utc_s[kept], value[kept], lines[kept], origin)

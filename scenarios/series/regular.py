@@ -28,7 +28,7 @@ def regularised(time_s: Ints, value: Floats, lines: Ints, origin: str) -> tuple[
         raise InputError(
             f"lines {lines[at]} and {lines[at + 1]}: times jump from {utc_text(time_s[at])} to "
             f"{utc_text(time_s[at + 1])}, so the series would be nearly all gaps or pass {MAX_ROWS:,} intervals; "
-            "check these dates and --date-order"
+            "check these dates and `date_order`"
         )
     filled = np.full(slots[-1] + 1, np.nan)
     filled[slots] = value
@@ -49,7 +49,7 @@ def _without_repeats(time_s: Ints, value: Floats, lines: Ints, origin: str) -> t
         at = again[same.argmin()]
         raise InputError(
             f"lines {lines[at - 1]} and {lines[at]} give different values for {utc_text(time_s[at])}; keep one row "
-            "for each time (one region or site), or check --timezone if the clocks changed then"
+            "for each time (one region or site), or check `timezone` if the clocks changed then"
         )
     if again.size:
         log.warning("%s: %d repeated row(s) read once, first line %d", origin, again.size, lines[again].min())
@@ -65,7 +65,7 @@ def _interval_s(time_s: Ints, lines: Ints) -> int:
     if (odd := np.concatenate([np.flatnonzero(steps_s % interval_s), coarse])).size:
         at = odd.min()
         daily = interval_s == 86400 and abs(steps_s[at] - interval_s) == 3600
-        remedy = "read daily values with --timezone UTC" if daily else "correct the time, or keep to one resolution"
+        remedy = 'read daily values with `timezone="UTC"`' if daily else "correct the time, or keep to one resolution"
         raise InputError(
             f"lines {lines[at]} and {lines[at + 1]} are {steps_s[at] / 60:g} min apart, "
             f"but most rows are {interval_s / 60:g} min apart; {remedy}"

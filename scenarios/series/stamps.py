@@ -131,14 +131,14 @@ def midnights_s(dates: Sequence[Date], lines: Ints, date_order: str | None, head
         if not order and date.order != "ymd" and month != day:
             raise InputError(
                 f"line {lines[dates.index(date)]}: {date.text!r} could have the day or the month first, and no other "
-                "date settles it; give --date-order dmy or --date-order mdy (case key date_order)"
+                'date settles it; give `date_order="dmy"` or `date_order="mdy"` (case key date_order)'
             )
         try:
             if not 1900 <= date.year <= 2200:
                 raise ValueError
             known[date] = (dt.datetime(date.year, month, day) - EPOCH).days * 86400
         except ValueError:
-            remedy = "" if date.order == "ymd" else f" when read as {order or 'dmy'}; check --date-order, or else"
+            remedy = "" if date.order == "ymd" else f" when read as {order or 'dmy'}; check `date_order`, or else"
             raise InputError(
                 f"line {lines[dates.index(date)]}: {date.text!r} is not a date from 1900 to 2200{remedy or ';'} "
                 "correct it"
@@ -150,7 +150,7 @@ def _date_order(dates: list[Date], heading: str) -> str:
     if hint := re.search(r"\b(?:(dd?|tt|jj)[-./]mm?|mm?[-./]dd?)[-./][yja]{2}", heading.lower()):
         return "dmy" if hint[1] else "mdy"
     if len(dates) == 1 and re.fullmatch(r"\d\d-\d\d-\d\d", dates[0].text):
-        raise InputError(f"{dates[0].text!r} could have the year first; write it in full, or give --date-order")
+        raise InputError(f"{dates[0].text!r} could have the year first; write it in full, or give `date_order`")
     day_first, month_first = sum(date.first > 12 for date in dates), sum(date.second > 12 for date in dates)
     if day_first or month_first:
         return "dmy" if day_first >= month_first else "mdy"

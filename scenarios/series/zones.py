@@ -48,7 +48,7 @@ def chosen_zone(name: str) -> dt.tzinfo:
         return zone
     cities = [known for known in _iana_names().values() if known.lower().endswith("/" + name.lower())]
     remedy = suggest(cities[0] if cities else name, ["Europe/Berlin", "UTC", *sorted(_iana_names().values())])
-    raise InputError(f"--timezone (case key timezone) {name!r} is not a time zone; {remedy}")
+    raise InputError(f"`timezone` (case key timezone) {name!r} is not a time zone; {remedy}")
 
 
 @cache

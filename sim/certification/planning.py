@@ -31,7 +31,7 @@ def make_plan(case: Case, *, real_day: RealDay | None = None, preset: str = "def
     if real_day is None and (periods := len(case.time.knots_s()) - 1) > MOST_PERIODS:
         raise InputError(
             f"case {case.name!r} has {periods:,} periods to plan, and the limit is {MOST_PERIODS:,}; "
-            "lower time.hours or raise time.period_s (run --days repeats a shorter plan)"
+            "lower time.hours or raise time.period_s (a run's `days` repeats a shorter plan)"
         )
     chosen = Settings.of(preset, **settings).for_case(case)
     require_available(chosen.solver)

@@ -16,6 +16,7 @@ from sim.cli.dashboards import dashboards
 from sim.cli.ensemble import ensemble
 from sim.cli.exercises import exercises
 from sim.cli.files import cases, check, init, series
+from sim.cli.flags import FlagTranslator
 from sim.cli.importing import import_networks, schema
 from sim.cli.keys import keys
 from sim.cli.logs import logging_to_stderr
@@ -63,9 +64,14 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _about(
+    context: typer.Context,
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Plan and simulate a power grid coupled to pipelines that carry hydrogen-enriched natural gas."""
+    commands = context.command.commands  # type: ignore[attr-defined]
+    flags = context.ensure_object(FlagTranslator)
+    flags.learn(commands["run"])  # other commands' advice may be about a run, as in "run both with the same seed"
+    flags.learn(commands[context.invoked_subcommand])
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -73,15 +79,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    flags = FlagTranslator(sys.argv[1:] if arguments is None else arguments)
     on_sigterm = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with logging_to_stderr():
-            app(arguments, prog_name="hcng-sim")
+        with logging_to_stderr(flags):
+            app(arguments, prog_name="hcng-sim", obj=flags)
     except (InputError, NoPlanError) as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {flags.translate(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 3)
     except OverrunError as error:
-        print(f"Failed: {error}", file=sys.stderr)
+        print(f"Failed: {flags.translate(str(error))}", file=sys.stderr)
         sys.exit(1)
     except OSError as error:
         if error.filename is None:

@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from hcng_base.errors import InputError
 from hcng_base.wording import first_few
@@ -17,6 +17,7 @@ _LISTED = 5
 
 @grouped
 def backtest(
+    context: Context,
     case: CaseName,
     history: HistoryOptions,
     where: WorkerOptions,
@@ -50,7 +51,15 @@ def backtest(
     options = {"capacity_mw": history.capacity_mw, "kind": history.sites, **vars(where), **planning.given}
     with showing_progress(out) as progress:
         summary = run_backtest(
-            loaded, forecast, actual, days, out=out, overwrite=overwrite, progress=progress, **options
+            loaded,
+            forecast,
+            actual,
+            days,
+            out=out,
+            overwrite=overwrite,
+            progress=progress,
+            reword=context.obj.translate,
+            **options,
         )
     title = f"Backtest of {loaded.name} at a risk of {summary['risk']:g}: days {len(days):,}, with 95% intervals"
     print(json.dumps(summary) if as_json else "\n".join([title, *_lines(summary), row("Report", str(out / REPORT))]))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from hcng_base.errors import InputError
+from sim.cli.flags import passed_as
 from sim.cli.options import CaseName, PlanFile
 
 if TYPE_CHECKING:
@@ -37,7 +38,8 @@ class ModbusOptions:
             raise InputError("a run has one outside controller; leave out either --modbus or --controller")
         from sim.links.modbus import ModbusLink
 
-        return links.enter_context(ModbusLink(self.modbus, insecure=insecure, **given))
+        with passed_as(address="modbus", wait_s="modbus_wait"):
+            return links.enter_context(ModbusLink(self.modbus, insecure=insecure, **given))
 
 
 def registers(case: CaseName, plan_file: PlanFile = None) -> None:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from hcng_base.errors import InputError, suggest
+from sim.cli.flags import flag_of
 
 if TYPE_CHECKING:
     from scenarios.forecast.history import RealDay
@@ -155,7 +156,7 @@ class PlanOptions:
             ambiguity = Settings.of(**self.given).ambiguity
         except InputError as error:  # it names each setting as Python does
             keys = "|".join(self.given)
-            raise InputError(re.sub(rf"\b({keys}): ", lambda key: f"{_flag(key[1])} ", str(error))) from None
+            raise InputError(re.sub(rf"\b({keys}): ", lambda key: f"{flag_of(key[1])} ", str(error))) from None
         for key in (key for key in ("gamma1", "gamma2", "radius") if key in self.given):
             if key != "radius" and ambiguity not in GAMMA_SETS:
                 raise InputError(f"--{key} does not size the {ambiguity} set; leave it out, or choose another set")
@@ -164,8 +165,4 @@ class PlanOptions:
 
     def refuse(self, reason: str) -> None:
         for key, value in self.given.items():
-            raise InputError(f"{_flag(key, value)} shapes a new plan, but {reason}; leave one out")
-
-
-def _flag(key: str, value: object = None) -> str:
-    return f"--{'no-' * (value is False)}{key.replace('_', '-')}"
+            raise InputError(f"{flag_of(key, value)} shapes a new plan, but {reason}; leave one out")

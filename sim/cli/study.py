@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from sim.cli.options import Folder, Json, Seed
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 
 def study(
+    context: Context,
     name: Annotated[str | None, Argument(metavar="NAME", help="Left out, the studies are listed.")] = None,
     case: Annotated[
         str | None, Argument(metavar="CASE", help="A bundled case's name, or a TOML file. Each study has a default.")
@@ -53,6 +54,7 @@ def study(
             sigma_fraction=sigma_fraction,
             workers=workers,
             overwrite=overwrite,
+            reword=context.obj.translate,
         )
     lines = [*_lines(summary, chosen.measure.sheet), "", f"Report: {out / 'report.html'}"]
     print(json.dumps(summary) if as_json else "\n".join(lines))

@@ -86,7 +86,7 @@ class Desk:
 
     def inject(self, table: dict[str, Any], role: str) -> None:
         if len(self._injected) >= _MOST_INJECTED:
-            raise InputError(f"{_MOST_INJECTED} events are injected already; rewind, or script them with --events")
+            raise InputError(f"{_MOST_INJECTED} events are injected already; rewind, or script them in an events file")
         event = self._read_event(table)
         self._injected += (event,)
         self._note(role, "inject", f"{event.kind} injected" + (f" at {event.target}" if event.target else ""))

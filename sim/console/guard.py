@@ -52,9 +52,7 @@ class Guard:
     def _fault(self, headers: Headers) -> str | None:
         host = headers.get("host", "").lower()
         if not ((found := _HOST.fullmatch(host)) and self._is_ours(found["v6"] or found["name"])):
-            return (
-                "the Host header does not name this server; use the link that it printed, or give that name to --host"
-            )
+            return "the Host header does not name this server; use the link that it printed, or start it with that host"
         if any(origin.lower() != f"http://{host}" for origin in headers.getlist("origin")):
             return "the request comes from another origin; use the console's own page"
         return None

@@ -19,16 +19,16 @@ _MOST_CONNECTIONS = 256
 
 def listen(host: str = "127.0.0.1", port: int = 0, *, insecure: bool = False) -> socket.socket:
     """Apart from serving, so that a port that is taken is refused before any planning."""
-    address = read_address(str(Address(host.strip("[]"), port)), "--host with --port", "127.0.0.1:8050")
+    address = read_address(str(Address(host.strip("[]"), port)), "`host` with `port`", "127.0.0.1:8050")
     if not (address.loopback or insecure):
         raise InputError(
-            f"--host {host} is beyond loopback, and the console's link is not encrypted; leave it out and use an SSH "
-            "tunnel, or pass --insecure on a network that you trust"
+            f"`host` {host} is beyond loopback, and the console's link is not encrypted; leave it out and use an SSH "
+            "tunnel, or pass `insecure=True` on a network that you trust"
         )
     try:
         listener = socket.create_server(address, family=address.family)
     except (OSError, UnicodeError) as error:
-        raise cannot_listen("--host with --port", str(address), getattr(error, "strerror", None) or error) from None
+        raise cannot_listen("`host` with `port`", str(address), getattr(error, "strerror", None) or error) from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or an answer's body waits 40 ms behind its head
     return listener
 

@@ -54,7 +54,7 @@ class _EndOfTakeError(Exception):
 
 def require_speed(speed: float) -> None:
     if not SLOWEST <= speed <= FASTEST:
-        raise InputError(f"--speed is {speed:g}; expected simulated seconds per second, {SLOWEST:g} to {FASTEST:g}")
+        raise InputError(f"`speed` is {speed:g}; expected simulated seconds per second, {SLOWEST:g} to {FASTEST:g}")
 
 
 class Session(Source, Link):

@@ -33,17 +33,17 @@ class ModbusLink(Link):
     def __init__(
         self, address: str, *, watchdog_ms: float = 1000.0, wait_s: float = 30.0, insecure: bool = False
     ) -> None:
-        place = read_address(address, "--modbus", "127.0.0.1:5020")
+        place = read_address(address, "`address`", "127.0.0.1:5020")
         if not (place.loopback or insecure):
             raise InputError(
-                f"--modbus {address} is beyond loopback, and Modbus has no authentication or encryption: whoever "
-                f"reaches the port drives the plant; use 127.0.0.1:{place.port}, or pass --insecure (insecure=True) "
+                f"`address` {address} is beyond loopback, and Modbus has no authentication or encryption: whoever "
+                f"reaches the port drives the plant; use 127.0.0.1:{place.port}, or pass `insecure=True` "
                 "on a network that you trust"
             )
         if not 0 < watchdog_ms < inf:
-            raise InputError(f"--watchdog-ms is {watchdog_ms:g}; expected milliseconds, above 0")
+            raise InputError(f"`watchdog_ms` is {watchdog_ms:g}; expected milliseconds, above 0")
         if not wait_s >= 0:
-            raise InputError(f"--modbus-wait is {wait_s:g}; expected seconds, 0 or more")
+            raise InputError(f"`wait_s` is {wait_s:g}; expected seconds, 0 or more")
         self._watchdog_s, self._wait_s = watchdog_ms / 1000, wait_s
         self._changed = threading.Condition()  # guards all that the server's thread touches
         self._inputs = self._holding = b""

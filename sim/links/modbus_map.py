@@ -56,7 +56,7 @@ class RegisterMap:
         if self.input_count > REGISTERS:  # each set-point is a channel too, so the holding registers are fewer
             raise InputError(
                 f"the case needs {self.input_count:,} input registers, and Modbus has {REGISTERS:,}; "
-                "use --controller tcp://HOST:PORT instead"
+                'use `ControllerLink("tcp://HOST:PORT")` instead'
             )
 
     def __iter__(self) -> Iterator[Register]:

@@ -71,7 +71,7 @@ class Server:
             self._server = asyncio.run_coroutine_threadsafe(listen(), self._loop).result()
         except RuntimeError as error:
             self.close()
-            raise cannot_listen("--modbus", str(address), error) from None
+            raise cannot_listen("`address`", str(address), error) from None
         self.address = Address(address.host, self._server.transport.sockets[0].getsockname()[1])
 
     def close(self) -> None:
@@ -89,4 +89,4 @@ def _require_free(address: Address) -> None:
     try:
         socket.create_server(address, family=address.family).close()
     except OSError as error:
-        raise cannot_listen("--modbus", str(address), str(error.strerror).partition(" (")[0]) from None
+        raise cannot_listen("`address`", str(address), str(error.strerror).partition(" (")[0]) from None

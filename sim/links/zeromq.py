@@ -51,9 +51,9 @@ class ControllerLink(Link):
         insecure: bool = False,
     ) -> None:
         if not 0 < deadline_ms < math.inf:
-            raise InputError(f"--deadline-ms is {deadline_ms:g}; expected milliseconds, above 0")
+            raise InputError(f"`deadline_ms` is {deadline_ms:g}; expected milliseconds, above 0")
         if not wait_s >= 0:
-            raise InputError(f"--controller-wait is {wait_s:g}; expected seconds, from 0 to inf")
+            raise InputError(f"`wait_s` is {wait_s:g}; expected seconds, from 0 to inf")
         if fallback not in FALLBACKS:
             raise InputError(f"there is no fallback {fallback!r}; {suggest(fallback, FALLBACKS)}")
         self._deadline_ms, self._wait_s, self._fallback = deadline_ms, wait_s, fallback

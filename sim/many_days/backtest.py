@@ -4,7 +4,7 @@ import datetime as dt
 import hashlib
 import logging
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -104,6 +104,7 @@ def run_backtest(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    reword: Callable[[str], str] = str,
     capacity_mw: float | None = None,
     kind: str = "pv",
     preset: str = "default",
@@ -113,6 +114,7 @@ def run_backtest(
 
     A day with no plan violates in every step. A day whose data are missing is counted, but enters no rate.
     With `out`, each day is stored in that folder as it finishes, and a second call adds only the days that it lacks.
+    `reword` is applied to the reason why a day was not simulated, in the summary, the table and the report.
     """
     require_loaded(case)
     if not (isinstance(forecast, Series) and isinstance(actual, Series)):
@@ -136,11 +138,15 @@ def run_backtest(
         try:
             pool.fill(journal, job, keys, progress, _DAYS_WORTH_A_WORKER)
         finally:
-            records = [journal.records[key] for key in keys if key in journal.records]
+            records = [_reworded(journal.records[key], reword) for key in keys if key in journal.records]
             summary = _summary(case, records, len(keys), chosen)
             if folder and records:
                 _store(folder, job, records, summary)
     return summary
+
+
+def _reworded(record: Record, reword: Callable[[str], str]) -> Record:
+    return record | {"reason": reword(record["reason"])} if "reason" in record else record
 
 
 def _dates(days: Iterable[dt.date]) -> list[dt.date]:

@@ -21,7 +21,7 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise InputError("--scheduler needs Dask; install it with: pip install 'hcng-sim[dask]'") from None
+            raise InputError("`scheduler` needs Dask; install it with: pip install 'hcng-sim[dask]'") from None
         self._address = address
         try:
             self._client = Client(address, timeout=_CONNECT_S, set_as_default=False)

@@ -27,7 +27,7 @@ _FANS = 6  # of each quantity
 
 
 def run_seed(seed: int, day: int) -> int:
-    """The `run --seed` that gives this day. Ensembles with different seeds share no day."""
+    """The seed of the run that gives this day. Ensembles with different seeds share no day."""
     return seed * MOST_DAYS + day
 
 

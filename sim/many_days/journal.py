@@ -18,7 +18,7 @@ from sim.runs.lock import take_lock
 JOURNAL_FORMAT = 1
 JOURNAL, SUMMARY, TABLE, REPORT = "days.jsonl", "summary.json", "days.csv", "report.html"
 RESULTS = (SUMMARY, TABLE, REPORT, JOURNAL)
-REMEDY = "choose another folder, or add --overwrite to start again"
+REMEDY = "choose another folder, or add `overwrite=True` to start again"
 
 Record = dict[str, Any]  # what is kept of one day. Its `day` is a number in an ensemble and a date in a backtest
 DayKey = int | str

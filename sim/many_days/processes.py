@@ -69,7 +69,7 @@ class Processes:
             if isinstance(answer, Exception):
                 raise answer
             return answer
-        raise InputError(f"day {day} lost its worker {_ATTEMPTS} times; if memory is short, give fewer --workers")
+        raise InputError(f"day {day} lost its worker {_ATTEMPTS} times; if memory is short, give fewer `workers`")
 
     def _start(self) -> subprocess.Popen[bytes]:
         with self._starting:

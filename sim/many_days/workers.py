@@ -38,7 +38,7 @@ class Workers:
         if self.scheduler is not None and not (isinstance(self.scheduler, str) and self.scheduler.strip()):
             raise InputError(f"the scheduler is {self.scheduler!r}; expected an address such as tcp://HOST:PORT")
         if self.count and self.scheduler:
-            raise InputError("--workers starts local workers, and --scheduler uses a cluster's; give only one of them")
+            raise InputError("`workers` starts local workers, and `scheduler` uses a cluster's; give only one of them")
 
     def fill(
         self, journal: Journal, job: Job, days: Sequence[DayKey], progress: Progress | None, days_worth_a_worker: int

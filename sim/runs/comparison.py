@@ -34,7 +34,7 @@ def compare(folder_a: Path, folder_b: Path, *, allow_different: bool = False) ->
     if differences and not allow_different:
         raise InputError(
             f"{folder_a} and {folder_b} did not meet the same disturbance: {'; '.join(differences)}. Run both with the "
-            "same case, events, --seed and --deviation, or add --allow-different"
+            "same case, events, `seed` and `deviation`, or add `allow_different=True`"
         )
     kinds_a, kinds_b = a.summary["violating_steps_by_kind"], b.summary["violating_steps_by_kind"]
     return {

@@ -34,7 +34,9 @@ def require_free(folder: Path, ours: Sequence[str], overwrite: bool) -> None:
     """Other files may lie in the folder, but none of `ours` unless they are to be replaced."""
     require_writable(folder / ours[0])
     if (taken := [name for name in ours if (folder / name).exists()]) and not overwrite:
-        raise InputError(f"{folder}: already holds {taken[0]}; choose another folder, or add --overwrite to replace it")
+        raise InputError(
+            f"{folder}: already holds {taken[0]}; choose another folder, or add `overwrite=True` to replace it"
+        )
 
 
 def clear(folder: Path, ours: Iterable[str]) -> None:

@@ -28,7 +28,7 @@ class Pacer:
 
     def __init__(self, speed: float, step_s: int, overrun: str = "catch-up") -> None:
         if not 0 < speed < float("inf"):
-            raise InputError(f"--speed is {speed:g}; expected simulated seconds per second, above 0")
+            raise InputError(f"`speed` is {speed:g}; expected simulated seconds per second, above 0")
         if overrun not in OVERRUN_POLICIES:
             raise InputError(f"there is no overrun policy {overrun!r}; {suggest(str(overrun), OVERRUN_POLICIES)}")
         self._speed, self._interval_s, self._policy = speed, step_s / speed, overrun
@@ -57,7 +57,7 @@ class Pacer:
         self._overruns += 1
         what = f"the step to {time_s} s began {1e3 * lag_s:.3g} ms late, with {1e3 * self._interval_s:.3g} ms a step"
         if self._policy == "stop":
-            raise OverrunError(f"{what}; lower --speed, or choose --overrun catch-up or slip")
+            raise OverrunError(f'{what}; lower `speed`, or choose `overrun="catch-up"` or slip')
         if self._overruns <= _LOGGED_OVERRUNS:
             log.warning("Overrun: %s%s", what, "; later ones are only counted" * (self._overruns == _LOGGED_OVERRUNS))
         if self._policy == "slip":

@@ -1,6 +1,7 @@
 """Planning and judging each variant of a study."""
 
 import logging
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -32,8 +33,12 @@ def run_study(
     sigma_fraction: float | None = None,
     workers: int | None = None,
     overwrite: bool = False,
+    reword: Callable[[str], str] = str,
 ) -> dict[str, Any]:
-    """Fill the folder, going on from what it holds, and return the summary. Every variant meets the same days."""
+    """Fill the folder, going on from what it holds, and return the summary. Every variant meets the same days.
+
+    `reword` is applied to the reason why a variant has no plan.
+    """
     sigma_fraction = study.sigma_fraction if sigma_fraction is None else sigma_fraction
     _check(study, case, days, seed, sigma_fraction)
     settings = [Settings.of(**{**study.settings, **variant.settings}) for variant in study.variants]
@@ -46,6 +51,8 @@ def run_study(
         trial = Trial(variant.change(case), chosen, out / "variants" / variant.slug, days, seed, workers)
         rows.append(_row(variant, trial, study.measure))
     for row in rows:
+        if row["reason"]:
+            row["reason"] = reword(row["reason"])
         if row["cost"] is not None and rows[0]["cost"] is not None:
             row["cost_above_deterministic"] = row["cost"] - rows[0]["cost"]
             row |= study.measure.against_first(row, rows[0])

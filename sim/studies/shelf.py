@@ -28,7 +28,7 @@ def claim(folder: Path, identity: dict[str, Any], overwrite: bool) -> None:
             what = {"study": "name"}.get(differing[0], differing[0]).replace("_", " ")
             raise InputError(
                 f"{folder}: holds a study with another {what} ({held.get(differing[0])}); "
-                "choose another folder, or add --overwrite to replace it"
+                "choose another folder, or add `overwrite=True` to replace it"
             )
     folders.require_free(folder, _OURS, overwrite or continuing)
     folders.clear(folder, RESULTS if continuing else _OURS)

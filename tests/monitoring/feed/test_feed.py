@@ -246,10 +246,10 @@ def test_a_publisher_that_is_still_planning_keeps_a_subscriber_from_timing_out(s
         ("tcp://127.0.0.1", "expected tcp://HOST:PORT"),
         ("ipc://feed", "expected tcp://HOST:PORT"),
         ("tcp://127.0.0.1:70000", "up to 65535"),
-        ("tcp://*:5556", "--insecure"),
-        ("tcp://[::]:5556", "--insecure"),
-        ("tcp://192.0.2.1:5556", "--insecure"),
-        ("tcp://localhost.example:5556", "--insecure"),
+        ("tcp://*:5556", "`insecure=True`"),
+        ("tcp://[::]:5556", "`insecure=True`"),
+        ("tcp://192.0.2.1:5556", "`insecure=True`"),
+        ("tcp://localhost.example:5556", "`insecure=True`"),
     ],
 )
 def test_a_bad_or_exposed_address_is_refused_before_any_socket_is_made(monkeypatch, address, message):

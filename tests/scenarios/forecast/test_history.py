@@ -97,7 +97,7 @@ def test_every_interval_of_a_clock_change_day_is_replayed_once(day, minutes):
 
 
 def test_a_plan_for_a_day_of_another_length_is_refused():
-    with pytest.raises(InputError, match="has 25 hours, but the plan covers 24; plan with the same --day"):
+    with pytest.raises(InputError, match="has 25 hours, but the plan covers 24; plan with the same `day`"):
         real_day(day=dt.date(2024, 10, 27)).errors_mw(CASE, real_day().outlook(CASE), np.zeros(1))
 
 
@@ -131,7 +131,7 @@ def test_a_perfect_forecast_has_no_errors():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: real_day(days_before=6), r"actual\.csv: only 6 of the 30 days .* choose a later --day"),
+        (lambda: real_day(days_before=6), r"actual\.csv: only 6 of the 30 days .* choose a later `day`"),
         (lambda: real_day(days_before=0), "only 0 of the 30 days"),
         (lambda: replace(real_day(days_before=0), capacity_mw=None), "no output before 2024-06-15"),
         (lambda: replace(real_day(), day=dt.date(2025, 1, 1)), r"forecast\.csv: values are needed .* the file covers"),
@@ -139,7 +139,7 @@ def test_a_perfect_forecast_has_no_errors():
         (lambda: real_day(without(lambda hour: (abs(hour % 24 - 12) < 2) & (hour < 0))), "11 hours after midnight"),
         (lambda: real_day(interval_s=86400), "a value every 24 hours"),
         (lambda: replace(real_day(), actual=replace(real_day().actual, unit="%")), "the same quantity"),
-        (lambda: replace(real_day(), capacity_mw=float("nan")), "--capacity-mw is nan"),
+        (lambda: replace(real_day(), capacity_mw=float("nan")), "`capacity_mw` is nan"),
         (lambda: replace(real_day(), kind="wind"), "no wind site"),
     ],
 )

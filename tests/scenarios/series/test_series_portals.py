@@ -54,7 +54,7 @@ def test_smard_forecast_prefers_the_equal_heading(reference_data):
 
 @pytest.mark.parametrize("timezone", [None, "UTC"])
 def test_smard_needs_its_zone(reference_data, timezone):
-    with pytest.raises(InputError, match=r"clocks change.*--timezone"):
+    with pytest.raises(InputError, match=r"clocks change.*`timezone`"):
         read_series(spec(reference_data, SMARD, "photovoltaik"), timezone=timezone)
 
 

@@ -102,12 +102,12 @@ HOURS = [TIMES[0] + dt.timedelta(hours=hour) for hour in range(-8, 0)]
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        (THOUSANDS, {}, "line 2: '1.459'.*--decimal"),
+        (THOUSANDS, {}, "line 2: '1.459'.*`decimal="),
         (table(("1,5", "2,5", "3.5")), {}, "line 4: '3.5' does not fit"),
-        (table(), {"decimal": ","}, "line 2.*--decimal"),
-        (EITHER_ORDER, {}, "line 2: '01/02/2024'.*--date-order"),
+        (table(), {"decimal": ","}, "line 2.*`decimal`"),
+        (EITHER_ORDER, {}, "line 2: '01/02/2024'.*`date_order="),
         (table(stamp="%y-%m-%d %H:%M"), {}, "could have the year first"),
-        (table(), {"timezone": None}, "line 2.*--timezone"),
+        (table(), {"timezone": None}, "line 2.*`timezone`"),
         (table(), {"timezone": "Berlin"}, "did you mean 'Europe/Berlin'"),
         (table(stamp="2024-03-31 02:%M"), {}, "line 2.*does not exist in Europe/Berlin"),
         (table(stamp="2024-02-30 02:%M"), {}, "line 2.*not a date"),

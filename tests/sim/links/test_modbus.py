@@ -163,7 +163,7 @@ def test_a_port_in_use_is_refused_until_its_link_closes(idle):
 def test_an_address_beyond_loopback_needs_the_flag(monkeypatch):
     opened = []
     monkeypatch.setattr(modbus, "Server", lambda address, access: opened.append(address) or sys.exit())
-    with pytest.raises(InputError, match=r"no authentication.*--insecure"):
+    with pytest.raises(InputError, match=r"no authentication.*`insecure=True`"):
         ModbusLink("0.0.0.0:5020")
     assert not opened
     with pytest.raises(SystemExit):
