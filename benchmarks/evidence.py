@@ -26,7 +26,7 @@ from scenarios.forecast.outlook import interpolate
 from scenarios.loading import bundled_cases
 from sim.runs.loop import Loop
 from sim.studies.catalogue import STUDIES
-from sim.studies.running import run_study
+from sim.studies.runner import run_study
 
 RISKS = (0.05, 0.2)
 SEED = 1

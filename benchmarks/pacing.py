@@ -11,8 +11,8 @@ from typing import Any
 from benchmarks.common import belgium, markdown
 from hcng_sim import Simulation
 from sim.runs.loop import Loop
+from sim.runs.new_run import new_records
 from sim.runs.pacing import Pacer, jitter
-from sim.runs.running import new_records
 
 STEPS, INTERVAL_S = 6000, 0.01
 

@@ -18,10 +18,10 @@ from sim.links.zeromq import ControllerLink
 from sim.links.zeromq_client import ControllerClient
 from sim.many_days.backtest import run_backtest
 from sim.many_days.ensemble import run_ensemble
+from sim.runs.new_run import run
 from sim.runs.pacing import OverrunError
 from sim.runs.replaying import replay
 from sim.runs.resuming import resume
-from sim.runs.running import run
 
 __all__ = [
     "Case",

@@ -82,7 +82,7 @@ class ClientKeys:
         socket.curve_serverkey = self._simulator
 
 
-class Gate:
+class Authenticator:
     """Admits the clients whose public keys are in the simulator's folder, by ZeroMQ's authentication protocol (ZAP).
 
     Its thread ends with the socket's context. End that with `term`, since `destroy` would close the thread's socket.

@@ -14,7 +14,7 @@ import zmq
 from monitoring.addresses import cannot_listen, zmq_address
 from monitoring.feed import wire
 from monitoring.feed.backlog import FrameRing, MessageLog
-from monitoring.feed.keys import Gate
+from monitoring.feed.keys import Authenticator
 from monitoring.frames import Frame, Observer, RunInfo, Violation
 
 _JOIN_S = 0.5  # a waiting SUB socket tries to connect every 0.1 to 0.2 s
@@ -41,13 +41,13 @@ class Publisher(Observer):
 
     def __init__(self, address: str, *, keys: str | Path | None = None, insecure: bool = False) -> None:
         wanted = zmq_address(address, "the feed's address", insecure=insecure or keys is not None)
-        gate = None if keys is None else Gate(keys)
+        authenticator = None if keys is None else Authenticator(keys)
         self._context = zmq.Context()
         self._socket = socket = self._context.socket(zmq.XPUB)
         socket.sndhwm, socket.maxmsgsize, socket.ipv6 = _QUEUE_MESSAGES, _REQUEST_BYTES, wanted.ipv6
         socket.setsockopt(zmq.XPUB_VERBOSE, 1)
-        if gate:
-            gate.secure(socket)
+        if authenticator:
+            authenticator.secure(socket)
         try:
             socket.bind(f"tcp://{wanted}")
         except zmq.ZMQError as error:

@@ -12,7 +12,7 @@ _PREFIX = "hcng_"
 _PA_BAR, _W_MW, _G_KG = 1e5, 1e6, 1e3
 
 
-class Progress(NamedTuple):
+class RunProgress(NamedTuple):
     """Replaced whole, so that a scrape never mixes the readings and counts of two frames."""
 
     frame: Frame | None = None
@@ -69,7 +69,7 @@ def _labelled(name: str, text: str, label: str, values: dict[str, Any], family: 
     return metric
 
 
-def progress_metrics(runs: int, progress: Progress) -> Iterator[Metric]:
+def progress_metrics(runs: int, progress: RunProgress) -> Iterator[Metric]:
     """Those that exist before any run does. The step counters start again from zero with each run."""
     frame, summary, (*by_kind, violating) = progress.frame, progress.summary, progress.violating
     steps, time_s = (0, 0) if frame is None else (frame.step, frame.time_s)
@@ -86,7 +86,7 @@ def progress_metrics(runs: int, progress: Progress) -> Iterator[Metric]:
     yield from _health_metrics(progress)
 
 
-def _health_metrics(progress: Progress) -> Iterator[Metric]:
+def _health_metrics(progress: RunProgress) -> Iterator[Metric]:
     health = progress.health or Health()
     yield CounterMetricFamily(_PREFIX + "fallback_steps", "Steps without a usable answer.", value=health.fallback_steps)
     yield _gauge("controller_missed_steps", "Fallback steps in a row, up to now.", progress.missed_steps)

@@ -15,7 +15,7 @@ from prometheus_client.core import Metric
 
 from monitoring.addresses import Address, cannot_listen, read_address
 from monitoring.frames import KINDS, Frame, Health, Observer, RunInfo, Violation
-from monitoring.metrics.metric_set import Progress, RunMetrics, progress_metrics
+from monitoring.metrics.metric_set import RunMetrics, RunProgress, progress_metrics
 
 log = logging.getLogger(__name__)
 _TICK_S = 0.02
@@ -30,7 +30,7 @@ _PROMETHEUS_INTERVAL_S, _OTHER_INTERVAL_S = 15.0, 2.0
 class _Scrape:
     at_s: float
     interval_s: float
-    saw: Progress | None = None
+    saw: RunProgress | None = None
 
     @property
     def overdue_s(self) -> float:
@@ -40,7 +40,7 @@ class _Scrape:
 class _Snapshot(NamedTuple):
     runs: int
     run: RunMetrics | None
-    progress: Progress
+    progress: RunProgress
 
     def collect(self) -> Iterator[Metric]:
         yield from progress_metrics(self.runs, self.progress)
@@ -53,7 +53,7 @@ class Metrics(Observer):
 
     def __init__(self, address: str) -> None:
         wanted = read_address(address, "the metrics address", "127.0.0.1:9108")
-        self._now = _Snapshot(0, None, Progress())
+        self._now = _Snapshot(0, None, RunProgress())
         self._scrapes: dict[tuple[str, str], _Scrape] = {}  # each scraper's last
         self._lock = threading.Lock()
         # No scraper can have been set up beforehand for a port that the system chooses.
@@ -72,7 +72,7 @@ class Metrics(Observer):
         self.close(wait=error_type is not KeyboardInterrupt)
 
     def start(self, info: RunInfo) -> None:
-        self._now = _Snapshot(self._now.runs + 1, RunMetrics(info), Progress())
+        self._now = _Snapshot(self._now.runs + 1, RunMetrics(info), RunProgress())
 
     def observe(self, frame: Frame) -> None:
         runs, run, progress = self._now
@@ -81,7 +81,7 @@ class Metrics(Observer):
             bits = frame.kind_mask | 1 << len(KINDS)
             violating = tuple([count + (bits >> i & 1) for i, count in enumerate(violating)])
         self._now = _Snapshot(
-            runs, run, Progress(frame, time.time(), violating, progress.health, progress.missed_steps)
+            runs, run, RunProgress(frame, time.time(), violating, progress.health, progress.missed_steps)
         )
 
     def note_health(self, health: Health) -> None:
@@ -89,7 +89,7 @@ class Metrics(Observer):
         missed = progress.health is not None and health.fallback_steps > progress.health.fallback_steps
         missed_steps = progress.missed_steps + 1 if missed else 0
         self._now = _Snapshot(
-            runs, run, Progress(progress.frame, time.time(), progress.violating, health, missed_steps)
+            runs, run, RunProgress(progress.frame, time.time(), progress.violating, health, missed_steps)
         )
 
     def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:

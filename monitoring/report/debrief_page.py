@@ -41,7 +41,7 @@ _SCALE = (
 )
 
 
-class Part(NamedTuple):
+class ScorePart(NamedTuple):
     """One term of the score, and the figure behind it in each run."""
 
     name: str
@@ -66,7 +66,7 @@ class Debrief:
     end_s: int
     recorded_s: int  # when the trainee stopped
     score: float
-    parts: Sequence[Part]
+    parts: Sequence[ScorePart]
     responded_s: float | None
     events: Sequence[Event]
     actions: Sequence[Override]
@@ -116,7 +116,7 @@ def _verdict(debrief: Debrief) -> Html:
     return verdict(f"Score {_signed(score)}: {judged} leaving it alone.", detail, abnormal=score < 0)
 
 
-def _tile(part: Part) -> Html:
+def _tile(part: ScorePart) -> Html:
     detail = "no override helped" if part.trainee is None else number(part.trainee, part.unit, 3)
     if part.left_alone is not None:
         detail += f"; left alone, {number(part.left_alone, part.unit, 3)}"

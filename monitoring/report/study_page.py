@@ -9,26 +9,28 @@ import numpy as np
 from monitoring.report.charts import DARK, INK, MID, PLANNED, Axis, Chart, Layer, levels, line, plain, side_by_side
 from monitoring.report.markup import Html, folded, note, table
 from monitoring.report.page import Section, write_page
-from monitoring.report.study_table import Column, Row, Sheet, cells, setting
+from monitoring.report.study_table import Column, Presentation, Row, cells, setting
 
 _STROKES = ((INK, "solid"), (PLANNED, "solid"), (DARK, "dash"), (PLANNED, "dash"), (MID, "solid"), (INK, "dot"))
 
 
-def write_study_page(path: Path, summary: dict[str, Any], sheet: Sheet) -> Path:
+def write_study_page(path: Path, summary: dict[str, Any], presentation: Presentation) -> Path:
     rows = summary["rows"]
     refusals = [
         folded(f"{row['variant']}, {row['about']}: {row['status']}", *map(note, row["reason"].splitlines()))
         for row in rows
         if row["reason"]
     ]
-    tables = [Section(title or "Table", [_table(rows, columns)]) for title, columns in sheet.filled(summary).items()]
+    tables = [
+        Section(title or "Table", [_table(rows, columns)]) for title, columns in presentation.filled(summary).items()
+    ]
     sections = [
-        Section("Charts", [_charts(summary, sheet)] if any(not row["reason"] for row in rows) else []),
+        Section("Charts", [_charts(summary, presentation)] if any(not row["reason"] for row in rows) else []),
         *tables,
-        Section("What the figures mean", [note(sheet.note)] if sheet.note else []),
+        Section("What the figures mean", [note(presentation.note)] if presentation.note else []),
         Section("Without a plan", refusals),
     ]
-    return write_page(path, summary["title"], setting(summary, sheet), [], sections)
+    return write_page(path, summary["title"], setting(summary, presentation), [], sections)
 
 
 def _table(rows: list[Row], columns: list[Column]) -> Html:
@@ -36,9 +38,9 @@ def _table(rows: list[Row], columns: list[Column]) -> Html:
     return table(header, (cells(row, columns) for row in rows), text_columns=2)
 
 
-def _charts(summary: dict[str, Any], sheet: Sheet) -> Html:
-    rows, x_title = summary["rows"][0 if sheet.chart_first else 1 :], summary["x_title"]
-    remarks = [] if sheet.chart_first else [f"{summary['rows'][0]['variant']} is in the table only"]
+def _charts(summary: dict[str, Any], presentation: Presentation) -> Html:
+    rows, x_title = summary["rows"][0 if presentation.chart_first else 1 :], summary["x_title"]
+    remarks = [] if presentation.chart_first else [f"{summary['rows'][0]['variant']} is in the table only"]
     if x_title:
         places = sorted({row["x"] for row in rows if row["x"] is not None}) or [0]
         room = 0.03 * (places[-1] - places[0]) or 1
@@ -49,7 +51,7 @@ def _charts(summary: dict[str, Any], sheet: Sheet) -> Html:
     draw = _curves if x_title else _bars
     charts = [
         Chart(column.chart, column.title, axis, draw(rows, column), "; ".join(remarks), include=[0, 0.1])
-        for columns in sheet.filled(summary).values()
+        for columns in presentation.filled(summary).values()
         for column in columns
         if column.chart
     ]

@@ -45,7 +45,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class Presentation:
     """What the terminal, the page and the CSV file show of a study's rows."""
 
     tables: Mapping[str, Sequence[Column]]  # by title. A lone table needs none
@@ -69,12 +69,14 @@ def headed(*paths: str) -> dict[str, str]:
     return {path.replace(".", "_"): path for path in paths}
 
 
-def setting(summary: dict[str, Any], sheet: Sheet) -> str:
-    if not sheet.days:
+def setting(summary: dict[str, Any], presentation: Presentation) -> str:
+    if not presentation.days:
         return f"{summary['case']}, on the forecast"
     sigma, days = summary["sigma_fraction"], summary["days"]
     errors = "the case's own σ" if sigma is None else f"σ at {100 * sigma:g} % of each site's forecast"
-    plant = f"{days} random day{'s' * (days > 1)} {sheet.days}, seed {summary['seed']}" if days else "no plant days"
+    plant = (
+        f"{days} random day{'s' * (days > 1)} {presentation.days}, seed {summary['seed']}" if days else "no plant days"
+    )
     return f"{summary['case']}, {errors}, {plant}"
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from hcng_base.errors import InputError, suggest
 from hcng_base.files import reading
 from scenarios.grids.checks import require_usable
-from scenarios.grids.grid_file import GridFile, Source
+from scenarios.grids.grid_file import GridFile, GridSource
 
 __all__ = ["GridFile", "read_grid"]
 
@@ -22,7 +22,7 @@ def read_grid(network: str, folder: Path, text: str | None = None) -> GridFile:
     if text is not None:
         if network not in _FORMATS.values():
             raise InputError(f'is {network!r}; remove network_text, or give its format: "matpower" or "pandapower"')
-        return _parsed(Source(network, text), "network_text")
+        return _parsed(GridSource(network, text), "network_text")
     if not network.replace("\xa0", " ").isprintable():
         raise InputError(f'is {network!r}, as a backslash in "..." starts an escape; write / instead')
     if not set(network) & set("./\\"):
@@ -30,7 +30,7 @@ def read_grid(network: str, folder: Path, text: str | None = None) -> GridFile:
     path = folder / network.replace("\\", "/")
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: is not a kind of grid file that can be read; {_REMEDY}")
-    return _parsed(Source(_FORMATS[path.suffix.lower()], _text(path)), str(path))
+    return _parsed(GridSource(_FORMATS[path.suffix.lower()], _text(path)), str(path))
 
 
 def _text(path: Path) -> str:
@@ -47,7 +47,7 @@ def _text(path: Path) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def _parsed(source: Source, origin: str) -> GridFile:
+def _parsed(source: GridSource, origin: str) -> GridFile:
     from scenarios.grids import matpower, pandapower_json  # they bring pandapower, which takes seconds
 
     read = matpower.read_matpower if source.format == "matpower" else pandapower_json.read_pandapower_json

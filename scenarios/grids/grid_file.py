@@ -20,7 +20,7 @@ class GridBranch(NamedTuple):
     rating_mva: float
 
 
-class Source(NamedTuple):
+class GridSource(NamedTuple):
     """The file that a grid was read from, kept so that a saved case can hold it."""
 
     format: str  # "matpower" or "pandapower"
@@ -33,7 +33,7 @@ class GridFile:
 
     net: Any
     digest: str
-    source: Source | None = None
+    source: GridSource | None = None
 
     @cached_property
     def buses(self) -> dict[str, int]:

@@ -12,8 +12,8 @@ import numpy as np
 from hcng_base.errors import InputError
 from scenarios.importers.draft import Draft
 from scenarios.importers.imported import MOST_ELEMENTS, read_limited
-from scenarios.importers.table_headings import EXAMPLES, NODE_NAMES, QUANTITIES, Unit, is_unit, meaning, words
-from scenarios.series.files import Row, Table, Typed, open_tables
+from scenarios.importers.table_headings import EXAMPLES, NODE_NAMES, QUANTITIES, ColumnUnit, is_unit, meaning, words
+from scenarios.series.files import RawTable, Row, Typed, open_tables
 from scenarios.series.numbers import decimal_mark, parse_numbers
 
 _TITLE_ROWS, _MOST_COLUMNS = 30, 200
@@ -28,7 +28,7 @@ _YES, _NO = ("1", "1.0", "true", "yes", "y"), ("0", "0.0", "false", "no", "n")
 class Sheet:
     """One table: its headings, and the rows below them with their line numbers."""
 
-    def __init__(self, label: str, table: Table, heading_line: int, draft: Draft) -> None:
+    def __init__(self, label: str, table: RawTable, heading_line: int, draft: Draft) -> None:
         self.label, self.draft, self.separator = label, draft, table.separator
         rows = list(islice((pair for pair in table.rows() if pair[0] >= heading_line), MOST_ELEMENTS + 2))
         draft.limit(len(rows) - 1)
@@ -89,14 +89,14 @@ class Sheet:
                 self.fault(f"{self.headings[index]!r} is {cell!r:.30}; expected 1 or 0", line)
         return [cell in _YES for cell in cells]
 
-    def numbers(self, quantity: str) -> tuple[list[float], Unit]:
+    def numbers(self, quantity: str) -> tuple[list[float], ColumnUnit]:
         """A column times its unit's factor, with NaN where it is empty."""
         self.used.add(index := self.columns[quantity])
         heading, cells = self.headings[index], self.cells(index)
         if not (unit := meaning(heading)[1]):
             examples = EXAMPLES[QUANTITIES[quantity][0]]
             self.fault(f"{heading!r} has no unit that is known; end it with one, such as {examples}")
-            return [math.nan] * len(cells), Unit()
+            return [math.nan] * len(cells), ColumnUnit()
         cells = [_without_unit(cell, heading) for cell in cells]
         endless = [_INFINITE.get(cell.lower().replace("\N{MINUS SIGN}", "-")) for cell in cells]
         finite = ["" if infinity else cell for cell, infinity in zip(cells, endless, strict=True)]
@@ -160,7 +160,7 @@ def read_sheets(path: Path, draft: Draft) -> Iterator[Sheet]:
         raise InputError(f"{path}: {str(error).removeprefix(f'{draft.origin}: ')}") from None
 
 
-def _heading_row(table: Table) -> tuple[int, int]:
+def _heading_row(table: RawTable) -> tuple[int, int]:
     """How many headings the likeliest row has that are ours, and its line."""
     scores = [(0, 0)]
     try:

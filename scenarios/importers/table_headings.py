@@ -15,7 +15,7 @@ _BAR = {"bar": 1, "mbar": 1e-3, "pa": 1e-5, "kpa": 1e-2, "mpa": 10, "psi": _PSI_
 _SECONDS = {"s": 1, "h": 3600, "hr": 3600, "hour": 3600, "d": 86400, "day": 86400}
 
 
-class Unit(NamedTuple):
+class ColumnUnit(NamedTuple):
     """The factor to metres, bar, kg/s, normal m³/s or MW, and the basis that says which and how sure."""
 
     factor: float = 1.0
@@ -24,16 +24,16 @@ class Unit(NamedTuple):
 
 # Spelt in small letters without marks. "Mm3" is a million cubic metres; "mcm" may be a thousand, so it is not here.
 _UNITS = {
-    "length": {unit: Unit(factor) for unit, factor in _LENGTH.items()},
+    "length": {unit: ColumnUnit(factor) for unit, factor in _LENGTH.items()},
     "pressure": {
-        unit + suffix: Unit(factor, basis)
+        unit + suffix: ColumnUnit(factor, basis)
         for unit, factor in _BAR.items()
         for basis, suffixes in (("unstated", [""]), ("absolute", ["a", "abs", "absolute"]), ("gauge", ["g", "gauge"]))
         for suffix in suffixes
     },
-    "flow": {"mw": Unit(1, "power"), "kw": Unit(1e-3, "power")}
+    "flow": {"mw": ColumnUnit(1, "power"), "kw": ColumnUnit(1e-3, "power")}
     | {
-        amount + time: Unit(size / seconds, basis)
+        amount + time: ColumnUnit(size / seconds, basis)
         for time, seconds in _SECONDS.items()
         for amount, size, basis in [("kg", 1, "mass"), ("t", 1e3, "mass")]
         + [(energy, mj, "power") for energy, mj in (("kwh", 3.6), ("mwh", 3.6e3), ("gwh", 3.6e6))]
@@ -47,8 +47,8 @@ _UNITS = {
             )
         ]
     },
-    "number": {"": Unit()},
-    "text": {"": Unit()},
+    "number": {"": ColumnUnit()},
+    "text": {"": ColumnUnit()},
 }
 EXAMPLES = {"length": "km, m or mm", "pressure": "bara, barg or MPa", "flow": "kg/s, Nm3/h, Sm3/h, MSm3/day or MW"}
 # Each quantity's kind of unit, and its spellings.
@@ -80,7 +80,7 @@ def words(heading: str) -> list[str]:
     return [word for word in re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", heading).casefold()) if word != "per"]
 
 
-def meaning(heading: str) -> tuple[str, Unit | None]:
+def meaning(heading: str) -> tuple[str, ColumnUnit | None]:
     """The quantity, or "" if it is none of ours; and its unit, or None if that is missing or unknown."""
     parts = words(heading)[:12]
     for cut in range(len(parts), 0, -1):

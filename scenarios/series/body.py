@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 from hcng_base.errors import InputError
 from scenarios.series.files import Row
-from scenarios.series.layout import Layout
+from scenarios.series.layout import SeriesLayout
 from scenarios.series.numbers import is_number
-from scenarios.series.stamps import Clock, Date, parse_stamp
+from scenarios.series.stamps import Date, TimeOfDay, parse_stamp
 
 log = logging.getLogger(__name__)
 
@@ -17,13 +17,13 @@ log = logging.getLogger(__name__)
 class Body:
     lines: list[int] = field(default_factory=list)
     dates: list[Date] = field(default_factory=list)
-    clocks: list[Clock] = field(default_factory=list)
+    clocks: list[TimeOfDay] = field(default_factory=list)
     counts: list[str] = field(default_factory=list)
     cells: list[str] = field(default_factory=list)
     footers: list[Row] = field(default_factory=list)
 
 
-def read_body(layout: Layout, column: int, origin: str) -> Body:
+def read_body(layout: SeriesLayout, column: int, origin: str) -> Body:
     """Notes and repeated headings are skipped, and so are totals at the end. Any other row must have a time."""
     body, time, width = Body(), layout.time, len(layout.headings)
     stray, short = "", []
@@ -65,7 +65,7 @@ def read_body(layout: Layout, column: int, origin: str) -> Body:
     return body
 
 
-def _is_data(row: Row, column: int, layout: Layout) -> bool:
+def _is_data(row: Row, column: int, layout: SeriesLayout) -> bool:
     if row[0].lstrip().startswith("#") and not row[0].startswith("##"):  # a narrow spreadsheet column shows ####
         return False
     if not "".join(row[1:]).strip():  # a note, unless it is a row written with another separator

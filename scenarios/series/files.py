@@ -35,7 +35,7 @@ class Typed(str):
 
 
 @dataclass(frozen=True)
-class Table:
+class RawTable:
     """One way to see a file as rows: a text split at one separator, or one sheet of a workbook."""
 
     source: Callable[[], Rows]
@@ -56,11 +56,11 @@ class Table:
                 yield line, row
 
 
-def open_tables(path: Path) -> list[Table]:
+def open_tables(path: Path) -> list[RawTable]:
     """The ways in which a file might be a table. Its content decides the format, whatever its name."""
     data = _content(path)
     if data.startswith(b"PAR1"):
-        return [Table(partial(_guarded, "Parquet file", partial(_parquet_rows, data)))]
+        return [RawTable(partial(_guarded, "Parquet file", partial(_parquet_rows, data)))]
     if data.startswith(b"PK\x03\x04"):
         return _sheets(data)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -68,7 +68,7 @@ def open_tables(path: Path) -> list[Table]:
     if data.startswith((b"\x1f\x8b", b"7z\xbc\xaf", b"\xfd7zXZ")):
         raise InputError("is compressed; unpack it first")
     encoding = _encoding(data)
-    return [Table(partial(_text_rows, data, encoding, separator), separator) for separator in "\t;,| "]
+    return [RawTable(partial(_text_rows, data, encoding, separator), separator) for separator in "\t;,| "]
 
 
 def _content(path: Path) -> bytes:
@@ -136,9 +136,9 @@ def _guarded(kind: str, source: Callable[[], Iterator[Any]]) -> Iterator[Any]:
         raise InputError(f"is not a readable {kind} ({cause}); download or save it again") from None
 
 
-def _sheets(data: bytes) -> list[Table]:
+def _sheets(data: bytes) -> list[RawTable]:
     return [
-        Table(partial(_guarded, "workbook", partial(_sheet_rows, sheet)), sheet=sheet.title)
+        RawTable(partial(_guarded, "workbook", partial(_sheet_rows, sheet)), sheet=sheet.title)
         for sheet in _guarded("workbook", partial(_visible_sheets, data))
     ]
 

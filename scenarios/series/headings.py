@@ -23,7 +23,7 @@ _BARE_UNIT = re.compile(
 
 
 @dataclass(frozen=True)
-class Unit:
+class SeriesUnit:
     """`mw` is the size of the unit in MW, or in MWh if it is an `energy`; None for any other quantity."""
 
     text: str
@@ -31,7 +31,7 @@ class Unit:
     energy: bool = False
 
     @classmethod
-    def parse(cls, text: str) -> "Unit":
+    def parse(cls, text: str) -> "SeriesUnit":
         text = text.strip().removeprefix("in ")
         plain = re.sub(r"[ _·*-]", "", re.sub(r"[ _]per[ _]", "/", text.lower()))
         for word, symbol in _SPELT_OUT.items():
@@ -41,25 +41,25 @@ class Unit:
         return cls(text, _MW[match[1]] / _PER_HOURS.get(match[3], 1), bool(match[2] and not match[3]))
 
 
-def split_heading(heading: str) -> tuple[str, Unit]:
+def split_heading(heading: str) -> tuple[str, SeriesUnit]:
     """The name before the unit, and the unit: from `PV [kW] measured`, `PV (kW)`, `PV in kW` or `pv_kw`."""
-    brackets = [(match.start(), Unit.parse(match[1] or match[2] or "")) for match in _BRACKETED.finditer(heading)]
+    brackets = [(match.start(), SeriesUnit.parse(match[1] or match[2] or "")) for match in _BRACKETED.finditer(heading)]
     # A bracket that is left now is a remark, as in `PV kW (10 kW system)`, or a unit that needs no conversion.
     outside = _BRACKETED.sub(lambda match: " " * len(match[0]), heading)
     bare = [
-        (match.start(), Unit.parse(match[1]))
+        (match.start(), SeriesUnit.parse(match[1]))
         for match in _BARE_UNIT.finditer(outside)
         if match[1].lower() != "w" or not outside[match.end() :].strip()
     ]
     if joined := re.search(r"(?<=[a-z])[kKMG]Wh?$", heading):
-        bare.append((joined.start(), Unit.parse(joined[0])))
+        bare.append((joined.start(), SeriesUnit.parse(joined[0])))
     units = [(at, unit) for at, unit in brackets if unit.mw or heading[at] == "[" or "/" in unit.text]
     others = [(at, unit) for at, unit in brackets if heading[at - 1] == " "]
     for found in ([pair for pair in brackets if pair[1].mw], units, bare, others):
         if found:
             at, unit = found[-1]
-            return heading[:at].strip(" _,/-"), Unit(unit.text) if _PRICE.search(heading[:at]) else unit
-    return heading, Unit("")
+            return heading[:at].strip(" _,/-"), SeriesUnit(unit.text) if _PRICE.search(heading[:at]) else unit
+    return heading, SeriesUnit("")
 
 
 def is_unit(cell: str) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from hcng_base.errors import InputError
-from scenarios.series.files import Row, Table
+from scenarios.series.files import RawTable, Row
 from scenarios.series.headings import is_unit
 from scenarios.series.numbers import is_missing, is_number
 from scenarios.series.stamps import parse_stamp
@@ -17,8 +17,8 @@ _STATISTICS = {"avg", "smp", "min", "max", "tot", "std"}  # the last heading row
 
 
 @dataclass(frozen=True)
-class Layout:
-    table: Table
+class SeriesLayout:
+    table: RawTable
     titles: list[Row]
     headings: Row
     time: TimeColumns
@@ -44,7 +44,7 @@ class Layout:
         return {index: heading for index, heading in headings.items() if index not in worded | unused} or headings
 
 
-def find_layouts(tables: list[Table]) -> list[Layout]:
+def find_layouts(tables: list[RawTable]) -> list[SeriesLayout]:
     """The series in a file: one for each sheet that has one, or the one from the separator that fits best."""
     layouts, faults = [], []
     for table in tables:
@@ -67,7 +67,7 @@ def find_layouts(tables: list[Table]) -> list[Layout]:
     return [max(layouts, key=lambda layout: (len(_filled(layout.headings)) > 1, len(layout.sample)))]
 
 
-def _layout(table: Table) -> Layout | None:
+def _layout(table: RawTable) -> SeriesLayout | None:
     head = list(islice(table.rows(), _HEAD_ROWS))
     rows = [[" ".join(cell.split()) for cell in row] for _, row in head]
     dated = _first_dated(rows)
@@ -77,7 +77,7 @@ def _layout(table: Table) -> Layout | None:
         if (time := from_headings(headings, sample)) and parse_stamp(time.text(sample[0])):
             sample = [row for row in sample if parse_stamp(time.text(row))]
             if dated is None or len(sample) > dated - first:  # or else it was a title, above a table with dates
-                return Layout(table, titles, headings, time, head[first][0], sample, _usual_cells(rows[first:]))
+                return SeriesLayout(table, titles, headings, time, head[first][0], sample, _usual_cells(rows[first:]))
     if dated is None:
         return None
     titles, headings = _headings(rows[:dated], rows[dated])
@@ -87,7 +87,7 @@ def _layout(table: Table) -> Layout | None:
     time = from_dates(headings, sample)
     if dated and _is_damaged_data(rows[dated - 1], time):
         raise InputError(f"line {head[dated - 1][0]}: is neither headings nor a row with a readable time; correct it")
-    return Layout(table, titles, headings, time, head[dated][0], sample, _usual_cells(rows[dated:]))
+    return SeriesLayout(table, titles, headings, time, head[dated][0], sample, _usual_cells(rows[dated:]))
 
 
 def _first_dated(rows: list[Row]) -> int | None:

@@ -14,8 +14,8 @@ from hcng_base.errors import InputError
 from scenarios.series.body import read_body
 from scenarios.series.clocks import Times, to_utc, wall_text
 from scenarios.series.files import Row, Typed, open_tables
-from scenarios.series.headings import Unit, choose_column, split_heading
-from scenarios.series.layout import Layout, find_layouts
+from scenarios.series.headings import SeriesUnit, choose_column, split_heading
+from scenarios.series.layout import SeriesLayout, find_layouts
 from scenarios.series.numbers import decimal_mark, parse_numbers, without_sentinels
 from scenarios.series.regular import regularised
 from scenarios.series.series import Series
@@ -56,7 +56,7 @@ def read_series(
 
 
 def _read(
-    layout: Layout,
+    layout: SeriesLayout,
     column: int,
     origin: str,
     *,
@@ -78,7 +78,7 @@ def _read(
         )
     kept = ~times.skipped
     start_s, interval_s, value = regularised(times.utc_s[kept], value[kept], lines[kept], origin)
-    unit = Unit.parse(cell_unit) if cell_unit else _unit(layout, column, body.footers)
+    unit = SeriesUnit.parse(cell_unit) if cell_unit else _unit(layout, column, body.footers)
     if unit.energy:
         _check_not_cumulative(layout.headings[column], value, origin)
     if unit.mw:
@@ -96,7 +96,7 @@ def _split_spec(spec: str, base: Path) -> tuple[str, str]:
     return spec[:cut], spec[cut + 1 :]
 
 
-def _choose(layouts: list[Layout], wanted: str) -> tuple[Layout, int]:
+def _choose(layouts: list[SeriesLayout], wanted: str) -> tuple[SeriesLayout, int]:
     """Where several sheets hold series, their columns go by `SHEET!HEADING` as well."""
     several = len(layouts) > 1
     by_sheet = [layout for layout in layouts if wanted.lower().startswith(layout.table.sheet.lower() + "!")]
@@ -116,7 +116,7 @@ def _choose(layouts: list[Layout], wanted: str) -> tuple[Layout, int]:
         raise InputError(f"{error}\nTo pick one of the sheets {sheets}, write FILE#SHEET!COLUMN") from None
 
 
-def _file_decimal(layout: Layout, column: int) -> str | None:
+def _file_decimal(layout: SeriesLayout, column: int) -> str | None:
     """The decimal mark that the other columns show. Failing that, a point between commas is a decimal point."""
     columns = list(layout.value_headings)
     rows = [row for line, row in islice(layout.table.rows(), 20_000) if line >= layout.first_line]
@@ -127,7 +127,7 @@ def _file_decimal(layout: Layout, column: int) -> str | None:
     return "." if layout.table.separator == "," and no_commas else None
 
 
-def _unit(layout: Layout, column: int, footers: list[Row]) -> Unit:
+def _unit(layout: SeriesLayout, column: int, footers: list[Row]) -> SeriesUnit:
     """From the heading; or else a column of units, a legend (`P: power (W)`) or a title (`Unit: kW`)."""
     heading = layout.headings[column]
     if (unit := split_heading(heading)[1]).mw or "[" in heading or "/" in unit.text:
@@ -138,17 +138,17 @@ def _unit(layout: Layout, column: int, footers: list[Row]) -> Unit:
             stated = sorted({row[index].strip() for row in rows} - {"", other})
             if len(stated) > 1:
                 raise InputError(f"column {other!r} has both {stated[0]!r} and {stated[1]!r}; use one unit throughout")
-            return Unit.parse(stated[0]) if stated else unit
+            return SeriesUnit.parse(stated[0]) if stated else unit
     for row in (*footers, *layout.titles):
         note = " ".join(cell.strip() for cell in row).strip("# ")
         if heading and note.lower().startswith(heading.lower() + ":"):
             return split_heading(note)[1]
         if match := re.search(rf"(?:^{_UNIT_WORD}:? |\b{_UNIT_WORD} ?[:=]|values in |werte in ) *(\S+)", note, re.I):
-            return unit if unit.text else Unit.parse(match[1].strip("[]().,;"))
+            return unit if unit.text else SeriesUnit.parse(match[1].strip("[]().,;"))
     return unit
 
 
-def _warn_of_unread_unit(layout: Layout, column: int, origin: str) -> None:
+def _warn_of_unread_unit(layout: SeriesLayout, column: int, origin: str) -> None:
     """In `Inverter 1 kW`, or in a title, kW may be the unit or part of a rating."""
     text = " ".join([layout.headings[column], *(cell for row in layout.titles for cell in row)])
     if match := re.search(r"(?<![a-z/])[kg]wh?(?![a-z/])", text, re.IGNORECASE):

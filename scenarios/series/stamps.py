@@ -37,12 +37,12 @@ class Date(NamedTuple):
     text: str
 
 
-class Clock(NamedTuple):
+class TimeOfDay(NamedTuple):
     seconds: int
     zone: dt.tzinfo | None
 
 
-Stamp = tuple[Date, Clock]
+Stamp = tuple[Date, TimeOfDay]
 
 
 def parse_stamp(text: str) -> Stamp | None:
@@ -50,7 +50,7 @@ def parse_stamp(text: str) -> Stamp | None:
     colon = text.find(":")
     if colon < 0 or (colon == 8 and text[:8].isdigit()):
         if date := parse_date(text):
-            return date, Clock(0, None)
+            return date, TimeOfDay(0, None)
         text = _with_colon(text)
         colon = text.find(":")
     if colon < 2:
@@ -100,7 +100,7 @@ def _year(digits: str) -> int:
 
 
 @lru_cache(maxsize=1 << 17)
-def parse_clock(text: str) -> Clock | None:
+def parse_clock(text: str) -> TimeOfDay | None:
     start, *ends = _RANGE.split(" ".join(text.upper().split()))
     if not (match := _CLOCK.fullmatch(start)):
         return None
@@ -116,7 +116,7 @@ def parse_clock(text: str) -> Clock | None:
     zone = named_zone(label) if label else None
     if minute > 59 or second > 60 or seconds > 86400 or (label and not zone):
         return None
-    return Clock(seconds, zone)
+    return TimeOfDay(seconds, zone)
 
 
 def midnights_s(dates: Sequence[Date], lines: Ints, date_order: str | None, heading: str) -> Ints:

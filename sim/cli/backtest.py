@@ -33,7 +33,7 @@ def backtest(
     from scenarios.loading import load_case
     from sim.cli.display import row
     from sim.many_days.backtest import run_backtest
-    from sim.many_days.journal import REPORT
+    from sim.many_days.day_journal import REPORT
     from sim.runs import folders
 
     if not (history.forecast and history.actual and first and last):

@@ -33,8 +33,8 @@ def ensemble(
     from dispatch.plan import load_plan
     from scenarios.loading import load_case
     from sim.cli.display import row
+    from sim.many_days.day_journal import REPORT, case_inputs, require_usable
     from sim.many_days.ensemble import run_ensemble
-    from sim.many_days.journal import REPORT, case_inputs, require_usable
     from sim.runs import folders
 
     if plan_file:
@@ -65,8 +65,8 @@ def _plan(case: "Case", planning: PlanOptions, folder: Path | None) -> "Plan":
     from sim.certification.planning import make_plan
     from sim.cli.compiling import compile_notice
     from sim.cli.display import plan_lines
+    from sim.many_days.day_journal import JOURNAL, REMEDY
     from sim.many_days.ensemble import PLAN_FILE
-    from sim.many_days.journal import JOURNAL, REMEDY
 
     if folder and (folder / JOURNAL).is_file() and (folder / PLAN_FILE).is_file():
         plan = load_plan(folder / PLAN_FILE, case)

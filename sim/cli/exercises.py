@@ -71,7 +71,7 @@ def _briefing(exercise: "Exercise") -> str:
 def _solve(exercise: "Exercise", folder: Path, plan_file: Path | None, overwrite: bool) -> None:
     from dispatch.plan import load_plan
     from sim.runs import folders
-    from sim.runs.running import RUN_FILES
+    from sim.runs.new_run import RUN_FILES
     from sim.training.debriefing import record_solution
 
     folders.require_free(folder, RUN_FILES, overwrite)  # before the wait for a plan

@@ -31,7 +31,7 @@ def replay(
     from sim.cli.compiling import compile_notice
     from sim.cli.progress import Progress
     from sim.runs import replaying
-    from sim.runs.stored import Difference
+    from sim.runs.stored_run import Difference
 
     live.check()
     with compile_notice(), ExitStack() as links:
@@ -64,7 +64,7 @@ def resume(
     from sim.cli.display import run_lines
     from sim.cli.progress import Progress
     from sim.runs import resuming
-    from sim.runs.lock import locked
+    from sim.runs.folder_lock import locked
 
     with locked(folder):  # before any address is bound, which a run that is still going may hold
         info = resuming.open_unfinished(folder).info

@@ -59,7 +59,7 @@ def run(
     from sim.cli.display import plan_lines, run_lines
     from sim.cli.progress import Progress
     from sim.engine.weather import require_deviation
-    from sim.runs import folders, running
+    from sim.runs import folders, new_run
 
     verdict = criteria.verdict(case, paced=live.speed is not None, linked="://" in controller or bool(rig.modbus))
     if controller not in CONTROLLERS and "://" not in controller:
@@ -86,7 +86,7 @@ def run(
             real_day.day,
             real_day.used_capacity_mw(),
         )
-    folders.require_free(out or folders.fresh_path(loaded.name), running.RUN_FILES, overwrite)
+    folders.require_free(out or folders.fresh_path(loaded.name), new_run.RUN_FILES, overwrite)
 
     with compile_notice(), ExitStack() as links:
         observers = live.open(links)
@@ -97,7 +97,7 @@ def run(
             log.info("\n".join(plan_lines(plan)))
         out = out or folders.fresh_path(loaded.name)  # only now: another run may have begun while this one planned
         errors = deviation or real_day or "model"
-        summary = running.run(
+        summary = new_run.run(
             loaded,
             plan,
             out=out,

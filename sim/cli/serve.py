@@ -48,7 +48,7 @@ class SessionOptions:
         from sim.certification.planning import make_plan
         from sim.cli.live import LiveOptions
         from sim.console.session import Session, require_speed
-        from sim.console.takes import SESSION_FILES
+        from sim.console.session_folder import SESSION_FILES
         from sim.engine.weather import require_deviation
         from sim.runs import folders
 
@@ -105,11 +105,11 @@ def serve(
 ) -> None:
     """Open the operator's console on a case, an exercise or a recorded run. Serves until Ctrl-C."""
     from sim.cli.compiling import compile_notice
-    from sim.console.board import Source
     from sim.console.review import Review
     from sim.console.server import listen, serving
+    from sim.console.state import ConsoleSource
 
-    source: Source
+    source: ConsoleSource
     with compile_notice(), ExitStack() as stack:
         listener = stack.enter_context(listen(host, port, insecure=insecure))
         if case is not None and (Path(case) / "run.json").is_file():

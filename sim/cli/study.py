@@ -9,7 +9,7 @@ from typer import Argument, Context, Option
 from sim.cli.options import Folder, Json, Seed
 
 if TYPE_CHECKING:
-    from monitoring.report.study_table import Column, Row, Sheet
+    from monitoring.report.study_table import Column, Presentation, Row
 
 
 def study(
@@ -40,7 +40,7 @@ def study(
     from scenarios.loading import load_case
     from sim.cli.compiling import compile_notice
     from sim.runs.folders import fresh_path
-    from sim.studies.running import run_study
+    from sim.studies.runner import run_study
 
     loaded = load_case(chosen.case if case is None else case)
     out = out or fresh_path(f"{loaded.name}-{name}")
@@ -56,15 +56,15 @@ def study(
             overwrite=overwrite,
             reword=context.obj.translate,
         )
-    lines = [*_lines(summary, chosen.measure.sheet), "", f"Report: {out / 'report.html'}"]
+    lines = [*_lines(summary, chosen.measure.presentation), "", f"Report: {out / 'report.html'}"]
     print(json.dumps(summary) if as_json else "\n".join(lines))
 
 
-def _lines(summary: dict[str, Any], sheet: "Sheet") -> Iterator[str]:
+def _lines(summary: dict[str, Any], presentation: "Presentation") -> Iterator[str]:
     from monitoring.report.study_table import main_causes, setting
 
-    yield from (summary["title"], setting(summary, sheet))
-    for title, columns in sheet.filled(summary).items():
+    yield from (summary["title"], setting(summary, presentation))
+    for title, columns in presentation.filled(summary).items():
         yield from ("", title) if title else ("",)
         yield from _table(summary["rows"], columns)
     for refused in (row for row in summary["rows"] if row["reason"]):

@@ -29,7 +29,7 @@ class Release(Command):
     name: str | None = None
 
 
-class Step(Command):
+class Advance(Command):
     steps: Annotated[int, Field(ge=1, le=100_000)] = 1
 
 
@@ -51,7 +51,7 @@ class Rewind(Command):
 
 _OPERATING: dict[str, type[Command]] = {"acknowledge": Acknowledge, "override": Hold, "release": Release}
 _INSTRUCTING: dict[str, type[Command]] = {
-    **{"start": Command, "pause": Command, "step": Step, "speed": Speed},
+    **{"start": Command, "pause": Command, "step": Advance, "speed": Speed},
     **{"inject": Inject, "save": Save, "rewind": Rewind, "finish": Command},
 }
 RIGHTS = {TRAINEE: _OPERATING, INSTRUCTOR: _OPERATING | _INSTRUCTING}

@@ -8,13 +8,13 @@ from monitoring.limits.alarms import Alarms
 from monitoring.limits.judge import Judge
 from monitoring.records.recording import Recording
 from scenarios.schema.script import Event
-from sim.console.board import Board, LogEntry, Moment, Override, Source
+from sim.console.state import ConsoleSource, ConsoleState, HeldSetpoint, LogEntry, StepRecord
 from sim.control.actuators import Actuators
-from sim.runs.lock import locked
-from sim.runs.stored import StoredRun
+from sim.runs.folder_lock import locked
+from sim.runs.stored_run import StoredRun
 
 
-class Review(Source):
+class Review(ConsoleSource):
     """Its alarms are worked out again from the true frames, and count as acknowledged at once."""
 
     def __init__(self, folder: Path) -> None:
@@ -24,13 +24,13 @@ class Review(Source):
                 raise InputError(f"{folder}: holds no frame to show; `resume` it first")
             self.folder, self.simulation = folder, stored.simulation
             self.first_step, self.last_step = 0, stored.last_step
-            self.board = _read(stored)
+            self.state = _read(stored)
 
 
-def _read(stored: StoredRun) -> Board:
+def _read(stored: StoredRun) -> ConsoleState:
     info = stored.simulation.info
     judge, alarms, actuators = Judge(info), Alarms(info), Actuators(stored.simulation)
-    moments: list[Moment] = []
+    history: list[StepRecord] = []
     log: list[LogEntry] = []
     injected: list[Event] = []
     held: Mapping[str, float] = {}
@@ -45,11 +45,15 @@ def _read(stored: StoredRun) -> Board:
             injected += decision.events
             violating_steps += bool(frame.kind_mask)
         outcomes = actuators.outcomes(held, frame) if held else {}
-        overrides = (Override(name, held[name], outcome["applied"], "recorded") for name, outcome in outcomes.items())
-        moments.append(Moment(frame, frame, violating_steps, alarms.listed, tuple(overrides)))
-    last, summary = moments[-1], judge.summary(stored.last_step) | stored.recording.summary
+        overrides = (
+            HeldSetpoint(name, held[name], outcome["applied"], "recorded") for name, outcome in outcomes.items()
+        )
+        history.append(StepRecord(frame, frame, violating_steps, alarms.listed, tuple(overrides)))
+    last, summary = history[-1], judge.summary(stored.last_step) | stored.recording.summary
     result = {"summary": summary, "debrief": None}
-    return Board("finished", moments, last.frame.step, last.alarms, last.overrides, log, (*injected,), result=result)
+    return ConsoleState(
+        "finished", history, last.frame.step, last.alarms, last.overrides, log, (*injected,), result=result
+    )
 
 
 def _changes(time_s: int, before: Mapping[str, float], after: Mapping[str, float]) -> Iterator[LogEntry]:

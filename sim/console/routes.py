@@ -13,16 +13,16 @@ from starlette.routing import Route
 from starlette.types import ASGIApp
 
 from hcng_base.errors import InputError
-from sim.console.board import DEBRIEF_PAGE, REPORT_PAGE, Source
+from sim.console.access import SameOriginOnly, read_json, refusal, role_of
 from sim.console.commands import INSTRUCTOR, ForbiddenError, read_command
-from sim.console.guard import Guard, read_json, refusal, role_of
+from sim.console.state import DEBRIEF_PAGE, REPORT_PAGE, ConsoleSource
 from sim.console.views import View, encode
 
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _OWN_POLICY = {"content-security-policy": "frame-ancestors 'self'"}  # a report brings the rest in its head
 
 
-def console_app(source: Source, tokens: dict[str, str], host: str) -> ASGIApp:
+def console_app(source: ConsoleSource, tokens: dict[str, str], host: str) -> ASGIApp:
     routes = _Routes(source, tokens)
     app = Starlette(
         routes=[
@@ -37,7 +37,7 @@ def console_app(source: Source, tokens: dict[str, str], host: str) -> ASGIApp:
         exception_handlers=dict.fromkeys((HTTPException, InputError, ForbiddenError, queue.Full), _refuse),
     )
     app.router.redirect_slashes = False
-    return Guard(app, host)
+    return SameOriginOnly(app, host)
 
 
 async def _refuse(request: Request, error: Exception) -> Response:
@@ -51,7 +51,7 @@ async def _refuse(request: Request, error: Exception) -> Response:
 class _Routes:
     """All run on one thread, so however many clients there are, the session competes with only one."""
 
-    def __init__(self, source: Source, tokens: dict[str, str]) -> None:
+    def __init__(self, source: ConsoleSource, tokens: dict[str, str]) -> None:
         self._source, self._tokens = source, tokens
         self._views = {role: View(source, role) for role in tokens}
         self._about = {role: view.about for role, view in self._views.items()}  # before the clock runs
@@ -80,7 +80,7 @@ class _Routes:
         view, name = self._views[role_of(request, self._tokens, in_query=True)], request.scope["path"][1:]
         if name == REPORT_PAGE and view.role != INSTRUCTOR:
             raise ForbiddenError("only the instructor may read the report; use the instructor's link")
-        if name not in view.pages(self._source.board):
+        if name not in view.pages(self._source.state):
             raise HTTPException(404, f"there is no {name} now; the state's `pages` lists it once there is")
         return FileResponse(self._source.folder / name, headers=_OWN_POLICY, media_type="text/html")
 

@@ -10,9 +10,9 @@ import uvicorn
 
 from hcng_base.errors import InputError
 from monitoring.addresses import Address, cannot_listen, read_address
-from sim.console.board import Source
 from sim.console.commands import RIGHTS
 from sim.console.routes import console_app
+from sim.console.state import ConsoleSource
 
 _MOST_CONNECTIONS = 256
 
@@ -34,7 +34,7 @@ def listen(host: str = "127.0.0.1", port: int = 0, *, insecure: bool = False) ->
 
 
 @contextmanager
-def serving(source: Source, listener: socket.socket, host: str = "127.0.0.1") -> Iterator[dict[str, str]]:
+def serving(source: ConsoleSource, listener: socket.socket, host: str = "127.0.0.1") -> Iterator[dict[str, str]]:
     """Yields each role's link. The listener is closed at the end."""
     everywhere = host in ("*", "0.0.0.0", "::", "[::]")
     name = socket.gethostname() if everywhere else host.strip("[]")

@@ -1,7 +1,7 @@
 """A live session: the usual loop in a thread of its own, with the console as its controller.
 
 That thread alone touches the simulation. Commands reach it through a queue, between steps, and it answers by
-publishing a new `Board`. So it never waits for a client.
+publishing a new `ConsoleState`. So it never waits for a client.
 """
 
 import logging
@@ -23,11 +23,11 @@ from monitoring.report import write_report
 from monitoring.report.wording import clock_time
 from scenarios.schema.case import Case
 from sim.console import commands
-from sim.console.board import Board, Moment, Source
-from sim.console.clock import Clock
 from sim.console.commands import FASTEST, SLOWEST, Command
-from sim.console.desk import Desk, DeskState
-from sim.console.takes import SESSION_FILES, take_records
+from sim.console.operator_actions import OperatorActions, OperatorState
+from sim.console.pacer import SessionPacer
+from sim.console.session_folder import SESSION_FILES, session_records
+from sim.console.state import ConsoleSource, ConsoleState, StepRecord
 from sim.control.link import Decision, Link
 from sim.engine.simulation import Observation, Simulation
 from sim.runs import folders
@@ -42,13 +42,13 @@ _MOST_POINTS, _MOST_WAITING = 20, 64
 _LONGEST_WAIT_S = 0.1  # before the thread looks whether it is to close
 
 
-class _Point(NamedTuple):
+class _SavedPoint(NamedTuple):
     step: int
     snapshot: dict[str, np.ndarray]
-    desk: DeskState
+    operator: OperatorState
 
 
-class _EndOfTakeError(Exception):
+class _LeaveLoopError(Exception):
     """Leaves the loop between two steps: to rewind, to finish early or to close."""
 
 
@@ -57,7 +57,7 @@ def require_speed(speed: float) -> None:
         raise InputError(f"`speed` is {speed:g}; expected simulated seconds per second, {SLOWEST:g} to {FASTEST:g}")
 
 
-class Session(Source, Link):
+class Session(ConsoleSource, Link):
     """Runs within a `with` block, which it enters paused: at time 0, or at the start of its exercise."""
 
     live = True
@@ -82,13 +82,13 @@ class Session(Source, Link):
         self.first_step = int(exercise.start_s // step_s) if exercise else 0
         self.last_step = int(exercise.end_s // step_s) if exercise else simulation.info.steps
         self._settings = {"deviation": deviation, "seed": seed, "days": 1, "speed": speed, "overrun": "slip"}
-        self._desk, self._clock = Desk(simulation, self.last_step * step_s), Clock(speed, step_s)
+        self._operator, self._pacer = OperatorActions(simulation, self.last_step * step_s), SessionPacer(speed, step_s)
         self._observers = observers
-        self._moments: list[Moment] = []
+        self._history: list[StepRecord] = []
         self._decisions: list[Decision] = []
-        self._points: dict[str, _Point] = {}
-        self._status, self._take, self._steps_owed = "ready", 0, 0
-        self._rewind_to: _Point | None = None
+        self._points: dict[str, _SavedPoint] = {}
+        self._status, self._rewinds, self._steps_owed = "ready", 0, 0
+        self._rewind_to: _SavedPoint | None = None
         self._result: dict[str, Any] | None = None
         self._failure: str | None = None
         self._began_s, self._busy_s, self._steps_taken = 0.0, 0.0, 0
@@ -105,7 +105,7 @@ class Session(Source, Link):
             self.simulation.step()
         self._remember(self.simulation.frame)
         if self.first_step:
-            self._desk.hand_over()
+            self._operator.begin_shift()
         self._save(_START)
         self._unanswered.append(opened := Future[None]())
         self._thread.start()
@@ -129,25 +129,25 @@ class Session(Source, Link):
     def _work(self) -> None:
         while not self._closing.is_set():
             try:
-                self._run_take()
+                self._run_to_end()
             except Exception as error:
                 log.error("Error: the session failed: %s", error, exc_info=not isinstance(error, InputError))
                 self._status, self._failure = "failed", str(error) or type(error).__name__
-            self._clock.pause()
+            self._pacer.pause()
             self._steps_owed = 0
             self._publish()
             while not (self._rewind_to or self._closing.is_set()):
                 self._serve(_LONGEST_WAIT_S)
 
-    def _run_take(self) -> None:
+    def _run_to_end(self) -> None:
         """From the start or a saved point, until a rewind, the finish or closing."""
         while True:
             if self._rewind_to:
                 self._rewind(self._rewind_to)
-            frames = [moment.frame for moment in self._moments]
-            with take_records(self.folder, self.simulation, self._settings, frames, self._decisions) as records:
+            frames = [record.frame for record in self._history]
+            with session_records(self.folder, self.simulation, self._settings, frames, self._decisions) as records:
                 loop = Loop(self.simulation, controller=self, observers=self._observers, **records)
-                with suppress(_EndOfTakeError):
+                with suppress(_LeaveLoopError):
                     loop.run(until_step=self.last_step, past=())
             if not self._rewind_to:
                 break
@@ -176,12 +176,12 @@ class Session(Source, Link):
             self._leave_if_asked()
             if self._steps_owed or self._status == "finishing":
                 break
-            if (left_s := self._clock.left_s) <= 0:
-                self._clock.tick()
+            if (left_s := self._pacer.left_s) <= 0:
+                self._pacer.tick()
                 break
             self._serve(min(left_s, _LONGEST_WAIT_S))
         self._began_s = time.perf_counter()
-        self._decisions.append(decision := self._desk.decide())
+        self._decisions.append(decision := self._operator.decide())
         return decision
 
     def applied(self, frame: Frame) -> None:
@@ -192,34 +192,34 @@ class Session(Source, Link):
 
     def finish(self) -> dict[str, Any]:
         """The loop would count the pauses as time spent on steps."""
-        return {"step_time_s": self._busy_s / max(self._steps_taken, 1)} | self._clock.summary()
+        return {"step_time_s": self._busy_s / max(self._steps_taken, 1)} | self._pacer.summary()
 
     def _leave_if_asked(self) -> None:
         if self._rewind_to or self._closing.is_set() or (self._status == "finishing" and not self.exercise):
-            raise _EndOfTakeError
+            raise _LeaveLoopError
 
     def _remember(self, frame: Frame) -> None:
         measured = self.simulation.measured
-        self._desk.applied(frame, measured)
+        self._operator.applied(frame, measured)
         counts = frame.step > self.first_step
-        violating_steps = self._moments[-1].violating_steps + bool(frame.kind_mask) if counts else 0
-        desk = self._desk.state
-        self._moments.append(Moment(frame, measured, violating_steps, desk.alarms, desk.overrides))
+        violating_steps = self._history[-1].violating_steps + bool(frame.kind_mask) if counts else 0
+        operator = self._operator.state
+        self._history.append(StepRecord(frame, measured, violating_steps, operator.alarms, operator.overrides))
 
     def _publish(self) -> None:
-        desk, points = self._desk.state, tuple((name, point.step) for name, point in self._points.items())
-        self.board = Board(
+        operator, points = self._operator.state, tuple((name, point.step) for name, point in self._points.items())
+        self.state = ConsoleState(
             status=self._status,
-            moments=self._moments,
-            step=len(self._moments) - 1,
-            alarms=desk.alarms,
-            overrides=desk.overrides,
-            log=desk.log,
-            injected=desk.injected,
+            history=self._history,
+            step=len(self._history) - 1,
+            alarms=operator.alarms,
+            overrides=operator.overrides,
+            log=operator.log,
+            injected=operator.injected,
             points=points,
-            speed=self._clock.speed,
-            lag_s=self._clock.lag_s,
-            take=self._take,
+            speed=self._pacer.speed,
+            lag_s=self._pacer.lag_s,
+            rewinds=self._rewinds,
             result=self._result,
             failure=self._failure,
         )
@@ -249,15 +249,15 @@ class Session(Source, Link):
             raise InputError(f"the session has {self._status}; the instructor can rewind to a saved point")
         match command:
             case commands.Acknowledge():
-                self._desk.acknowledge(command.id, role)
+                self._operator.acknowledge(command.id, role)
             case commands.Hold():
-                self._desk.override(command.name, command.value, role)
+                self._operator.override(command.name, command.value, role)
             case commands.Release():
-                self._desk.release(command.name, role)
+                self._operator.release(command.name, role)
             case commands.Inject():
-                self._desk.inject(command.event, role)
+                self._operator.inject(command.event, role)
             case commands.Speed():
-                self._clock.set_speed(command.speed)
+                self._pacer.set_speed(command.speed)
             case commands.Save(name=name):
                 if name == _START:
                     raise InputError(f"the point {_START!r} cannot be replaced; choose another name")
@@ -268,23 +268,23 @@ class Session(Source, Link):
                 self._rewind_to = self._points[name]
             case Command(do="start"):
                 self._status, self._steps_owed = "running", 0
-                self._clock.start()
+                self._pacer.start()
             case _:
                 self._status = "finishing" if command.do == "finish" else "paused"
-                self._steps_owed = self._steps_owed + command.steps if isinstance(command, commands.Step) else 0
-                self._clock.pause()
+                self._steps_owed = self._steps_owed + command.steps if isinstance(command, commands.Advance) else 0
+                self._pacer.pause()
 
     def _save(self, name: str) -> None:
         if name not in self._points and len(self._points) >= _MOST_POINTS:
             raise InputError(f"{_MOST_POINTS} points are saved already; give the name of one to replace")
         self._points.pop(name, None)  # they stay in the order of time
-        self._points[name] = _Point(self.simulation.frame.step, self.simulation.snapshot(), self._desk.state)
+        self._points[name] = _SavedPoint(self.simulation.frame.step, self.simulation.snapshot(), self._operator.state)
 
-    def _rewind(self, point: _Point) -> None:
+    def _rewind(self, point: _SavedPoint) -> None:
         self._rewind_to, self._result, self._failure = None, None, None
         self.simulation.restore(point.snapshot)
-        self._desk.restore(point.desk)
-        self._moments, self._decisions = self._moments[: point.step + 1], self._decisions[: point.step]
+        self._operator.restore(point.operator)
+        self._history, self._decisions = self._history[: point.step + 1], self._decisions[: point.step]
         self._points = {name: kept for name, kept in self._points.items() if kept.step <= point.step}
-        self._status, self._take, self._steps_owed = "paused", self._take + 1, 0
-        self._clock.pause()
+        self._status, self._rewinds, self._steps_owed = "paused", self._rewinds + 1, 0
+        self._pacer.pause()

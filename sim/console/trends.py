@@ -12,7 +12,7 @@ from hcng_base.errors import InputError
 from monitoring.frames import LOWER, UPPER, Limit
 from monitoring.limits.alarms import watched_limits
 from plant_models.channels import Channel, Channels
-from sim.console.board import Moment, Source
+from sim.console.state import ConsoleSource, StepRecord
 
 VIOLATION_RATE = Channel("system", "run", "violation_rate")
 _RESERVE_TOTALS = {Channel("system", "reserves", f"response_{unit}"): unit for unit in ("mw", "kg_s")}
@@ -30,7 +30,7 @@ def numbers(values: Floats) -> list[float | None]:
 class Trends:
     """Of the given channels alone, whose readings are the true or the `measured` ones."""
 
-    def __init__(self, source: Source, channels: Channels, *, measured: bool) -> None:
+    def __init__(self, source: ConsoleSource, channels: Channels, *, measured: bool) -> None:
         self._source, self._info, self._measured = source, source.simulation.info, measured
         self._channels = Channels([*channels, VIOLATION_RATE, *_RESERVE_TOTALS])
         self._limits: dict[Channel, list[Limit]] = defaultdict(list)
@@ -48,26 +48,26 @@ class Trends:
         if not 2 <= points <= _MOST_POINTS:
             raise InputError(f"points is {points}; expected from 2 to {_MOST_POINTS}")
         channels = [self._channels[self._channels.place(name[:400])] for name in names]
-        board, step_s = self._source.board, self._info.step_s
-        steps = range(ceil(max(from_s, 0) / step_s), int(min(to_s / step_s, board.step) // 1) + 1)
-        moments = [board.moments[step] for step in steps]
+        state, step_s = self._source.state, self._info.step_s
+        steps = range(ceil(max(from_s, 0) / step_s), int(min(to_s / step_s, state.step) // 1) + 1)
+        history = [state.history[step] for step in steps]
         starts = np.arange(0, len(steps), ceil(len(steps) / (points // 2))) if len(steps) > points else None
         time_s = _thinned(step_s * np.array(steps, int), starts)
         return {
-            "take": board.take,
+            "take": state.rewinds,
             "time_s": time_s.tolist(),
-            "series": [self._series(channel, moments, starts) for channel in channels],
+            "series": [self._series(channel, history, starts) for channel in channels],
         }
 
-    def _series(self, channel: Channel, moments: list[Moment], starts: Ints | None) -> dict[str, Any]:
-        values, *bounds = self._curves(channel, moments)
+    def _series(self, channel: Channel, history: list[StepRecord], starts: Ints | None) -> dict[str, Any]:
+        values, *bounds = self._curves(channel, history)
         lower, upper = (None if curve is None else numbers(_thinned(curve, starts)) for curve in bounds)
         named = {"name": channel.name, "unit": channel.unit, "values": numbers(_thinned(values, starts))}
         return named | {"lower": lower, "upper": upper, "plan": self._plan(channel)}
 
-    def _curves(self, channel: Channel, moments: list[Moment]) -> tuple[Floats, Floats | None, Floats | None]:
+    def _curves(self, channel: Channel, history: list[StepRecord]) -> tuple[Floats, Floats | None, Floats | None]:
         """The values, and the lower and upper limits."""
-        vectors = [(moment.measured if self._measured else moment.frame).vector for moment in moments]
+        vectors = [(record.measured if self._measured else record.frame).vector for record in history]
 
         def column(of: Channel) -> Floats:
             place = self._info.channels.places[of.name]
@@ -75,12 +75,12 @@ class Trends:
 
         if channel == VIOLATION_RATE:
             first, risk = self._source.first_step, self._info.risk
-            rates = np.array([moment.violating_steps / max(moment.frame.step - first, 1) for moment in moments])
-            return rates, None, None if risk is None else np.full(len(moments), risk)
+            rates = np.array([record.violating_steps / max(record.frame.step - first, 1) for record in history])
+            return rates, None, None if risk is None else np.full(len(history), risk)
         if unit := _RESERVE_TOTALS.get(channel):
             return self._reserves(unit, vectors)
         bounds = {
-            limit.side: limit.bound + limit.side * (abs(column(limit.reach)) if limit.reach else np.zeros(len(moments)))
+            limit.side: limit.bound + limit.side * (abs(column(limit.reach)) if limit.reach else np.zeros(len(history)))
             for limit in self._limits.get(channel, ())
         }
         return column(channel), bounds.get(LOWER), bounds.get(UPPER)

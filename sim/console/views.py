@@ -17,9 +17,9 @@ from monitoring.limits.alarms import WARNING, Alarm, bound_at, priority, watched
 from plant_models.channels import Channels
 from scenarios.checks.targets import Targets
 from scenarios.schema.script import EVENT_KINDS
-from sim.console.board import DEBRIEF_PAGE, REPORT_PAGE, Board, Source
 from sim.console.commands import INSTRUCTOR, RIGHTS
-from sim.console.desk import LOG_LENGTH
+from sim.console.operator_actions import LOG_LENGTH
+from sim.console.state import DEBRIEF_PAGE, REPORT_PAGE, ConsoleSource, ConsoleState
 from sim.console.trends import Trends, numbers
 from sim.control.actuators import Actuators
 
@@ -35,14 +35,14 @@ def encode(content: Any) -> bytes:
 
 
 class View:
-    def __init__(self, source: Source, role: str) -> None:
+    def __init__(self, source: ConsoleSource, role: str) -> None:
         self.role, self._source, self._info = role, source, source.simulation.info
         self._instructing = role == INSTRUCTOR
         # A scripted leak has a channel from the start, which would give it away.
         self._channels = Channels(c for c in self._info.channels if self._instructing or c.kind != "leak")
         self._places = np.array([self._info.channels.places[name] for name in self._channels.names], int)
         self._limits = watched_limits(self._info)
-        self._latest: tuple[Board | None, str, bytes] = (None, "", b"")
+        self._latest: tuple[ConsoleState | None, str, bytes] = (None, "", b"")
         self.trends = Trends(source, self._channels, measured=not self._instructing)
 
     @cached_property
@@ -70,41 +70,41 @@ class View:
 
     def state(self, step: int | None = None) -> tuple[str, bytes]:
         """The version is a digest of the content, so it tells a trainee nothing of what else the instructor did."""
-        board = self._source.board
-        if step is None and self._latest[0] is board:
+        state = self._source.state
+        if step is None and self._latest[0] is state:
             return self._latest[1:]
-        if step is not None and not 0 <= step <= board.step:
-            raise InputError(f"step is {step}; expected from 0 to {board.step}, the last one taken")
-        body = encode(self._state(board, board.step if step is None else step))
+        if step is not None and not 0 <= step <= state.step:
+            raise InputError(f"step is {step}; expected from 0 to {state.step}, the last one taken")
+        body = encode(self._state(state, state.step if step is None else step))
         version = hashlib.sha256(body).hexdigest()[:16]
         body = b'{"version":"%s",%s' % (version.encode(), body[1:])
         if step is None:
-            self._latest = board, version, body
+            self._latest = state, version, body
         return version, body
 
-    def pages(self, board: Board) -> list[str]:
+    def pages(self, state: ConsoleState) -> list[str]:
         allowed = (DEBRIEF_PAGE, REPORT_PAGE) if self._instructing else (DEBRIEF_PAGE,)
-        return [name for name in allowed if board.status == "finished" and (self._source.folder / name).is_file()]
+        return [name for name in allowed if state.status == "finished" and (self._source.folder / name).is_file()]
 
-    def _state(self, board: Board, step: int) -> dict[str, Any]:
-        moment, step_s = board.moments[step], self._info.step_s
-        then, frame = board if step == board.step else moment, moment.frame if self._instructing else moment.measured
-        logged = bisect_right(board.log, frame.time_s, key=lambda entry: entry.time_s)
-        log = board.log[max(logged - LOG_LENGTH, 0) : logged]
-        points = board.points if self._instructing else ()
-        failure = board.failure if self._instructing else board.failure and "the session failed; ask the instructor"
+    def _state(self, state: ConsoleState, step: int) -> dict[str, Any]:
+        record, step_s = state.history[step], self._info.step_s
+        then, frame = state if step == state.step else record, record.frame if self._instructing else record.measured
+        logged = bisect_right(state.log, frame.time_s, key=lambda entry: entry.time_s)
+        log = state.log[max(logged - LOG_LENGTH, 0) : logged]
+        points = state.points if self._instructing else ()
+        failure = state.failure if self._instructing else state.failure and "the session failed; ask the instructor"
         return {
-            **{"status": board.status, "speed": board.speed, "lag_s": board.lag_s, "take": board.take},
-            **{"step": step, "time_s": frame.time_s, "latest_step": board.step},
+            **{"status": state.status, "speed": state.speed, "lag_s": state.lag_s, "take": state.rewinds},
+            **{"step": step, "time_s": frame.time_s, "latest_step": state.step},
             "values": numbers(frame.vector[self._places]),
             "violated": frame.violated,
-            "violation_rate": moment.violating_steps / max(step - self._source.first_step, 1),
-            "alarms": [self._alarm(alarm, moment.measured) for alarm in then.alarms],
+            "violation_rate": record.violating_steps / max(step - self._source.first_step, 1),
+            "alarms": [self._alarm(alarm, record.measured) for alarm in then.alarms],
             "overrides": [override._asdict() for override in then.overrides],
             "log": [entry._asdict() for entry in log if self._instructing or entry.do != "inject"],
             "points": [{"name": name, "step": at, "time_s": at * step_s} for name, at in points],
-            "events": self._events(board),
-            **{"result": board.result, "pages": self.pages(board), "failure": failure},
+            "events": self._events(state),
+            **{"result": state.result, "pages": self.pages(state), "failure": failure},
         }
 
     def _alarm(self, alarm: Alarm, frame: Frame) -> dict[str, Any]:
@@ -118,13 +118,13 @@ class View:
             **{"value": value if isfinite(value) else None, "limit": bound_at(limit, frame), "unit": channel.unit},
         }
 
-    def _events(self, board: Board) -> list[dict[str, Any]]:
-        if not self._instructing and board.status != "finished":
+    def _events(self, state: ConsoleState) -> list[dict[str, Any]]:
+        if not self._instructing and state.status != "finished":
             return []
         events = [
             event.model_dump(exclude_defaults=True) | {"injected": injected}
-            for injected, group in ((False, self._source.simulation.case.events), (True, board.injected))
+            for injected, group in ((False, self._source.simulation.case.events), (True, state.injected))
             for event in group
-            if self._instructing or event.start_s < board.step * self._info.step_s
+            if self._instructing or event.start_s < state.step * self._info.step_s
         ]
         return sorted(events, key=lambda event: event["start_s"])

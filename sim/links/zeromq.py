@@ -11,7 +11,7 @@ import zmq
 
 from hcng_base.errors import InputError, suggest
 from monitoring.addresses import cannot_listen, zmq_address
-from monitoring.feed.keys import Gate
+from monitoring.feed.keys import Authenticator
 from monitoring.feed.wire import finite, frame_bytes, run_body
 from monitoring.frames import Frame
 from sim.control.actuators import Actuators
@@ -58,14 +58,14 @@ class ControllerLink(Link):
             raise InputError(f"there is no fallback {fallback!r}; {suggest(fallback, FALLBACKS)}")
         self._deadline_ms, self._wait_s, self._fallback = deadline_ms, wait_s, fallback
         wanted = zmq_address(address, "the controller's address", insecure=insecure or keys is not None)
-        self._gate = None if keys is None else Gate(keys)
+        self._authenticator = None if keys is None else Authenticator(keys)
         self._context = zmq.Context()
         self._socket = socket = self._context.socket(zmq.ROUTER)
         socket.rcvhwm, socket.sndhwm, socket.maxmsgsize = _QUEUED_IN, _QUEUED_OUT, _CUT_OFF_BYTES
         socket.router_mandatory, socket.router_handover, socket.ipv6 = True, True, wanted.ipv6
         self._monitor = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
-        if self._gate:
-            self._gate.secure(socket)
+        if self._authenticator:
+            self._authenticator.secure(socket)
         try:
             socket.bind(f"tcp://{wanted}")
         except zmq.ZMQError as error:
@@ -170,7 +170,7 @@ class ControllerLink(Link):
         counts = {
             "joins": self._joins,
             "disconnects": self._disconnects,
-            "unknown_keys": self._gate.refused if self._gate else 0,
+            "unknown_keys": self._authenticator.refused if self._authenticator else 0,
             "fallback_steps_by_reason": dict(self._fallbacks),
             "refused_messages_by_reason": dict(self._refused),
             "adjusted_setpoints_by_reason": dict(self._adjusted),

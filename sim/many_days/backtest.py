@@ -23,10 +23,10 @@ from scenarios.schema.case import Case
 from scenarios.series import Series
 from sim.certification.planning import make_plan
 from sim.engine.simulation import Simulation, require_loaded
-from sim.many_days.journal import REPORT, SUMMARY, TABLE, Record, case_inputs, digest, open_journal
+from sim.many_days.day_journal import REPORT, SUMMARY, TABLE, Record, case_inputs, digest, open_journal
+from sim.many_days.day_record import ANY_KIND, DAYLIGHT, OUTSIDE_BAND, pack_marks, simulate_day, step_periods
 from sim.many_days.rates import NO_PLAN, Days, shared_summary, step_counts
-from sim.many_days.tally import ANY_KIND, DAYLIGHT, OUTSIDE_BAND, pack_marks, step_periods, tally_day
-from sim.many_days.workers import Progress, Workers
+from sim.many_days.workers import ProgressCallback, Workers
 
 _DAY_S = 86_400
 _DAYS_WORTH_A_WORKER = 2
@@ -63,8 +63,8 @@ class _PastDay:
         except NoPlanError as error:
             marks = pack_marks(NO_PLAN | DAYLIGHT * daylight)
             return {"day": day, "status": "no_plan", "reason": str(error), "marks": marks}
-        tally = tally_day(Simulation(case, plan, deviation=real_day), daylight=daylight)
-        return {"day": day, "certified": plan.certified, "planned_cost": plan.cost, **tally}
+        record = simulate_day(Simulation(case, plan, deviation=real_day), daylight=daylight)
+        return {"day": day, "certified": plan.certified, "planned_cost": plan.cost, **record}
 
 
 def _daylight(case: Case, real_day: RealDay, knots_s: Floats) -> Flags:
@@ -103,7 +103,7 @@ def run_backtest(
     overwrite: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Progress | None = None,
+    progress: ProgressCallback | None = None,
     reword: Callable[[str], str] = str,
     capacity_mw: float | None = None,
     kind: str = "pv",

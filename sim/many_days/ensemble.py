@@ -15,10 +15,10 @@ from monitoring.report.ensemble_page import FAN_QUANTILES, Fan, write_ensemble_r
 from scenarios.schema.case import Case
 from sim.engine.simulation import Simulation, require_loaded
 from sim.engine.weather import require_seed
-from sim.many_days.journal import REPORT, SUMMARY, TABLE, Record, case_inputs, digest, open_journal
+from sim.many_days.day_journal import REPORT, SUMMARY, TABLE, Record, case_inputs, digest, open_journal
+from sim.many_days.day_record import OUTCOMES, curve_of, simulate_day
 from sim.many_days.rates import Days, shared_summary, step_counts
-from sim.many_days.tally import OUTCOMES, curve_of, tally_day
-from sim.many_days.workers import Progress, Workers
+from sim.many_days.workers import ProgressCallback, Workers
 
 MOST_DAYS = 1_000_000
 PLAN_FILE = "ensemble-plan.json"
@@ -40,7 +40,7 @@ class _RandomDay:
 
     def __call__(self, day: int) -> Record:
         simulation = Simulation(self.case, self.plan, seed=run_seed(self.seed, day))
-        return {"day": day, **tally_day(simulation, curves=self.curves)}
+        return {"day": day, **simulate_day(simulation, curves=self.curves)}
 
 
 def run_ensemble(
@@ -53,7 +53,7 @@ def run_ensemble(
     overwrite: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Progress | None = None,
+    progress: ProgressCallback | None = None,
 ) -> dict[str, Any]:
     """Simulate a plan on independent random days, each from the plan's starting state, and return the summary.
 

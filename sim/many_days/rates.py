@@ -8,9 +8,9 @@ import numpy as np
 
 from hcng_base.arrays import Floats
 from monitoring.frames import KINDS
+from sim.many_days.day_journal import Record
+from sim.many_days.day_record import ANY_KIND, DAYLIGHT, OUTSIDE_BAND, marks_of, step_periods
 from sim.many_days.intervals import mean_interval, rate_interval, worst_rate_interval
-from sim.many_days.journal import Record
-from sim.many_days.tally import ANY_KIND, DAYLIGHT, OUTSIDE_BAND, marks_of, step_periods
 
 PHYSICAL = ANY_KIND & ~(1 << KINDS.index("reserve"))
 NO_PLAN = 1 << 15  # among the kinds' bits, but of no kind: the mark of every step of a day that has no plan

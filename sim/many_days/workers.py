@@ -14,13 +14,13 @@ from typing import Any
 
 from hcng_base.errors import InputError
 from sim.many_days.cluster import Cluster
-from sim.many_days.journal import DayKey, Journal, Record
+from sim.many_days.day_journal import DayJournal, DayKey, Record
 from sim.many_days.processes import Processes
 from sim.runs.interrupts import Interrupts
 
 log = logging.getLogger(__name__)
 Job = Callable[[Any], Record]  # from a day's key to its record. It must be picklable
-Progress = Callable[[int, int], None]  # told how many days are finished, and of how many
+ProgressCallback = Callable[[int, int], None]  # told how many days are finished, and of how many
 _ONE_AT_A_TIME = threading.Lock()
 _POLL_S = 0.25  # a signal that lands on another thread does not end a wait
 
@@ -41,7 +41,12 @@ class Workers:
             raise InputError("`workers` starts local workers, and `scheduler` uses a cluster's; give only one of them")
 
     def fill(
-        self, journal: Journal, job: Job, days: Sequence[DayKey], progress: Progress | None, days_worth_a_worker: int
+        self,
+        journal: DayJournal,
+        job: Job,
+        days: Sequence[DayKey],
+        progress: ProgressCallback | None,
+        days_worth_a_worker: int,
     ) -> None:
         """Add each day that is missing as soon as it is finished. A signal never cuts an entry short."""
         missing = [day for day in days if day not in journal.records]

@@ -9,7 +9,7 @@ import numpy as np
 from hcng_base.errors import InputError
 from hcng_base.files import replacing, writing
 from sim.engine.simulation import Simulation
-from sim.runs.inputs import INPUT_FILES, inputs_digest
+from sim.runs.input_files import INPUT_FILES, inputs_digest
 
 CHECKPOINT_FILE, CHECKPOINT_FORMAT = "checkpoint.npz", 1
 _EVERY_S = 1.0  # of time spent on steps, which is about what `resume` has to repeat

@@ -10,7 +10,7 @@ import numpy as np
 from hcng_base.arrays import Floats
 from hcng_base.errors import InputError
 from monitoring.records.recording import Recording
-from sim.runs.inputs import CASE_FILE
+from sim.runs.input_files import CASE_FILE
 
 SCORES = ("violation_rate", "max_hvf", "unserved_gas_mwh", "unserved_power_mwh", "cost", "fallback_steps")
 _WEATHER_TOLERANCE_MW = 1e-9

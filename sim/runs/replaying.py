@@ -9,11 +9,11 @@ from monitoring.frames import Frame, Observer
 from monitoring.records.recording import Recording
 from sim.control.link import Decision, Link
 from sim.engine.simulation import Observation, Simulation
-from sim.runs.lock import locked
+from sim.runs.folder_lock import locked
 from sim.runs.loop import Loop
+from sim.runs.new_run import new_records
 from sim.runs.pacing import Pacer
-from sim.runs.running import new_records
-from sim.runs.stored import Difference, StoredRun, difference
+from sim.runs.stored_run import Difference, StoredRun, difference
 
 
 def replay(

@@ -15,11 +15,11 @@ from monitoring.records.recorder import ResumingRecorder
 from monitoring.records.recording import Recording
 from sim.control.link import Controller, Link
 from sim.runs.checkpoints import restore_checkpoint
-from sim.runs.lock import locked
+from sim.runs.folder_lock import locked
 from sim.runs.loop import Loop
+from sim.runs.new_run import keeping_records
 from sim.runs.pacing import Pacer
-from sim.runs.running import keeping_records
-from sim.runs.stored import StoredRun, difference
+from sim.runs.stored_run import StoredRun, difference
 
 log = logging.getLogger(__name__)
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 
 from hcng_base.errors import InputError, suggest
-from sim.studies import feeder
-from sim.studies.blending import BLEND, with_mixing_hvf
-from sim.studies.variants import Study, Variant, larger_stores
-from sim.studies.wind_days import WIND_DAYS
+from sim.studies.definition import Study, Variant, larger_stores
+from sim.studies.measures import feeder
+from sim.studies.measures.blending import BLEND, with_mixing_hvf
+from sim.studies.measures.commitment import WIND_DAYS
 
 _METHODS = {
     "M1": "bonferroni",

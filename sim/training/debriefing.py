@@ -12,10 +12,10 @@ from monitoring.report.debrief_page import Course, Debrief, write_debrief
 from scenarios.schema.exercise import Override
 from sim.control.link import Decision
 from sim.engine.simulation import Simulation
-from sim.runs.inputs import rebuild
+from sim.runs.input_files import rebuild
 from sim.runs.journal import read_journal
 from sim.runs.loop import Loop
-from sim.runs.running import new_records
+from sim.runs.new_run import new_records
 from sim.training.exercises import Exercise
 from sim.training.playing import Player, in_force
 from sim.training.scoring import score

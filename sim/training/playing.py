@@ -16,7 +16,7 @@ from sim.engine.simulation import Simulation
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ExerciseOutcome:
     """Of the time between an exercise's start and its end."""
 
     frames: Floats  # a row per frame, from the one at the start
@@ -65,7 +65,7 @@ class Player:
             if (kind, quantity) in (("load", "power_mw"), ("load", "unserved_mw"), ("system", "load_mw"))
         ]
 
-    def play(self, overrides: Sequence[Override]) -> Outcome:
+    def play(self, overrides: Sequence[Override]) -> ExerciseOutcome:
         simulation, step_s = self._simulation, self._simulation.info.step_s
         simulation.restore(self._start)
         rows, episodes = [simulation.frame.vector], list[Violation]()
@@ -85,7 +85,7 @@ class Player:
         )
         # Gas that was taken from stock, or never delivered, is paid for too. Otherwise draining would look cheap.
         drawn_mwh = float(np.nansum((frames[0] - frames[-1]) * self._stock_mwh_kg))
-        return Outcome(
+        return ExerciseOutcome(
             frames=frames,
             violations=violations,
             violation_s=sum((it.end_s or 0) - it.start_s + step_s for it in violations),

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from math import ceil
 from typing import NamedTuple
 
-from monitoring.report.debrief_page import Part
+from monitoring.report.debrief_page import ScorePart
 from scenarios.schema.exercise import Override
-from sim.training.playing import Outcome, Player
+from sim.training.playing import ExerciseOutcome, Player
 
 _HARM_POINTS, _UNSERVED_POINTS, _RESPONSE_POINTS, _COST_POINTS = 80, 30, 20, 20  # the second is a part of the first
 _SMALL_UNSERVED_SHARE = 0.001  # of the demand; less than this carries less weight
@@ -19,10 +19,10 @@ _MOST_TRIALS = 24
 
 class Score(NamedTuple):
     total: float
-    parts: list[Part]
+    parts: list[ScorePart]
     responded_s: float | None  # when the overrides began to tell
-    trainee: Outcome
-    left_alone: Outcome
+    trainee: ExerciseOutcome
+    left_alone: ExerciseOutcome
 
 
 def score(player: Player, actions: Sequence[Override], onset_s: float) -> Score:
@@ -36,10 +36,10 @@ def score(player: Player, actions: Sequence[Override], onset_s: float) -> Score:
     promptness = 0 if delay_s is None else max(1 - delay_s / _SLOWEST_S, 0)
     dearer = (trainee.cost - alone.cost) / max(abs(alone.cost), 1)
     parts = [
-        Part("Violation time", violation_points, "min", trainee.violation_s / 60, alone.violation_s / 60),
-        Part("Unserved energy", unserved_points, "MWh", trainee.unserved_mwh, alone.unserved_mwh),
-        Part("Cost", -_COST_POINTS * min(max(dearer / _DEAR_SHARE, 0), 1), "", trainee.cost, alone.cost),
-        Part(
+        ScorePart("Violation time", violation_points, "min", trainee.violation_s / 60, alone.violation_s / 60),
+        ScorePart("Unserved energy", unserved_points, "MWh", trainee.unserved_mwh, alone.unserved_mwh),
+        ScorePart("Cost", -_COST_POINTS * min(max(dearer / _DEAR_SHARE, 0), 1), "", trainee.cost, alone.cost),
+        ScorePart(
             "Time to respond",
             _RESPONSE_POINTS * promptness * averted / _HARM_POINTS,
             "min",
@@ -55,14 +55,14 @@ def _rounded(points: float) -> float:
     return round(min(max(points, -100.0), 100.0), 1) + 0.0
 
 
-def harm_points(outcome: Outcome, alone: Outcome) -> tuple[float, float]:
+def harm_points(outcome: ExerciseOutcome, alone: ExerciseOutcome) -> tuple[float, float]:
     """For the violation time and the unserved energy that were averted. Together they reach 80 if all was."""
     per_mwh = _UNSERVED_POINTS / max(alone.unserved_mwh, _SMALL_UNSERVED_SHARE * alone.demand_mwh, 1e-3)
     per_s = (_HARM_POINTS - per_mwh * alone.unserved_mwh) / max(alone.violation_s, 60)
     return per_s * (alone.violation_s - outcome.violation_s), per_mwh * (alone.unserved_mwh - outcome.unserved_mwh)
 
 
-def _responded_s(player: Player, actions: Sequence[Override], alone: Outcome, averted: float) -> float:
+def _responded_s(player: Player, actions: Sequence[Override], alone: ExerciseOutcome, averted: float) -> float:
     """The first moment whose overrides, with the earlier ones, earn a tenth of the points for harm by themselves.
 
     So a click that changes nothing does not stop the clock.

@@ -15,7 +15,7 @@ from playwright.sync_api import expect
 from scenarios.loading import build_case, load_case
 from sim.console.review import Review
 from sim.console.session import Session
-from sim.runs.running import run
+from sim.runs.new_run import run
 
 MARKUP, FORMULA, IMAGE = '<b>"x"</b>', "=1+1", "<img src=x onerror=alert(1)>"
 ROOT = Path(__file__).parents[3]

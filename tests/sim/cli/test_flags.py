@@ -104,7 +104,7 @@ def test_a_study_stores_and_prints_its_reasons_with_flags(cli, monkeypatch, tmp_
     def no_plan(*_, **__):
         raise NoPlanError("no plan in time; raise `time_limit_s`")
 
-    monkeypatch.setattr("sim.studies.running.make_plan", no_plan)
+    monkeypatch.setattr("sim.studies.runner.make_plan", no_plan)
     done = cli("study", "policies", "demo", "--days=0", "-o", "out")
     stored = [(tmp_path / "out" / name).read_text() for name in ("summary.json", "study.csv", "report.html")]
     assert all("raise --time-limit-s" in text for text in (done.out, *stored))

@@ -10,7 +10,7 @@ import pytest
 from hcng_sim import Recording, load_case, run
 from monitoring.limits.verdicts import checks, junit_xml
 from monitoring.records import recording
-from sim.runs import running
+from sim.runs import new_run
 
 SUMMARY = {
     **{"complete": True, "steps": 10, "violation_rate": 0.5, "max_hvf": 0.25, "fallback_steps": 3, "overruns": 2},
@@ -21,7 +21,7 @@ AT_THE_LIMIT = {"violation_rate": 0.5, "hvf": 0.25, "unserved_mwh": 5.0, "missed
 
 @pytest.fixture(autouse=True)
 def _no_charts(monkeypatch):
-    monkeypatch.setattr(running, "write_report", lambda folder: None)
+    monkeypatch.setattr(new_run, "write_report", lambda folder: None)
 
 
 def failures(path):

@@ -11,8 +11,8 @@ import pytest
 
 from hcng_sim import InputError, Simulation, load_case, make_plan, run_ensemble
 from sim.many_days import ensemble
-from sim.many_days.journal import open_journal
-from sim.many_days.tally import curve_of
+from sim.many_days.day_journal import open_journal
+from sim.many_days.day_record import curve_of
 
 
 @pytest.fixture

@@ -12,12 +12,12 @@ import pytest
 from scipy.stats import norm
 
 from hcng_sim import NoPlanError, load_case, load_plan, make_plan
-from monitoring.report.study_table import Column, Sheet
-from sim.studies import running
+from monitoring.report.study_table import Column, Presentation
+from sim.studies import runner
 from sim.studies.catalogue import STUDIES
-from sim.studies.model_rates import model_violation_rates
-from sim.studies.trial import Measure
-from sim.studies.variants import Study, Variant, larger_stores
+from sim.studies.definition import Study, Variant, larger_stores
+from sim.studies.measures.base import Measure
+from sim.studies.measures.model_rates import model_violation_rates
 
 SMALL = """
 format = 1
@@ -80,7 +80,7 @@ def planned(monkeypatch):
         return make_plan(case, **settings)
 
     log = Log()
-    monkeypatch.setattr(running, "make_plan", spy)
+    monkeypatch.setattr(runner, "make_plan", spy)
     return log
 
 
@@ -185,12 +185,12 @@ def test_results_kept_with_fewer_settings_are_reused(cli, small, short, planned)
 def test_a_study_may_have_figures_and_columns_of_its_own(cli, small, monkeypatch):
     columns = [Column("store.t", "Store", "t", 1, chart="Size of the store"), Column("store.full", "Full", "%")]
 
-    def figures(trial, plan):
-        (station,) = trial.case.stations
+    def figures(variant_run, plan):
+        (station,) = variant_run.case.stations
         return {"store": {"t": station.store_max_kg / 1e3, "full": station.store_initial_kg / station.store_max_kg}}
 
     variants = [Variant(f"{x} times", "store", change=larger_stores(x), curve="Store", x=x) for x in (1, 2)]
-    measure = Measure(figures, Sheet({"Stores": columns}))
+    measure = Measure(figures, Presentation({"Stores": columns}))
     study = Study("mine", "Mine", variants, {"preset": "paper"}, 0.03, "Size", measure, case=str(small))
     monkeypatch.setitem(STUDIES, "mine", study)
     assert "2 times  store    2.4    33\n" in cli("study", "mine", "-o", "out").out
@@ -213,9 +213,9 @@ def test_a_solver_failure_is_not_called_infeasible(small, tmp_path, monkeypatch)
     def fail(case, **settings):
         raise NoPlanError("Ipopt stopped with Maximum_Iterations_Exceeded")
 
-    monkeypatch.setattr(running, "make_plan", fail)
+    monkeypatch.setattr(runner, "make_plan", fail)
     study = Study("mine", "One variant", [Variant("only", "as it is")])
-    (row,) = running.run_study(study, load_case(small), tmp_path / "out", days=1)["rows"]
+    (row,) = runner.run_study(study, load_case(small), tmp_path / "out", days=1)["rows"]
     assert (row["status"], row["cost_above_deterministic"]) == ("solver failed", None)
 
 

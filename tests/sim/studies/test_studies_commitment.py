@@ -12,9 +12,9 @@ from scipy.stats import kstest
 
 from hcng_sim import load_case, load_plan
 from scenarios.forecast.outlook import Outlook
-from sim.studies import running
+from sim.studies import runner
 from sim.studies.catalogue import STUDIES
-from sim.studies.wind_days import draw_in_box_mw
+from sim.studies.measures.commitment import draw_in_box_mw
 
 # With the spare unit off, 500 MW of load needs from 170 to 250 MW of wind.
 WINDY = """
@@ -97,8 +97,8 @@ def test_shed_and_curtailment_are_what_the_units_ranges_leave(cli, windy, monkey
     assert deterministic["plant"]["shed_mwh"] > 5 * robust["plant"]["shed_mwh"]
     assert [row["policy"] is None for row in (deterministic, robust, default)] == [True, True, False]
 
-    monkeypatch.setattr(running, "make_plan", None)  # all that follows comes from the folder
-    monkeypatch.setattr("sim.studies.wind_days.Recourse", None)
+    monkeypatch.setattr(runner, "make_plan", None)  # all that follows comes from the folder
+    monkeypatch.setattr("sim.studies.measures.commitment.Recourse", None)
     assert "That re-dispatch, on the plant" in cli(*command).out
     with Path("out/study.csv").open() as file:
         assert float(next(csv.DictReader(file))["model_shed_mwh"]) == deterministic["model"]["shed_mwh"]
@@ -108,7 +108,7 @@ def test_shed_and_curtailment_are_what_the_units_ranges_leave(cli, windy, monkey
 @pytest.mark.slow
 def test_on_newengland39_only_the_deterministic_commitment_sheds(cli, plan_file, monkeypatch):
     """The default plan is the shared one, and the deterministic one is left uncertified, to save time."""
-    make_plan = running.make_plan
+    make_plan = runner.make_plan
 
     def plan(case, **settings):
         shared = settings["robust"]
@@ -116,7 +116,7 @@ def test_on_newengland39_only_the_deterministic_commitment_sheds(cli, plan_file,
 
     study = STUDIES["commitment"]
     monkeypatch.setitem(STUDIES, "commitment", replace(study, variants=[study.variants[0], study.variants[2]]))
-    monkeypatch.setattr(running, "make_plan", plan)
+    monkeypatch.setattr(runner, "make_plan", plan)
     deterministic, default = cli("study", "commitment", "-o", "out", "--days", 4, "--json").summary["rows"]
     assert deterministic["model"]["days_with_shed"] > 0 == default["model"]["days_with_shed"]
     assert deterministic["plant"]["shed_mwh"] > default["plant"]["shed_mwh"]

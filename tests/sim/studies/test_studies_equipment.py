@@ -8,7 +8,7 @@ import pytest
 from hcng_sim import Simulation, load_case
 from scenarios.loading import build_case
 from sim.studies.catalogue import STUDIES
-from sim.studies.running import run_study
+from sim.studies.runner import run_study
 
 ENTRY = """
 format = 1

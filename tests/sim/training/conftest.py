@@ -2,7 +2,7 @@ import pytest
 
 from sim.engine.simulation import Simulation
 from sim.runs.loop import Loop
-from sim.runs.running import new_records
+from sim.runs.new_run import new_records
 from sim.training import find_exercise
 
 # The town takes 2.5 times its gas, and its pressure falls below the limit unless the supply's is raised.

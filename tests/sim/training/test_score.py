@@ -11,7 +11,7 @@ from scenarios.schema.script import Event
 from sim.control.link import Decision, Link
 from sim.engine.simulation import Simulation
 from sim.training import debrief, find_exercise
-from sim.training.playing import Outcome, Player, in_force
+from sim.training.playing import ExerciseOutcome, Player, in_force
 from sim.training.scoring import harm_points, score
 
 SUPPLY = "source/supply/pressure_bar"
@@ -49,7 +49,7 @@ def test_the_points_follow_the_stated_scale(scored):
 )
 def test_unserved_energy_takes_its_weight_from_violation_time(alone_mwh, yours_mwh, points):
     """Half of the violation time is averted, and 0.1 % of the demand is 10 MWh."""
-    yours, alone = (Outcome(None, [], *figures, 10_000, 0) for figures in ((600, yours_mwh), (1200, alone_mwh)))
+    yours, alone = (ExerciseOutcome(None, [], *figures, 10_000, 0) for figures in ((600, yours_mwh), (1200, alone_mwh)))
     assert harm_points(yours, alone) == pytest.approx(points)
 
 

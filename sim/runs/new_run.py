@@ -16,9 +16,9 @@ from sim.control.link import Controller, Link
 from sim.engine.simulation import Simulation
 from sim.runs import folders
 from sim.runs.checkpoints import CHECKPOINT_FILE, Checkpoints
-from sim.runs.inputs import INPUT_FILES, REAL_DAY, save_inputs
+from sim.runs.folder_lock import locked
+from sim.runs.input_files import INPUT_FILES, REAL_DAY, save_inputs
 from sim.runs.journal import JOURNAL_FILE, Journal, begin_journal
-from sim.runs.lock import locked
 from sim.runs.loop import Loop
 from sim.runs.pacing import Pacer
 

@@ -13,7 +13,7 @@ from hcng_base.errors import InputError
 from hcng_base.files import writing
 from scenarios.schema.case import Case
 from sim.runs import folders
-from sim.runs.lock import take_lock
+from sim.runs.folder_lock import take_lock
 
 JOURNAL_FORMAT = 1
 JOURNAL, SUMMARY, TABLE, REPORT = "days.jsonl", "summary.json", "days.csv", "report.html"
@@ -35,7 +35,7 @@ def case_inputs(command: str, case: Case) -> dict[str, Any]:
     return {"command": command, "release": metadata.version("hcng-sim"), "case": digest(judged)}
 
 
-class Journal:
+class DayJournal:
     """The days finished so far. With no file they are kept in memory alone."""
 
     def __init__(self, file: IO[bytes] | None = None) -> None:
@@ -74,10 +74,10 @@ def require_usable(folder: Path, inputs: dict[str, Any], overwrite: bool) -> Non
 
 
 @contextmanager
-def open_journal(folder: Path | None, inputs: dict[str, Any], overwrite: bool = False) -> Iterator[Journal]:
+def open_journal(folder: Path | None, inputs: dict[str, Any], overwrite: bool = False) -> Iterator[DayJournal]:
     """Start a journal, or take up one that was made from the same inputs."""
     if folder is None:
-        yield Journal()
+        yield DayJournal()
         return
     require_usable(folder, inputs, overwrite)
     path = folder / JOURNAL
@@ -90,7 +90,7 @@ def open_journal(folder: Path | None, inputs: dict[str, Any], overwrite: bool = 
         if overwrite:
             folders.clear(folder, (SUMMARY, TABLE, REPORT))
             file.truncate(0)
-        journal, whole_bytes = Journal(file), 0
+        journal, whole_bytes = DayJournal(file), 0
         file.seek(0)
         for number, line in enumerate(file, 1):
             if not line.endswith(b"\n"):  # cut short by a crash: that day is simulated again

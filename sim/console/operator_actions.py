@@ -11,7 +11,7 @@ from monitoring.limits.alarms import Alarm, Alarms
 from scenarios.checks.explaining import explain
 from scenarios.checks.targets import Targets
 from scenarios.schema.script import Event
-from sim.console.board import LogEntry, Override
+from sim.console.state import HeldSetpoint, LogEntry
 from sim.control.actuators import Actuators
 from sim.control.link import Decision
 from sim.engine.simulation import Simulation
@@ -20,37 +20,42 @@ LOG_LENGTH = 200
 _MOST_INJECTED = 200
 
 
-class DeskState(NamedTuple):
+class OperatorState(NamedTuple):
+    """A copy of `OperatorActions`, which a saved point keeps for a rewind."""
+
     alarms: tuple[Alarm, ...]
-    overrides: tuple[Override, ...]
+    overrides: tuple[HeldSetpoint, ...]
     injected: tuple[Event, ...]
-    handed_over: int
+    events_applied: int
     log: tuple[LogEntry, ...]
 
 
-class Desk:
-    """Used between steps, by the thread that takes them."""
+class OperatorActions:
+    """The overrides, injected events and alarm acknowledgements of a session, and the log of who made them.
+
+    Used between steps, by the thread that takes them.
+    """
 
     def __init__(self, simulation: Simulation, end_s: int) -> None:
         self._simulation, self._end_s = simulation, end_s
         self._actuators, self._alarms = Actuators(simulation), Alarms(simulation.info)
-        self._overrides: dict[str, Override] = {}
+        self._overrides: dict[str, HeldSetpoint] = {}
         self._injected: tuple[Event, ...] = ()
-        self._handed_over = 0  # how many of the injected events the simulation has
+        self._events_applied = 0  # how many of the injected events the simulation has
         self._log: tuple[LogEntry, ...] = ()
 
     @property
-    def state(self) -> DeskState:
+    def state(self) -> OperatorState:
         overrides = tuple(self._overrides.values())
-        return DeskState(self._alarms.listed, overrides, self._injected, self._handed_over, self._log)
+        return OperatorState(self._alarms.listed, overrides, self._injected, self._events_applied, self._log)
 
-    def restore(self, state: DeskState) -> None:
+    def restore(self, state: OperatorState) -> None:
         self._alarms.restore(state.alarms)
         self._overrides = {override.name: override for override in state.overrides}
-        self._injected, self._handed_over, self._log = state.injected, state.handed_over, state.log
+        self._injected, self._events_applied, self._log = state.injected, state.events_applied, state.log
 
     def decide(self) -> Decision:
-        events, self._handed_over = self._injected[self._handed_over :], len(self._injected)
+        events, self._events_applied = self._injected[self._events_applied :], len(self._injected)
         return Decision(self._asked() or None, events=events)
 
     def _asked(self) -> dict[str, float]:
@@ -60,9 +65,9 @@ class Desk:
         self._alarms.observe(measured)
         if asked := self._asked():
             outcomes = self._actuators.outcomes(asked, frame)
-            self._overrides = {name: Override(name, **outcome) for name, outcome in outcomes.items()}
+            self._overrides = {name: HeldSetpoint(name, **outcome) for name, outcome in outcomes.items()}
 
-    def hand_over(self) -> None:
+    def begin_shift(self) -> None:
         """A shift begins with the standing alarms acknowledged, and none from before it."""
         self._alarms.acknowledge()
 
@@ -74,7 +79,7 @@ class Desk:
 
     def override(self, name: str, value: float, role: str) -> None:
         self._require_setpoint(name)
-        self._overrides[name] = Override(name, float(value))
+        self._overrides[name] = HeldSetpoint(name, float(value))
         self._note(role, "override", f"{name} set to {value:g}")
 
     def release(self, name: str | None, role: str) -> None:

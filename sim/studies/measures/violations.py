@@ -6,32 +6,34 @@ import numpy as np
 
 from dispatch.plan import Plan
 from monitoring.frames import KINDS
-from monitoring.report.study_table import NONE, Column, Row, Sheet, headed
+from monitoring.report.study_table import NONE, Column, Presentation, Row, headed
 from monitoring.report.wording import number
 from scenarios.schema.case import Case
 from sim.many_days.ensemble import run_ensemble
-from sim.studies.model_rates import model_violation_rates
-from sim.studies.trial import Measure, Trial
+from sim.studies.measures.base import Measure, VariantRun
+from sim.studies.measures.model_rates import model_violation_rates
 
 _RATES = ("violation_rate", "worst_period_violation_rate", "day_violation_rate")
 _KINDS_SHOWN = 3
 
 
-def random_days(trial: Trial, plan: Plan) -> dict[str, Any] | None:
+def random_days(variant_run: VariantRun, plan: Plan) -> dict[str, Any] | None:
     def ensemble() -> dict[str, Any]:
-        return run_ensemble(trial.case, plan, days=trial.days, seed=trial.seed, workers=trial.workers)
+        return run_ensemble(
+            variant_run.case, plan, days=variant_run.days, seed=variant_run.seed, workers=variant_run.workers
+        )
 
-    return trial.kept("plant", plan, ensemble) if trial.days else None
+    return variant_run.cached("plant", plan, ensemble) if variant_run.days else None
 
 
-def _figures(trial: Trial, plan: Plan) -> Row:
-    rates = model_violation_rates(plan, trial.seed)
+def _figures(variant_run: VariantRun, plan: Plan) -> Row:
+    rates = model_violation_rates(plan, variant_run.seed)
     return {
-        "band_sigmas": 0.0 if trial.settings.participants == "nobody" else plan.band.sigmas,
+        "band_sigmas": 0.0 if variant_run.settings.participants == "nobody" else plan.band.sigmas,
         "reserve_cost": plan.costs["reserves"],
         "model_violation_rate": float(np.mean((rates[1:] + rates[:-1]) / 2)),
         "model_worst_period_violation_rate": float(rates.max()),
-        "plant": random_days(trial, plan),
+        "plant": random_days(variant_run, plan),
     }
 
 
@@ -68,4 +70,4 @@ _NOTE = (
     "The model's rate is how often a normal error with mean √γ1 σ and variance γ2 σ² exceeds its reserves. "
     "The plant's rates count every limit, minute by minute, under the case's own errors."
 )
-VIOLATIONS = Measure(_figures, Sheet({"": _COLUMNS}, _NOTE, chart_first=False, csv=_CSV), _lacking)
+VIOLATIONS = Measure(_figures, Presentation({"": _COLUMNS}, _NOTE, chart_first=False, csv=_CSV), _lacking)

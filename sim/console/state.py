@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 DEBRIEF_PAGE, REPORT_PAGE = "debrief.html", "report.html"
 
 
-class Override(NamedTuple):
+class HeldSetpoint(NamedTuple):
+    """A set-point that an operator has overridden: what was asked, what the plant delivered, and why."""
+
     name: str
     asked: float
     applied: float | None = None
@@ -26,49 +28,53 @@ class Override(NamedTuple):
 
 
 class LogEntry(NamedTuple):
+    """One thing that someone did. `do` is the command's name."""
+
     time_s: int
     role: str
     do: str
     text: str
 
 
-class Moment(NamedTuple):
+class StepRecord(NamedTuple):
     """One step, as it stood just after it was taken."""
 
     frame: Frame
     measured: Frame
     violating_steps: int  # so far, since the session's first step
     alarms: tuple[Alarm, ...]
-    overrides: tuple[Override, ...]
+    overrides: tuple[HeldSetpoint, ...]
 
 
-class Board(NamedTuple):
+class ConsoleState(NamedTuple):
+    """All that a console shows at one time. Each change publishes a new one."""
+
     status: str
-    moments: Sequence[Moment]  # by step; it may grow beyond `step`
+    history: Sequence[StepRecord]  # by step; it may grow beyond `step`
     step: int
     alarms: tuple[Alarm, ...]
-    overrides: tuple[Override, ...]
+    overrides: tuple[HeldSetpoint, ...]
     log: Sequence[LogEntry]
     injected: tuple[Event, ...]
     points: tuple[tuple[str, int], ...] = ()  # name and step
     speed: float | None = None
     lag_s: float = 0.0
-    take: int = 0
+    rewinds: int = 0  # `take` on the wire
     result: dict[str, Any] | None = None
     failure: str | None = None
 
 
-class Source:
+class ConsoleSource:
     """Anything that a console can show. Of the `simulation`, only what stays fixed may be read."""
 
     simulation: Simulation
     folder: Path
-    board: Board
+    state: ConsoleState
     first_step: int
     last_step: int
     live = False
     exercise: "Exercise | None" = None
 
     def submit(self, command: Command, role: str) -> "Future[None]":
-        """The future is done once `board` shows the command's effect."""
+        """The future is done once `state` shows the command's effect."""
         raise InputError("this is a recorded run, which takes no commands; serve a case for a live session")

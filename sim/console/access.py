@@ -32,14 +32,14 @@ def refusal(status: int, message: str) -> Response:
     return Response(body, status, media_type=JSONResponse.media_type)
 
 
-class Guard:
+class SameOriginOnly:
     """Refuses a foreign Host, by which DNS rebinding would reach the server, and a foreign Origin."""
 
     def __init__(self, app: ASGIApp, host: str) -> None:
         self._app, self._names = app, {"localhost", host.lower()}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def send_guarded(message: Message) -> None:
+        async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
                 for name, value in _HEADERS.items():
@@ -47,7 +47,7 @@ class Guard:
             await send(message)
 
         fault = self._fault(Headers(scope=scope))
-        await (refusal(403, fault) if fault else self._app)(scope, receive, send_guarded)
+        await (refusal(403, fault) if fault else self._app)(scope, receive, send_with_headers)
 
     def _fault(self, headers: Headers) -> str | None:
         host = headers.get("host", "").lower()

@@ -7,15 +7,15 @@ from typing import Any
 
 from monitoring.frames import Frame, RunInfo
 from monitoring.records.recorder import Recorder
-from sim.console.board import DEBRIEF_PAGE
+from sim.console.state import DEBRIEF_PAGE
 from sim.control.link import Decision
 from sim.engine.simulation import Simulation
 from sim.runs import folders
 from sim.runs.checkpoints import Checkpoints
-from sim.runs.inputs import save_inputs
+from sim.runs.folder_lock import locked
+from sim.runs.input_files import save_inputs
 from sim.runs.journal import Journal, begin_journal
-from sim.runs.lock import locked
-from sim.runs.running import RUN_FILES, Records
+from sim.runs.new_run import RUN_FILES, Records
 
 SESSION_FILES = (*RUN_FILES, DEBRIEF_PAGE, "debrief.json")
 
@@ -33,7 +33,7 @@ class _RecorderAfter(Recorder):
 
 
 @contextmanager
-def take_records(
+def session_records(
     folder: Path,
     simulation: Simulation,
     settings: dict[str, Any],

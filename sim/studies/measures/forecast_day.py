@@ -8,7 +8,9 @@ from scenarios.schema.case import Case
 from sim.engine.simulation import Simulation
 
 
-class Trace:
+class ForecastDay:
+    """Simulates the day when it is made, and keeps every frame."""
+
     def __init__(self, case: Case, plan: Plan) -> None:
         simulation = Simulation(case, plan, deviation="zero")
         rows = [simulation.frame.vector, *(simulation.step().vector for _ in range(simulation.info.steps))]

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from dispatch.plan import Plan
-from monitoring.report.study_table import Column, Row, Sheet, headed
+from monitoring.report.study_table import Column, Presentation, Row, headed
 from scenarios.schema.case import Case
 from scenarios.schema.devices.voltage_control import VoltageControl
-from sim.studies.trace import Trace
-from sim.studies.trial import Measure, Trial
-from sim.studies.violations import commonest_kinds, random_days
+from sim.studies.measures.base import Measure, VariantRun
+from sim.studies.measures.forecast_day import ForecastDay
+from sim.studies.measures.violations import commonest_kinds, random_days
 
 _RANGES = {
     "vm_pu": "bus",
@@ -60,26 +60,26 @@ def with_twice_the_pv(case: Case) -> Case:
 
 
 def _on_forecast(case: Case, plan: Plan) -> dict[str, Any]:
-    trace = Trace(case, plan)
-    dosed_kg, gases = trace.integral("doser", "flow_kg_s"), np.array([doser.gas for doser in case.gas.dosers], str)
-    found = {quantity: trace.every(kind, quantity) for quantity, kind in _RANGES.items()}
+    day = ForecastDay(case, plan)
+    dosed_kg, gases = day.integral("doser", "flow_kg_s"), np.array([doser.gas for doser in case.gas.dosers], str)
+    found = {quantity: day.every(kind, quantity) for quantity, kind in _RANGES.items()}
     return {
-        "violation_rate": trace.summary["violation_rate"],
-        "renewable_use": trace.renewable_use,
-        "hydrogen_kg": trace.hydrogen_kg,
+        "violation_rate": day.summary["violation_rate"],
+        "renewable_use": day.renewable_use,
+        "hydrogen_kg": day.hydrogen_kg,
         **{f"{gas}_kg": float(dosed_kg[gases == gas].sum()) for gas in ("lpg", "nitrogen")},
         **{f"lowest_{quantity}": float(np.nanmin(values)) for quantity, values in found.items() if values.size},
         **{f"highest_{quantity}": float(np.nanmax(values)) for quantity, values in found.items() if values.size},
-        "tap_moves": float(trace.every("tap_changer", "moves").max(axis=0).sum()),
+        "tap_moves": float(day.every("tap_changer", "moves").max(axis=0).sum()),
     }
 
 
-def _figures(trial: Trial, plan: Plan) -> Row:
+def _figures(variant_run: VariantRun, plan: Plan) -> Row:
     return {
         "certified": plan.certified,
         "dosing_cost": plan.costs.get("dosing", 0.0),
-        "forecast": trial.kept("forecast", plan, lambda: _on_forecast(trial.case, plan)),
-        "plant": random_days(trial, plan),
+        "forecast": variant_run.cached("forecast", plan, lambda: _on_forecast(variant_run.case, plan)),
+        "plant": random_days(variant_run, plan),
     }
 
 
@@ -124,7 +124,7 @@ def _measure(ranges: list[Column], *needs: str) -> Measure:
 
     tables = {"The day": _DAY, "Ranges": ranges, "Violations": _VIOLATIONS}
     return Measure(
-        _figures, Sheet(tables, _NOTE, csv=headed("certified", "dosing_cost", "forecast.highest_hvf")), lacking
+        _figures, Presentation(tables, _NOTE, csv=headed("certified", "dosing_cost", "forecast.highest_hvf")), lacking
     )
 
 

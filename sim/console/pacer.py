@@ -10,7 +10,7 @@ from sim.runs.pacing import jitter
 _LONGEST_CATCH_UP_S = 1.0
 
 
-class Clock:
+class SessionPacer:
     """Due times follow from each other, so small delays never add up.
 
     Time lost in a stall of more than a second is given up, since nobody can operate through a burst of steps.

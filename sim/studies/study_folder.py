@@ -18,7 +18,7 @@ RESULTS = ("summary.json", "study.csv", "report.html")
 _OURS = ("study.json", "variants", *RESULTS)
 
 
-def claim(folder: Path, identity: dict[str, Any], overwrite: bool) -> None:
+def prepare(folder: Path, identity: dict[str, Any], overwrite: bool) -> None:
     """Take a folder that is free or holds this very study. Its old tables go, since they may not be this command's."""
     marker, identity = folder / "study.json", {"format": _FORMAT, **identity}
     continuing = marker.is_file() and not overwrite
@@ -41,7 +41,7 @@ def case_version(case: Case) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def recall(path: Path, inputs: dict[str, Any]) -> dict[str, Any] | None:
+def load_result(path: Path, inputs: dict[str, Any]) -> dict[str, Any] | None:
     """What was kept for these inputs. A file that is missing, damaged or for other inputs only means more work."""
     try:
         kept = read_versioned(path, "a variant's result", _FORMAT)
@@ -59,6 +59,7 @@ def _with_defaults(inputs: Any) -> dict[str, Any] | None:
         return None
 
 
-def keep(path: Path, inputs: dict[str, Any], result: dict[str, Any]) -> dict[str, Any]:
+def store_result(path: Path, inputs: dict[str, Any], result: dict[str, Any]) -> dict[str, Any]:
+    """Store a result with the inputs that gave it, for `load_result`, and return it."""
     write_json(path, {"format": _FORMAT, "inputs": inputs, "result": result})
     return result

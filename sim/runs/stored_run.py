@@ -12,7 +12,7 @@ from hcng_base.errors import InputError
 from monitoring.frames import Frame
 from monitoring.records.recording import Recording
 from sim.control.link import Decision
-from sim.runs.inputs import CASE_FILE, rebuild
+from sim.runs.input_files import CASE_FILE, rebuild
 from sim.runs.journal import JOURNAL_FILE, read_journal
 
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from dispatch.plan import Plan
-from monitoring.report.study_table import Column, Row, Sheet, headed
+from monitoring.report.study_table import Column, Presentation, Row, headed
 from scenarios.schema.case import Case
 from scenarios.schema.profile import Profile
-from sim.studies.trace import Trace
-from sim.studies.trial import Measure, Trial
+from sim.studies.measures.base import Measure, VariantRun
+from sim.studies.measures.forecast_day import ForecastDay
 
 _AIR_KG_M3 = 1.2254  # at 15 °C and 1.01325 bar
 
@@ -25,16 +25,16 @@ def with_mixing_hvf(hvf: float) -> Callable[[Case], Case]:
 
 
 def _on_plant(case: Case, plan: Plan) -> dict[str, Any]:
-    trace, gas = Trace(case, plan), case.gas
-    kg_m3 = _AIR_KG_M3 * trace.every("node", "relative_density")
+    day, gas = ForecastDay(case, plan), case.gas
+    kg_m3 = _AIR_KG_M3 * day.every("node", "relative_density")
     starts, ends = (kg_m3[:, gas.node_index([getattr(pipe, end) for pipe in gas.pipes])] for end in ("start", "end"))
-    flow_m3_s = (trace.every("pipe", "inflow_kg_s") / starts + trace.every("pipe", "outflow_kg_s") / ends) / 2
-    linepack_m3 = trace.every("pipe", "linepack_kg") / ((starts + ends) / 2)
-    error_bar = np.abs(trace.every("node", "pressure_bar") - trace.every("node", "planned_pressure_bar"))
+    flow_m3_s = (day.every("pipe", "inflow_kg_s") / starts + day.every("pipe", "outflow_kg_s") / ends) / 2
+    linepack_m3 = day.every("pipe", "linepack_kg") / ((starts + ends) / 2)
+    error_bar = np.abs(day.every("node", "pressure_bar") - day.every("node", "planned_pressure_bar"))
     return {
-        **{key: trace.summary.get(key) for key in ("cost", "co2_t", "violation_rate")},
-        "renewable_use": trace.renewable_use,
-        "hydrogen_t": trace.hydrogen_kg / 1e3,
+        **{key: day.summary.get(key) for key in ("cost", "co2_t", "violation_rate")},
+        "renewable_use": day.renewable_use,
+        "hydrogen_t": day.hydrogen_kg / 1e3,
         "flow_m3_h": 3600 * float(np.abs(flow_m3_s).mean()),
         "linepack_flexibility": float(np.mean(np.ptp(linepack_m3, axis=0) / linepack_m3.min(axis=0))),  # (57)
         "mean_pressure_error_bar": float(error_bar.mean()),
@@ -42,8 +42,11 @@ def _on_plant(case: Case, plan: Plan) -> dict[str, Any]:
     }
 
 
-def _figures(trial: Trial, plan: Plan) -> Row:
-    return {"certified": plan.certified, "plant": trial.kept("forecast", plan, lambda: _on_plant(trial.case, plan))}
+def _figures(variant_run: VariantRun, plan: Plan) -> Row:
+    return {
+        "certified": plan.certified,
+        "plant": variant_run.cached("forecast", plan, lambda: _on_plant(variant_run.case, plan)),
+    }
 
 
 def _against_first(row: Row, first: Row) -> Row:
@@ -81,5 +84,5 @@ _NOTE = (
     "its lowest, as a mean of the pipes. The error is the gap between the plant's pressures and the plan's."
 )
 BLEND = Measure(
-    _figures, Sheet(_TABLES, _NOTE, days="", csv=headed("certified", "plant.cost")), _lacking, _against_first
+    _figures, Presentation(_TABLES, _NOTE, days="", csv=headed("certified", "plant.cost")), _lacking, _against_first
 )

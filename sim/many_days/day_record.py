@@ -9,7 +9,7 @@ import numpy as np
 from hcng_base.arrays import Flags, Floats, Ints
 from monitoring.frames import Violation, steps_of
 from sim.engine.simulation import Simulation
-from sim.many_days.journal import Record
+from sim.many_days.day_journal import Record
 
 # A step's mark has a bit for each kind of limit that it broke, in the order of `KINDS`, and these two.
 OUTSIDE_BAND, DAYLIGHT = 1 << 16, 1 << 17
@@ -20,7 +20,7 @@ _CURVE_POINTS = 97
 OUTCOMES = ("cost", "max_hvf", "unserved_gas_mwh", "unserved_power_mwh")
 
 
-def tally_day(simulation: Simulation, *, curves: Sequence[str] = (), daylight: Flags | bool = False) -> Record:
+def simulate_day(simulation: Simulation, *, curves: Sequence[str] = (), daylight: Flags | bool = False) -> Record:
     """Run a planned day to its end. The channels named in `curves` are kept at evenly spaced times."""
     info = simulation.info
     places = np.array([info.channels.place(name) for name in (*_BAND, *curves)])

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from scenarios.schema.case import Case
-from sim.studies.trial import Measure
-from sim.studies.violations import VIOLATIONS
+from sim.studies.measures.base import Measure
+from sim.studies.measures.violations import VIOLATIONS
 
 
 def _unchanged(case: Case) -> Case:

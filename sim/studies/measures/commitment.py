@@ -10,16 +10,16 @@ from scipy import special
 from dispatch.commitment.recourse import Recourse
 from dispatch.plan import Plan
 from hcng_base.arrays import Floats
-from monitoring.report.study_table import Column, Row, Sheet, headed
+from monitoring.report.study_table import Column, Presentation, Row, headed
 from scenarios.forecast.outlook import Outlook, interpolate
 from scenarios.schema.case import Case
 from sim.engine.simulation import Simulation
 from sim.engine.weather import Weather
-from sim.many_days.journal import Journal, Record
+from sim.many_days.day_journal import DayJournal, Record
 from sim.many_days.workers import Workers
-from sim.studies.model_co2 import model_co2_t
-from sim.studies.trial import Measure, Trial
-from sim.studies.violations import commonest_kinds
+from sim.studies.measures.base import Measure, VariantRun
+from sim.studies.measures.model_co2 import model_co2_t
+from sim.studies.measures.violations import commonest_kinds
 
 _NEGLIGIBLE_MWH = 0.01  # above what a solver's tolerances leave
 _DAYS_WORTH_A_WORKER = 10
@@ -91,18 +91,20 @@ def _over_days(days: list[dict[str, Any]]) -> dict[str, Any]:
     }
 
 
-def _figures(trial: Trial, plan: Plan) -> Row:
+def _figures(variant_run: VariantRun, plan: Plan) -> Row:
     def run_days() -> dict[str, Any]:
-        journal, days = Journal(), range(trial.days)
-        Workers(trial.workers).fill(journal, _WindDay(trial.case, plan, trial.seed), days, None, _DAYS_WORTH_A_WORKER)
+        journal, days = DayJournal(), range(variant_run.days)
+        Workers(variant_run.workers).fill(
+            journal, _WindDay(variant_run.case, plan, variant_run.seed), days, None, _DAYS_WORTH_A_WORKER
+        )
         return {"days": [journal.records[day] for day in days]}
 
-    records = trial.kept("days", plan, run_days)["days"] if trial.days else [{}]
+    records = variant_run.cached("days", plan, run_days)["days"] if variant_run.days else [{}]
     states = [point.schedule for name, point in plan.setpoints.items() if name.endswith("/on")]
     return {
         "unit_hours": float(sum(np.trapezoid(on, plan.outlook.knots_s) for on in states) / 3600),
         "starts": int(sum((np.diff(on) > 0.5).sum() for on in states)),
-        "co2_t": model_co2_t(trial.case, plan),
+        "co2_t": model_co2_t(variant_run.case, plan),
         "certified": plan.certified,
         **{place: _over_days([record[place] for record in records]) for place in _PLACES if place in records[0]},
     }
@@ -152,4 +154,4 @@ _NOTE = (
     "Costs leave out load that is shed. On the plant, that is what the balancing unit would have to give beyond its "
     "range. Violating is the share of steps that break any limit."
 )
-WIND_DAYS = Measure(_figures, Sheet(_TABLES, _NOTE, "inside the box", csv=headed("certified")), _lacking)
+WIND_DAYS = Measure(_figures, Presentation(_TABLES, _NOTE, "inside the box", csv=headed("certified")), _lacking)
