@@ -36,7 +36,8 @@ def records(count: int, floats: str, ints: str = "") -> Records:
 
 def field(elements: Any, name: str, default: float = np.nan) -> Floats:
     """One attribute of every element, with `default` where it was left out."""
-    return np.array([default if (value := getattr(element, name)) is None else value for element in elements], float)
+    values = (getattr(element, name) for element in elements)
+    return np.array([default if value is None else value for value in values], float)
 
 
 def numbered(prefix: str, arrays: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
@@ -45,5 +46,6 @@ def numbered(prefix: str, arrays: Iterable[np.ndarray]) -> dict[str, np.ndarray]
 
 
 def overwrite(prefix: str, arrays: Iterable[np.ndarray], copies: Mapping[str, np.ndarray]) -> None:
+    """Fill the arrays in place from the copies that `numbered` made of them."""
     for k, array in enumerate(arrays):
         array[...] = copies[f"{prefix}_{k}"]

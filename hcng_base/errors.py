@@ -23,7 +23,8 @@ def suggest(wrong: str, known: Iterable[str]) -> str:
     """The remedy for an unknown name: its nearest match, or else the choices."""
     names = list(known)
     folded = {name.casefold(): name for name in names}
-    if close := get_close_matches(wrong.casefold(), folded, n=1):
+    close = get_close_matches(wrong.casefold(), folded, n=1)
+    if close:
         return f"did you mean {folded[close[0]]!r}?"
     if not names:
         return "none is defined"

@@ -39,7 +39,7 @@ def replacing(path: Path, name: str = "") -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
-    """The file is never found half written."""
+    """Write UTF-8 text, making any folders that are missing. The file is never found half written."""
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         if path.exists() and not path.is_file():  # a device or a pipe is written to, never replaced

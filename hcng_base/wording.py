@@ -4,8 +4,10 @@ from collections.abc import Iterable
 
 
 def first_few(items: Iterable[str], most: int) -> str:
+    """Up to `most` items, and a count of the rest: "a, b and 3 more"."""
     every = list(items)
-    return ", ".join(every[:most]) + (f" and {len(every) - most} more" if len(every) > most else "")
+    shown = ", ".join(every[:most])
+    return f"{shown} and {len(every) - most} more" if len(every) > most else shown
 
 
 def listed(names: Iterable[str]) -> str:

@@ -40,7 +40,8 @@ def read_address(text: str, what: str, example: str) -> Address:
     match = _HOST_PORT.fullmatch(text.removeprefix(scheme)) if text.startswith(scheme) else None
     if not match:
         raise InputError(f"{what} is {text!r:.80}; expected {scheme}HOST:PORT, such as {example}")
-    host, port = match["v6"] or match["host"], 0 if match["port"] == "*" else int(match["port"])
+    host = match["v6"] or match["host"]
+    port = 0 if match["port"] == "*" else int(match["port"])
     if port > 65535:
         raise InputError(f"{what} has port {port}; expected up to 65535")
     return Address({"localhost": "127.0.0.1", "*": "0.0.0.0"}.get(host.lower(), host), port)

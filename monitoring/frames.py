@@ -11,7 +11,8 @@ KINDS = (
     *("branch", "voltage", "unit", "ramp", "reserve", "store"),
     *("pressure", "flow", "hvf", "quality", "unserved", "solver"),
 )
-UPPER, LOWER = 1, -1
+UPPER = 1
+LOWER = -1
 
 
 class Limit(NamedTuple):
@@ -48,7 +49,8 @@ class Values(Mapping[str, float]):
     __slots__ = ("channels", "vector")
 
     def __init__(self, channels: Channels, vector: Floats) -> None:
-        self.channels, self.vector = channels, vector
+        self.channels = channels
+        self.vector = vector
 
     def __getitem__(self, name: str) -> float:
         return float(self.vector[self.channels.places[name]])
@@ -68,7 +70,10 @@ class Frame(Values):
     def __init__(
         self, channels: Channels, vector: Floats, step: int, time_s: int, kind_mask: int, events: tuple[Violation, ...]
     ) -> None:
-        self.channels, self.vector, self.step, self.time_s = channels, vector, step, time_s
+        self.channels = channels
+        self.vector = vector
+        self.step = step
+        self.time_s = time_s
         self.kind_mask = kind_mask  # bit i is set while a limit of KINDS[i] is broken
         self.events = events  # the violations that began with this frame, or ended with the one before
 

@@ -26,7 +26,8 @@ def bundled_cases() -> dict[str, Path]:
 
 def find_case(case: str | Path) -> Path:
     """The file behind a bundled case's name, a path, or a folder that holds a `case.toml`."""
-    path, bundled = Path(case), bundled_cases()
+    path = Path(case)
+    bundled = bundled_cases()
     if os.path.isfile(path):  # noqa: PTH113 (never raises)
         return path
     if str(case) in bundled:

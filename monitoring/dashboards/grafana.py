@@ -137,7 +137,8 @@ def dashboard() -> dict[str, Any]:
     for title, section in _SECTIONS.items():
         heading = {"x": 0, "y": y, "w": _GRID_WIDTH, "h": 1}
         panels.append({"type": "row", "title": title, "collapsed": False, "panels": [], "gridPos": heading})
-        width, height = _GRID_WIDTH // len(section), _HEIGHTS[section[0].type]
+        width = _GRID_WIDTH // len(section)
+        height = _HEIGHTS[section[0].type]
         for k, panel in enumerate(section):
             panels.append(_model(panel) | {"gridPos": {"x": k * width, "y": y + 1, "w": width, "h": height}})
         y += 1 + height

@@ -27,6 +27,7 @@ class MessageLog:
         self.count = 0
 
     def append(self, message: bytes) -> None:
+        """Keep a message, which must hold no line break."""
         self._newest.append(message)
         self.count += 1
         if len(self._newest) == _PAGE_MESSAGES:
@@ -47,6 +48,7 @@ class MessageLog:
         return self._file.read(self._offsets[page + 1] - self._offsets[page]).split(b"\n")[skipped:]
 
     def close(self) -> None:
+        """Delete the temporary file."""
         self._file.close()
 
 
@@ -60,6 +62,7 @@ class FrameRing:
         self.count = 0
 
     def append(self, frame: Frame) -> None:
+        """Keep a frame, and drop the oldest if there is no room."""
         self._frames.append(frame)
         self.count += 1
 

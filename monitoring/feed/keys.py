@@ -18,27 +18,31 @@ from zmq.utils import z85
 from hcng_base.errors import InputError
 
 log = logging.getLogger(__name__)
-SIMULATOR, OWN = "simulator", "own.key_secret"
+SIMULATOR = "simulator"
+OWN = "own.key_secret"
 _LOGGED_STRANGERS = 10
 
 
 class KeyPair(NamedTuple):
+    """One party's CURVE keys."""
+
     public: bytes  # 40 characters of Z85
     secret: bytes
 
 
 def make_keys(folder: Path, clients: Sequence[str]) -> list[Path]:
     """Add a folder for each client, and for the simulator unless it has one. Returns those that were made."""
-    home, clients = folder / SIMULATOR, list(dict.fromkeys(clients))
+    simulator_folder = folder / SIMULATOR
+    clients = list(dict.fromkeys(clients))
     for name in clients:
         if not re.fullmatch(r"\w[\w-]{0,63}", name, re.ASCII) or name.lower() == SIMULATOR:
             raise InputError(f"a client cannot be named {name!r:.80}; use letters, digits and -, but not {SIMULATOR!r}")
         if (folder / name).exists():
             raise InputError(f"{folder / name} exists, and keys are never replaced; give `clients` a new name")
-    made = [] if home.exists() else [home]
-    simulator = _new_party(home) if made else _own_pair(home)
+    made = [] if simulator_folder.exists() else [simulator_folder]
+    simulator = _new_party(simulator_folder) if made else _own_pair(simulator_folder)
     for name in clients:
-        _write(home / f"{name}.key", _new_party(folder / name).public)
+        _write(simulator_folder / f"{name}.key", _new_party(folder / name).public)
         _write(folder / name / f"{SIMULATOR}.key", simulator.public)
     return made + [folder / name for name in clients]
 
@@ -74,10 +78,14 @@ def _own_pair(folder: Path) -> KeyPair:
 
 
 class ClientKeys:
+    """A client's own key pair and the simulator's public key, read from the client's folder."""
+
     def __init__(self, folder: str | Path) -> None:
-        self._own, self._simulator = _own_pair(Path(folder)), _read(Path(folder, f"{SIMULATOR}.key"), "public")
+        self._own = _own_pair(Path(folder))
+        self._simulator = _read(Path(folder, f"{SIMULATOR}.key"), "public")
 
     def secure(self, socket: zmq.Socket) -> None:
+        """Encrypt a socket. Call it before connecting."""
         socket.curve_publickey, socket.curve_secretkey = self._own
         socket.curve_serverkey = self._simulator
 
@@ -89,7 +97,8 @@ class Authenticator:
     """
 
     def __init__(self, folder: str | Path) -> None:
-        self._own = _own_pair(folder := Path(folder))
+        folder = Path(folder)
+        self._own = _own_pair(folder)
         if (folder / f"{SIMULATOR}.key").exists():
             raise InputError(f"{folder} holds a client's keys; give the folder named {SIMULATOR}")
         self._known = {z85.decode(_read(path, "public")) for path in folder.glob("*.key")}
@@ -98,12 +107,13 @@ class Authenticator:
         self.refused = 0
 
     def secure(self, socket: zmq.Socket) -> None:
-        """Call it before binding."""
+        """Encrypt a socket, and begin to check its clients. Call it before binding."""
         handler = socket.context.socket(zmq.REP)
         handler.bind("inproc://zeromq.zap.01")
         threading.Thread(target=self._serve, args=[handler], name="keys", daemon=True).start()
         socket.curve_publickey, socket.curve_secretkey = self._own
-        socket.curve_server, socket.zap_domain = True, b"hcng-sim"
+        socket.curve_server = True
+        socket.zap_domain = b"hcng-sim"
 
     def _serve(self, handler: zmq.Socket) -> None:
         with handler, suppress(zmq.ContextTerminated):
@@ -111,7 +121,8 @@ class Authenticator:
             while True:
                 version, request, _, host, _, mechanism, *key = handler.recv_multipart()
                 known = mechanism == b"CURVE" and key[0] in self._known
-                self.refused += not known
-                if not known and self.refused <= _LOGGED_STRANGERS:
-                    log.warning("Refused a client at %s, whose key is unknown", host.decode(errors="replace"))
+                if not known:
+                    self.refused += 1
+                    if self.refused <= _LOGGED_STRANGERS:
+                        log.warning("Refused a client at %s, whose key is unknown", host.decode(errors="replace"))
                 handler.send_multipart([version, request, b"200" if known else b"400", b"", b"", b""])

@@ -30,6 +30,8 @@ _ANSWER_SHARE = 0.05  # of the wall time, while a run is under way
 _MOST_HOLDS = 1024
 _SMALL_ANSWER_BYTES = 4096
 _UNREAD_BYTES = 64 << 20  # of larger answers, over all subscribers; beyond this, requests go unanswered
+_UNSUBSCRIBE = b"\x00"  # the first byte of what XPUB reports
+_SUBSCRIBE = b"\x01"
 _FETCH = re.compile(rb"fetch/(run|event|frame|end)/(\d{1,15})/.*", re.DOTALL)
 
 
@@ -44,7 +46,9 @@ class Publisher(Observer):
         authenticator = None if keys is None else Authenticator(keys)
         self._context = zmq.Context()
         self._socket = socket = self._context.socket(zmq.XPUB)
-        socket.sndhwm, socket.maxmsgsize, socket.ipv6 = _QUEUE_MESSAGES, _REQUEST_BYTES, wanted.ipv6
+        socket.sndhwm = _QUEUE_MESSAGES
+        socket.maxmsgsize = _REQUEST_BYTES
+        socket.ipv6 = wanted.ipv6
         socket.setsockopt(zmq.XPUB_VERBOSE, 1)
         if authenticator:
             authenticator.secure(socket)
@@ -59,13 +63,16 @@ class Publisher(Observer):
 
         self._run_id: str | None = None
         self._logs = {topic: MessageLog() for topic in ("run", "event", "end")}
-        self._frames, self._step = FrameRing(0), 0
+        self._frames = FrameRing(0)
+        self._step = 0
         self._frame_prefixes: set[bytes] = set()  # the subscriptions that take in frames
-        self._holds: set[bytes] = set()
+        self._holds: set[bytes] = set()  # one for each subscriber that wants `close` to wait until it has caught up
         self._outbox: list[tuple[bytes | zmq.Frame, ...]] = []
         self._unread: list[tuple[zmq.MessageTracker, int]] = []  # large answers that are still queued, and their sizes
-        self._statuses, self._status_due_s = 0, 0.0
-        self._lock, self._closing = threading.Lock(), threading.Event()
+        self._statuses = 0
+        self._status_due_s = 0.0
+        self._lock = threading.Lock()
+        self._closing = threading.Event()
         self._server = threading.Thread(target=self._serve, name="feed", daemon=True)
         self._server.start()
 
@@ -76,17 +83,20 @@ class Publisher(Observer):
         self.close(wait=error_type is not KeyboardInterrupt)
 
     def start(self, info: RunInfo) -> None:
+        """Give waiting subscribers time to connect, forget any earlier run, and publish the `run` message."""
         time.sleep(max(self._bound_s + _JOIN_S - time.monotonic(), 0))
         with self._lock:
             self._read_requests()
             for topic, log in self._logs.items():
                 log.close()
                 self._logs[topic] = MessageLog()
-            self._run_id, self._frames = info.run_id, FrameRing(len(info.channels))
+            self._run_id = info.run_id
+            self._frames = FrameRing(len(info.channels))
             self._encode_frame = wire.FrameEncoder(info.run_id)
             self._publish("run", wire.run_body(info))
 
     def observe(self, frame: Frame) -> None:
+        """Queue the frame, if anyone subscribes to frames, and the violations that began or ended in it."""
         with self._lock:
             self._frames.append(frame)
             self._step = frame.step
@@ -96,6 +106,7 @@ class Publisher(Observer):
                 self._publish("event", wire.event_body(violation, frame.step))
 
     def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
+        """End the violations that are still open, and publish the `end` message."""
         with self._lock:
             for violation in still_open:
                 self._publish("event", wire.event_body(violation, self._step, cut_short=True))
@@ -127,7 +138,8 @@ class Publisher(Observer):
 
     def _publish(self, topic: str, body: dict[str, Any]) -> None:
         log = self._logs[topic]
-        log.append(message := wire.encode(topic, self._run_id, log.count, body))
+        message = wire.encode(topic, self._run_id, log.count, body)
+        log.append(message)
         self._send(topic.encode(), message)
 
     def _send(self, *parts: bytes | zmq.Frame) -> None:
@@ -135,14 +147,17 @@ class Publisher(Observer):
 
     def _flush(self) -> None:
         """Never blocks: ZeroMQ drops what a subscriber's queue has no room for."""
-        messages, self._outbox, send = self._outbox, [], self._socket.send
+        send = self._socket.send
+        messages = self._outbox
+        self._outbox = []
         for *parts, last in messages:
             for part in parts:
                 send(part, zmq.SNDMORE)
             send(last)
 
     def _serve(self) -> None:
-        closing, requests_due_s = False, 0.0
+        closing = False
+        requests_due_s = 0.0
         while not closing:
             closing = self._closing.wait(_TICK_S)
             with self._lock:
@@ -157,7 +172,8 @@ class Publisher(Observer):
 
     def _send_status(self) -> None:
         self._send(b"status", wire.encode("status", self._run_id, self._statuses, {"counts": self._counts()}))
-        self._statuses, self._status_due_s = self._statuses + 1, time.monotonic() + _STATUS_S
+        self._statuses += 1
+        self._status_due_s = time.monotonic() + _STATUS_S
 
     def _read_requests(self) -> None:
         """XPUB reports every subscription, and the end of the last one to each topic. Anything else is ignored."""
@@ -167,10 +183,10 @@ class Publisher(Observer):
             except zmq.Again:
                 return
             action, topic = request[:1], request[1:]
-            if action == b"\x00":
+            if action == _UNSUBSCRIBE:
                 self._frame_prefixes.discard(topic)
                 self._holds.discard(topic)
-            elif action == b"\x01":
+            elif action == _SUBSCRIBE:
                 self._subscribed(topic)
 
     def _subscribed(self, topic: bytes) -> None:
@@ -193,7 +209,8 @@ class Publisher(Observer):
             parts = [wire.page(self._run_id, first, headers), b"".join(map(wire.frame_bytes, frames))]
         else:
             parts = [wire.page(self._run_id, first, self._logs[topic].page(first))]
-        if (size := sum(map(len, parts))) <= _SMALL_ANSWER_BYTES:
+        size = sum(map(len, parts))
+        if size <= _SMALL_ANSWER_BYTES:
             self._send(request, *parts)
             return
         tracked = zmq.Frame(parts[-1], track=True, copy=False)

@@ -29,6 +29,8 @@ class FeedError(InputError):
 
 
 class Message(NamedTuple):
+    """One message of the feed. docs/live.md gives the keys of each topic's `body`."""
+
     topic: str  # "run", "frame", "event" or "end"
     body: dict[str, Any]
     values: Values | None = None  # of a frame
@@ -56,14 +58,17 @@ class Subscriber:
             raise InputError(f"the feed's address {address} has a wildcard; give the publisher's own host and port")
         if timeout_s is not None and not timeout_s > 0:
             raise InputError(f"the timeout is {timeout_s:g}; expected seconds, above 0")
-        self.address, self.missed_frames, self._timeout_s = address, 0, timeout_s
+        self.address = address
+        self.missed_frames = 0
+        self._timeout_s = timeout_s
         self._run_id: str | None = None
         self._channels = Channels([])
         self._next = {topic: 0 for topic in wire.NUMBERED if frames or topic != "frame"}
         self._published = dict.fromkeys(self._next, 0)
         self._end: Message | None = None
         self._request: bytes | None = None
-        self._retry_s, self._connected = 0.0, False
+        self._retry_s = 0.0
+        self._connected = False
 
         self._context = zmq.Context()
         self._socket = socket = self._context.socket(zmq.SUB)
@@ -87,6 +92,7 @@ class Subscriber:
         self.close()
 
     def close(self) -> None:
+        """Stop following, and let a publisher that waits for this subscriber end."""
         self._context.destroy(linger=0)
 
     def __iter__(self) -> Iterator[Message]:
@@ -98,15 +104,17 @@ class Subscriber:
                 return
             self._fetch()
             if self._socket.poll(round(1000 * _POLL_S)):
-                messages, left_s = self._read(self._socket.recv_multipart()), time.monotonic()
+                messages = self._read(self._socket.recv_multipart())
+                paused_at_s = time.monotonic()
                 yield from messages
-                self._retry_s += time.monotonic() - left_s
+                self._retry_s += time.monotonic() - paused_at_s  # the reader's time is not the answer's
                 silent_s = 0.0
             else:
                 silent_s += _POLL_S
                 self._check_silence(silent_s)
 
     def _behind(self) -> str | None:
+        """The most urgent topic of which more has been published than delivered, if any."""
         return next((topic for topic, seq in self._next.items() if seq < self._published[topic]), None)
 
     def _fetch(self) -> None:
@@ -145,7 +153,8 @@ class Subscriber:
         if body["topic"] == "fetch":
             self._drop_request()
             bodies = body["messages"]
-            if values and (skipped := body["seq"] - self._next["frame"]) > 0:
+            skipped = body["seq"] - self._next["frame"] if values else 0
+            if skipped > 0:
                 self.missed_frames += skipped
                 self._next["frame"] += skipped
         size = 8 * len(self._channels)

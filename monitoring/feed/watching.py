@@ -13,7 +13,8 @@ from monitoring.feed.subscriber import Message
 from monitoring.feed.wire import finite
 from monitoring.frames import Values
 
-_LINE_EVERY_S, _LINE_EVERY_WALL_S = 3600, 1.0
+_LINE_EVERY_S = 3600
+_LINE_EVERY_WALL_S = 1.0
 
 
 def json_lines(messages: Iterable[Message], patterns: Sequence[str]) -> Iterator[str]:
@@ -30,10 +31,12 @@ def readable_lines(messages: Iterable[Message], patterns: Sequence[str]) -> Iter
     """Every event, and a frame for each simulated hour or each second of waiting, whichever comes first."""
     chosen: list[str] = []
     units: dict[str, str] = {}
-    due_s, due_wall_s = 0, 0.0
+    due_s = 0
+    due_wall_s = 0.0
     for topic, body, values in messages:
         if topic == "run":
-            chosen, units = _matching(body, patterns), {c["name"]: c["unit"] for c in body["channels"]}
+            chosen = _matching(body, patterns)
+            units = {c["name"]: c["unit"] for c in body["channels"]}
             line = _run_line(body)
         elif topic == "event":
             line = _event_line(body, units[body["channel"]])
@@ -54,7 +57,8 @@ def _matching(run: dict[str, Any], patterns: Sequence[str]) -> list[str]:
     names = [channel["name"] for channel in run["channels"]]
     chosen = []
     for pattern in patterns:
-        if not (matches := [name for name in names if name == pattern or fnmatchcase(name, pattern)]):
+        matches = [name for name in names if name == pattern or fnmatchcase(name, pattern)]
+        if not matches:
             raise InputError(f"`patterns` {pattern!r} matches no channel of this run; {suggest(pattern, names)}")
         chosen += matches
     return list(dict.fromkeys(chosen))
@@ -72,9 +76,11 @@ def _overview(values: Values) -> list[str]:
     parts = []
     if "system/renewables/error_mw" in values and values["system/renewables/forecast_mw"]:
         parts.append(f"error {values['system/renewables/error_mw']:+.1f} MW")
-    if len(nodes := values.channels.where("node", "hvf")):
+    nodes = values.channels.where("node", "hvf")
+    if len(nodes):
         parts.append(f"highest HVF {100 * np.max(values.vector[nodes]):.1f} %")
-    if len(nodes := values.channels.where("node", "pressure_bar")):
+    nodes = values.channels.where("node", "pressure_bar")
+    if len(nodes):
         parts.append(f"lowest pressure {np.min(values.vector[nodes]):.2f} bar")
     return parts
 

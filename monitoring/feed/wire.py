@@ -9,7 +9,8 @@ from plant_models.channels import Channel
 
 VERSION = 1
 NUMBERED = ("run", "event", "frame", "end")  # the topics that can be fetched again, the most urgent first
-FETCH, HOLD = b"fetch/", b"hold/"
+FETCH = b"fetch/"
+HOLD = b"hold/"
 
 _to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
@@ -22,28 +23,34 @@ def finite(value: Any) -> Any:
 
 
 def encode(topic: str, run_id: str | None, seq: int, body: dict[str, Any]) -> bytes:
+    """A message as JSON: the version, topic, run and number within the topic, then the body's keys."""
     return _to_json({"v": VERSION, "topic": topic, "run": run_id, "seq": seq, **body}).encode()
 
 
 def run_body(info: RunInfo) -> dict[str, Any]:
+    """The body of the `run` message, which describes the run, its channels and its limits."""
     about = {"case": info.case, "step_s": info.step_s, "steps": info.steps, "risk": info.risk}
     return about | {"channels": list(map(channel_body, info.channels)), "limits": list(map(limit_body, info.limits))}
 
 
 def channel_body(channel: Channel) -> dict[str, Any]:
+    """A channel as the `run` message lists it."""
     return {"name": channel.name, **channel._asdict(), "unit": channel.unit}
 
 
 def limit_body(limit: Limit) -> dict[str, Any]:
+    """A limit as the `run` message lists it, with names in place of channels."""
     names = {"channel": limit.channel.name, "side": side_name(limit), "reach": limit.reach and limit.reach.name}
     return limit._asdict() | names
 
 
 def side_name(limit: Limit) -> str:
+    """Whether a limit is `upper` or `lower`."""
     return "upper" if limit.side == UPPER else "lower"
 
 
 def event_body(violation: Violation, step: int, *, cut_short: bool = False) -> dict[str, Any]:
+    """The body of an `event`: a violation's begin or end. It is `cut_short` if the run ended before it did."""
     state = "begin" if violation.end_s is None else "end"
     numbers = {"worst": finite(violation.worst), "limit": finite(violation.limit)}
     return {"state": state, "step": step, **violation._asdict(), **numbers, "cut_short": cut_short}
@@ -63,6 +70,7 @@ class FrameEncoder:
 
 
 def frame_bytes(frame: Values) -> bytes:
+    """A frame's values as little-endian float64, in the order of the run's channels."""
     return frame.vector.astype("<f8", copy=False).tobytes()
 
 

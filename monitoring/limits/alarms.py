@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcng_base.arrays import field
 from monitoring.frames import LOWER, UPPER, Frame, Limit, RunInfo
 from plant_models.channels import Channel
 
-NORMAL, WARNING, VIOLATION = 0, 1, 2
+NORMAL, WARNING, VIOLATION = range(3)
 BAND = "band"  # the kind of the warning that the forecast error nears the edge of what the plan covers
 _URGENT = ("unserved", "solver", "pressure", "hvf", "branch")
 _MARGINS = {"pressure": 1.0, "voltage": 0.005}  # bar, pu
@@ -32,7 +33,9 @@ class Alarm(NamedTuple):
 
 def priority(kind: str, level: int) -> int:
     """From 1, which harms customers or plant, to 3, which harms nothing yet."""
-    return 3 if level == WARNING else 1 if kind in _URGENT else 2
+    if level == WARNING:
+        return 3
+    return 1 if kind in _URGENT else 2
 
 
 def watched_limits(info: RunInfo) -> list[Limit]:
@@ -44,6 +47,7 @@ def watched_limits(info: RunInfo) -> list[Limit]:
 
 
 def bound_at(limit: Limit, frame: Frame) -> float:
+    """A limit's bound in this frame, moved outwards by its `reach` channel if it has one."""
     return limit.bound + (limit.side * abs(frame[limit.reach.name]) if limit.reach else 0.0)
 
 
@@ -60,9 +64,9 @@ class Alarms:
         self._place = np.array([place(limit.channel) for limit in limits], int)
         self._reach = np.array([place(limit.reach) for limit in limits], int)
         self._planned = np.array([place(_planned(limit.channel)) for limit in limits], int)
-        self._side, self._bound, self._tolerance = (
-            np.array([getattr(limit, key) for limit in limits], float) for key in ("side", "bound", "tolerance")
-        )
+        self._side = field(limits, "side")
+        self._bound = field(limits, "bound")
+        self._tolerance = field(limits, "tolerance")
         # A plan runs sources and stations right at their limits, so nearness says nothing about them.
         passive = np.array([limit.channel.kind not in ("source", "station") for limit in limits], bool)
         self._margin = passive * np.array([_MARGINS.get(limit.kind, 0.0) for limit in limits])
@@ -75,12 +79,15 @@ class Alarms:
         self.listed: tuple[Alarm, ...] = ()
 
     def observe(self, frame: Frame) -> None:
+        """Raise, worsen or clear the alarm of each limit whose level has changed in this frame."""
         levels = self._levels_of(frame)
-        if not len(changed := np.flatnonzero(levels != self._levels)):
+        changed = np.flatnonzero(levels != self._levels)
+        if not len(changed):
             return
         listed = {alarm.row: alarm for alarm in self.listed}
         for row in changed.tolist():
-            level, alarm = int(levels[row]), listed.get(row)
+            level = int(levels[row])
+            alarm = listed.get(row)
             if alarm is None or level > self._levels[row]:
                 self._last_id += 1
                 worst = max(level, alarm.worst) if alarm and not alarm.acknowledged else level
@@ -98,9 +105,11 @@ class Alarms:
         return waiting
 
     def restore(self, listed: tuple[Alarm, ...]) -> None:
-        self.listed, self._levels[:] = listed, NORMAL
+        """Go back to an earlier `listed`, as a rewind does."""
+        self.listed = listed
+        self._levels[:] = NORMAL
         for alarm in listed:
-            self._levels[alarm.row] = alarm.level * alarm.active
+            self._levels[alarm.row] = alarm.level if alarm.active else NORMAL
 
     def _list(self, alarms: Iterator[Alarm]) -> None:
         def urgency(alarm: Alarm) -> tuple[int, ...]:
@@ -110,7 +119,9 @@ class Alarms:
 
     def _levels_of(self, frame: Frame) -> np.ndarray:
         """Distances are counted outwards from the bound, so one rule serves upper and lower limits."""
-        vector, side, tolerance = frame.vector, self._side, self._tolerance
+        vector = frame.vector
+        side = self._side
+        tolerance = self._tolerance
         edge = side * self._bound + np.where(self._reach >= 0, np.abs(vector[self._reach]), 0.0)
         excess = side * vector[self._place] - edge
         warn_at = -(self._margin + self._margin_share * np.abs(edge))
@@ -119,7 +130,8 @@ class Alarms:
         planned = np.where(self._planned >= 0, np.minimum(side * vector[self._planned] - edge, 0.0), -np.inf)
         planned[self._at_bound] = 0.0  # plans hold voltages at their highest, which cuts losses
         warn_at = np.maximum(warn_at, (planned + tolerance) / 2)
-        warn_at -= (self._levels >= WARNING) * _DEADBAND_SHARE * (tolerance - warn_at)
+        # An alarm that stands must come back further than where it was raised.
+        warn_at -= np.where(self._levels >= WARNING, _DEADBAND_SHARE * (tolerance - warn_at), 0.0)
         violate_at = tolerance * np.where(self._levels == VIOLATION, _RETURN_SHARE, 1.0)
         violated = self._violates & ~(excess <= violate_at)  # this way round, NaN passes no limit
         return np.where(violated, VIOLATION, np.where(self._warns & (excess > warn_at), WARNING, NORMAL))

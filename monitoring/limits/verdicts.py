@@ -19,6 +19,8 @@ _MEASURES = {
 
 
 class Check(NamedTuple):
+    """How a run fared against one criterion."""
+
     name: str
     passed: bool
     message: str
@@ -45,6 +47,7 @@ def checks(
 
 
 def junit_xml(case: str, found: list[Check]) -> str:
+    """The checks as a JUnit test suite named after the case, with a test case for each."""
     counts = {"tests": str(len(found)), "failures": str(sum(not check.passed for check in found)), "errors": "0"}
     name = "hcng-sim." + "".join(filter(str.isprintable, case))  # XML cannot hold control characters
     root = ElementTree.Element("testsuites", counts)
@@ -59,24 +62,31 @@ def junit_xml(case: str, found: list[Check]) -> str:
 
 
 class Verdict(Observer):
-    """The JUnit file shows a failure from the run's start until its end, so a killed run never leaves an older pass."""
+    """Judges a run's summary when it ends, and leaves the result in `checks`.
+
+    The JUnit file shows a failure from the run's start until its end, so a killed run never leaves an older pass.
+    """
 
     def __init__(
         self, limits: Mapping[str, float], junit: Path | None = None, label: Callable[[str], str] = _plain_label
     ) -> None:
         """`limits` gives each criterion's highest passing value, and `label` what a message calls that limit."""
         self._label = label
-        self._limits, self._junit = limits, junit
+        self._limits = limits
+        self._junit = junit
         self.checks = [Check("complete", False, "the run did not reach its end")]
 
     def start(self, info: RunInfo) -> None:
+        """Mark the JUnit file as failed."""
         self.store(info.case)
 
     def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
+        """Judge the summary, and store the result."""
         self.checks = checks(summary, self._limits, self._label)
         self.store(self._case)
 
     def store(self, case: str) -> None:
+        """Write the present checks to the JUnit file, if there is one."""
         self._case = case
         if self._junit:
             write_text(self._junit, junit_xml(case, self.checks))

@@ -6,14 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
 
+from hcng_base.arrays import field
 from monitoring.frames import KINDS, Frame, Health, RunInfo
 
 _PREFIX = "hcng_"
-_PA_BAR, _W_MW, _G_KG = 1e5, 1e6, 1e3
+_PA_PER_BAR = 1e5
+_W_PER_MW = 1e6
+_G_PER_KG = 1e3
 
 
 class RunProgress(NamedTuple):
-    """Replaced whole, so that a scrape never mixes the readings and counts of two frames."""
+    """How far a run has got. It is replaced whole, so that a scrape never mixes the counts of two frames."""
 
     frame: Frame | None = None
     wall_s: float = 0.0  # Unix time of that frame
@@ -37,24 +40,26 @@ class _Reading(NamedTuple):
 _READINGS = (
     _Reading("hvf_ratio", "Hydrogen volume fraction.", "node", "hvf", label="node"),
     _Reading("planned_hvf_ratio", "Hydrogen volume fraction in the plan.", "node", "planned_hvf", label="node"),
-    _Reading("pressure_pascals", "Absolute gas pressure.", "node", "pressure_bar", _PA_BAR, "node"),
-    _Reading("store_grams", "Hydrogen in a station's store.", "station", "store_kg", _G_KG, "station"),
-    _Reading("linepack_grams", "Gas held in all pipes.", "pipe", "linepack_kg", _G_KG),
-    _Reading("forecast_watts", "Forecast output of the renewables.", "system", "forecast_mw", _W_MW),
-    _Reading("forecast_error_watts", "Available renewable output less its forecast.", "system", "error_mw", _W_MW),
-    _Reading("band_low_watts", "Lowest forecast error that the plan covers.", "system", "band_low_mw", _W_MW),
-    _Reading("band_high_watts", "Highest forecast error that the plan covers.", "system", "band_high_mw", _W_MW),
-    _Reading("unserved_gas_watts", "Gas demand that is not met.", "system", "unserved_gas_mw", _W_MW),
-    _Reading("unserved_power_watts", "Electric demand that is not met.", "system", "lost_load_mw shortfall_mw", _W_MW),
+    _Reading("pressure_pascals", "Absolute gas pressure.", "node", "pressure_bar", _PA_PER_BAR, "node"),
+    _Reading("store_grams", "Hydrogen in a station's store.", "station", "store_kg", _G_PER_KG, "station"),
+    _Reading("linepack_grams", "Gas held in all pipes.", "pipe", "linepack_kg", _G_PER_KG),
+    _Reading("forecast_watts", "Forecast output of the renewables.", "system", "forecast_mw", _W_PER_MW),
+    _Reading("forecast_error_watts", "Available renewable output less its forecast.", "system", "error_mw", _W_PER_MW),
+    _Reading("band_low_watts", "Lowest forecast error that the plan covers.", "system", "band_low_mw", _W_PER_MW),
+    _Reading("band_high_watts", "Highest forecast error that the plan covers.", "system", "band_high_mw", _W_PER_MW),
+    _Reading("unserved_gas_watts", "Gas demand that is not met.", "system", "unserved_gas_mw", _W_PER_MW),
+    _Reading(
+        "unserved_power_watts", "Electric demand that is not met.", "system", "lost_load_mw shortfall_mw", _W_PER_MW
+    ),
 )
 # What is held in reserve, its unit in channel names, and its unit and scale in metrics.
-_RESERVES = (("power", "mw", "watts", _W_MW), ("gas", "kg_s", "grams_per_second", _G_KG))
+_RESERVES = (("power", "mw", "watts", _W_PER_MW), ("gas", "kg_s", "grams_per_second", _G_PER_KG))
 # For each kind of limit whose channels share a unit: that unit in metric names.
 _MARGINS = {
     "hvf": ("ratio", 1.0),
-    "pressure": ("pascals", _PA_BAR),
+    "pressure": ("pascals", _PA_PER_BAR),
     "voltage": ("ratio", 1.0),
-    "branch": ("voltamperes", _W_MW),
+    "branch": ("voltamperes", _W_PER_MW),
 }
 
 
@@ -71,8 +76,11 @@ def _labelled(name: str, text: str, label: str, values: dict[str, Any], family: 
 
 def progress_metrics(runs: int, progress: RunProgress) -> Iterator[Metric]:
     """Those that exist before any run does. The step counters start again from zero with each run."""
-    frame, summary, (*by_kind, violating) = progress.frame, progress.summary, progress.violating
-    steps, time_s = (0, 0) if frame is None else (frame.step, frame.time_s)
+    frame = progress.frame
+    summary = progress.summary
+    *by_kind, violating = progress.violating
+    steps = 0 if frame is None else frame.step
+    time_s = 0 if frame is None else frame.time_s
     yield CounterMetricFamily(_PREFIX + "runs", "Runs started.", value=runs)
     yield CounterMetricFamily(_PREFIX + "steps", "Steps of this run.", value=steps)
     yield CounterMetricFamily(_PREFIX + "violating_steps", "Steps that broke any limit.", value=violating)
@@ -101,18 +109,24 @@ class RunMetrics:
     """Where one run's readings and limits lie in its frames. Labels name kinds and the case's elements, no more."""
 
     def __init__(self, info: RunInfo) -> None:
-        self._info, places, limits = info, info.channels.places, info.limits
+        self._info = info
+        places = info.channels.places
+        limits = info.limits
         self._readings = []
         for reading in _READINGS:
             quantities = reading.quantities.split()
-            if found := [i for i, c in enumerate(info.channels) if c.kind == reading.kind and c.quantity in quantities]:
+            found = [i for i, c in enumerate(info.channels) if c.kind == reading.kind and c.quantity in quantities]
+            if found:
                 self._readings.append((reading, found))
         self._kind = np.array([limit.kind for limit in limits], str)
         self._place = np.array([places[limit.channel.name] for limit in limits], int)
         self._reach = np.array([places[limit.reach.name] if limit.reach else -1 for limit in limits], int)
-        self._side, self._bound, self._tolerance = np.array([limit[2:5] for limit in limits], float).reshape(-1, 3).T
+        self._side = field(limits, "side")
+        self._bound = field(limits, "bound")
+        self._tolerance = field(limits, "tolerance")
 
     def metrics(self, frame: Frame) -> Iterator[Metric]:
+        """The run's readings, its margins to the limits and its reserves, in this frame and in base units."""
         info = self._info
         yield _labelled("run_info", "Names the case that is run.", "case", {info.case: 1})
         yield _gauge("horizon_seconds", "Simulated time at which the run ends.", info.steps * info.step_s)
@@ -135,7 +149,8 @@ class RunMetrics:
         active = {kind: np.count_nonzero(broken & (self._kind == kind)) for kind in KINDS}
         yield _labelled("active_violations", "Limits that are broken now.", "kind", active)
         for kind, (unit, scale) in _MARGINS.items():
-            if len(margins := margin[self._kind == kind]):
+            margins = margin[self._kind == kind]
+            if len(margins):
                 text = f"Distance to the nearest {kind} limit; negative beyond it."
                 yield _gauge(f"{kind}_margin_{unit}", text, scale * margins.min())
 

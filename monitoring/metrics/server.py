@@ -19,15 +19,19 @@ from monitoring.metrics.metric_set import RunMetrics, RunProgress, progress_metr
 
 log = logging.getLogger(__name__)
 _TICK_S = 0.02
+_ANY_KIND = 1 << len(KINDS)  # the bit after those of the kinds, as in `RunProgress.violating`
 _MOST_SCRAPERS = 16
 _MOST_LINGER_S = 20.0
 _FIRST_SCRAPE_S = 6.0  # after binding: a run can be over before any scraper has found it
 # What is assumed of a scraper that has come only once.
-_PROMETHEUS_INTERVAL_S, _OTHER_INTERVAL_S = 15.0, 2.0
+_PROMETHEUS_INTERVAL_S = 15.0
+_OTHER_INTERVAL_S = 2.0
 
 
 @dataclass
 class _Scrape:
+    """A scraper's last visit, how often it comes, and what it was shown."""
+
     at_s: float
     interval_s: float
     saw: RunProgress | None = None
@@ -72,19 +76,22 @@ class Metrics(Observer):
         self.close(wait=error_type is not KeyboardInterrupt)
 
     def start(self, info: RunInfo) -> None:
+        """Count a new run, and set its counters to zero."""
         self._now = _Snapshot(self._now.runs + 1, RunMetrics(info), RunProgress())
 
     def observe(self, frame: Frame) -> None:
+        """Keep the frame for the next scrape, and count its step for each kind of limit that it broke."""
         runs, run, progress = self._now
         violating = progress.violating
         if frame.kind_mask and frame.step:
-            bits = frame.kind_mask | 1 << len(KINDS)
+            bits = frame.kind_mask | _ANY_KIND
             violating = tuple([count + (bits >> i & 1) for i, count in enumerate(violating)])
         self._now = _Snapshot(
             runs, run, RunProgress(frame, time.time(), violating, progress.health, progress.missed_steps)
         )
 
     def note_health(self, health: Health) -> None:
+        """Keep the loop's figures, and count the fallback steps in a row."""
         runs, run, progress = self._now
         missed = progress.health is not None and health.fallback_steps > progress.health.fallback_steps
         missed_steps = progress.missed_steps + 1 if missed else 0
@@ -93,6 +100,7 @@ class Metrics(Observer):
         )
 
     def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
+        """Show the run as ended. Its last values are served until `close`."""
         self._now = self._now._replace(progress=self._now.progress._replace(summary=summary))
 
     def close(self, *, wait: bool = True) -> None:
@@ -108,7 +116,9 @@ class Metrics(Observer):
             self._server.server_close()
 
     def _awaited(self) -> bool:
-        final, now_s = self._now.progress, time.monotonic()
+        """Whether the run has ended, and a scraper that has not seen that is still expected."""
+        final = self._now.progress
+        now_s = time.monotonic()
         with self._lock:
             waiting = any(last.saw is not final and now_s < last.overdue_s for last in self._scrapes.values())
             waiting |= not self._scrapes and now_s < self._first_scrape_by_s
@@ -116,14 +126,16 @@ class Metrics(Observer):
 
     def _serve(self, request: "_Request") -> None:
         """The scraper is noted before it is answered, and what it saw only afterwards, so closing cuts off neither."""
-        scraper, at_s = (request.client_address[0], request.headers.get("User-Agent", "")), time.monotonic()
+        scraper = (request.client_address[0], request.headers.get("User-Agent", ""))
+        at_s = time.monotonic()
         with self._lock:
             if last := self._scrapes.pop(scraper, None):
                 interval_s = at_s - last.at_s
             else:
                 prometheus = "X-Prometheus-Scrape-Timeout-Seconds" in request.headers
                 interval_s = _PROMETHEUS_INTERVAL_S if prometheus else _OTHER_INTERVAL_S
-            self._scrapes[scraper] = scrape = _Scrape(at_s, interval_s)
+            scrape = _Scrape(at_s, interval_s)
+            self._scrapes[scraper] = scrape
             if len(self._scrapes) > _MOST_SCRAPERS:
                 del self._scrapes[next(iter(self._scrapes))]
         now = self._now
@@ -132,7 +144,8 @@ class Metrics(Observer):
 
 
 class _Server(socketserver.ThreadingTCPServer):
-    allow_reuse_address = daemon_threads = True
+    allow_reuse_address = True
+    daemon_threads = True
     request_queue_size = 32
 
     def __init__(self, address: Address, metrics: Metrics) -> None:

@@ -25,13 +25,17 @@ _VIOLATION_COLUMNS = ("kind", "element", "start_s", "end_s", "worst", "limit", "
 
 
 class Recorder(Observer):
-    """`settings` is stored as given, to say how the run was made."""
+    """Stores a run's frames, violations and summary. `settings` is stored as given, to say how the run was made."""
 
     def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
-        self._folder, self._settings = folder, settings
+        self._folder = folder
+        self._settings = settings
 
     def start(self, info: RunInfo) -> None:
-        self._info, self._flushed_s, self._sealed = info, -inf, False
+        """Prepare the folder, and open its files to add to them."""
+        self._info = info
+        self._flushed_s = -inf
+        self._closed = False
         self._last_step = self._prepare()
         with writing(self._folder):
             self._frames = (self._folder / RAW_FRAMES).open("ab", buffering=1 << 20)
@@ -49,12 +53,14 @@ class Recorder(Observer):
         return -1
 
     def observe(self, frame: Frame) -> None:
+        """Add a frame and the violations that ended in it. They are flushed a few times a second."""
         try:
             self._frames.write(frame.vector.data)
             self._last_step = frame.step
             if frame.events:
                 self._write_ended(frame.events)
-            if (now_s := time.monotonic()) - self._flushed_s > _FLUSH_S:
+            now_s = time.monotonic()
+            if now_s - self._flushed_s > _FLUSH_S:
                 self._flushed_s = now_s
                 self.flush()
         except OSError:
@@ -74,16 +80,16 @@ class Recorder(Observer):
         ended = (violation for violation in violations if violation.end_s is not None)
         self._violations.writelines(csv_line(getattr(v, key) for key in _VIOLATION_COLUMNS) for v in ended)
 
-    def seal(self, still_open: list[Violation]) -> None:
+    def close_files(self, still_open: list[Violation]) -> None:
         """Close the records, which counts towards the run's time. `finish` then adds the summary."""
         with writing(self._folder), self._frames, self._violations:
             self._write_ended(still_open)
         _pack_frames(self._folder, self._info)
-        self._sealed = True
+        self._closed = True
 
     def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
         """A summary is stored only if the records bear it out, which after a full disk they may not."""
-        if self._sealed and summary["steps"] == self._last_step:
+        if self._closed and summary["steps"] == self._last_step:
             write_json(self._folder / "summary.json", summary)
 
 
@@ -95,10 +101,13 @@ class ResumingRecorder(Recorder):
 
     def __init__(self, recording: Recording, unrecorded: Sequence[Floats], ended: Sequence[Violation]) -> None:
         super().__init__(Path(recording.folder), recording.settings)
-        self._recording, self._unrecorded, self._ended = recording, unrecorded, ended
+        self._recording = recording
+        self._unrecorded = unrecorded
+        self._ended = ended
 
     def _prepare(self) -> int:
-        folder, frames = self._folder, self._recording.count_frames()
+        folder = self._folder
+        frames = self._recording.count_frames()
         write_json(folder / "summary.json", {"complete": False})
         with writing(folder):
             if not (folder / RAW_FRAMES).is_file():
@@ -115,7 +124,8 @@ class ResumingRecorder(Recorder):
 
 def _pack_frames(folder: Path, info: RunInfo) -> None:
     """Turn the raw frames into Parquet. They are deleted only once that file is whole."""
-    raw, first = folder / RAW_FRAMES, 0
+    raw = folder / RAW_FRAMES
+    first = 0
     schema = pa.schema([("time_s", pa.int64()), *((name, pa.float64()) for name in info.channels.names)])
     with writing(folder):
         with (
@@ -123,12 +133,14 @@ def _pack_frames(folder: Path, info: RunInfo) -> None:
             pq.ParquetWriter(draft, schema, use_dictionary=False, write_statistics=False, store_schema=False) as writer,
         ):
             for rows in raw_groups(raw, len(info.channels)):
-                time_s = info.step_s * np.arange(first, first := first + len(rows))
+                time_s = info.step_s * np.arange(first, first + len(rows))
+                first += len(rows)
                 writer.write_table(pa.Table.from_arrays([pa.array(time_s), *_columns(rows)], schema=schema))
         raw.unlink()
 
 
 def _columns(rows: Floats) -> Iterator[Any]:
+    """Each column of the rows, as an Arrow array."""
     columns = np.empty(rows.shape[::-1])
     for first in range(0, len(rows), 64):  # in strips that stay in the processor's cache
         columns[:, first : first + 64] = rows[first : first + 64].T

@@ -24,11 +24,13 @@ _FEWEST_GROUP_ROWS = 1500  # every group costs a fixed time for each column
 
 
 def raw_groups(path: Path, width: int) -> Iterator[Floats]:
-    """The whole rows of a raw file, a bounded number at a time."""
-    left = path.stat().st_size // (8 * width)
+    """The whole rows of a raw file, each of `width` float64 values, a bounded number at a time."""
+    row_bytes = 8 * width
+    group_rows = max(_GROUP_BYTES // row_bytes, _FEWEST_GROUP_ROWS)
+    total_rows = path.stat().st_size // row_bytes
     with path.open("rb") as file:
-        while rows := min(left, max(_GROUP_BYTES // (8 * width), _FEWEST_GROUP_ROWS)):
-            left -= rows
+        for first in range(0, total_rows, group_rows):
+            rows = min(group_rows, total_rows - first)
             yield np.fromfile(file, count=rows * width).reshape(rows, width)
 
 
@@ -42,6 +44,7 @@ class Recording:
 
     @classmethod
     def open(cls, folder: str | Path) -> "Recording":
+        """Read a folder's run.json. The frames, summary and violations are read when they are first asked for."""
         path = Path(folder) / "run.json"
         if not path.is_file():
             raise InputError(f"{folder}: holds no run.json, so it is not a run's folder; give the folder of a run")
@@ -53,7 +56,8 @@ class Recording:
 
     def groups(self) -> Iterator[Floats]:
         """The frames in order, a bounded number of rows at a time."""
-        raw, packed = self.folder / RAW_FRAMES, self.folder / "frames.parquet"
+        raw = self.folder / RAW_FRAMES
+        packed = self.folder / "frames.parquet"
         if raw.is_file():
             yield from raw_groups(raw, len(self.info.channels))
             return
@@ -69,7 +73,9 @@ class Recording:
             raise InputError(f"{packed}: cannot be read ({error}); restore it from a copy, or run again") from None
 
     def count_frames(self) -> int:
-        if (raw := self.folder / RAW_FRAMES).is_file():
+        """How many whole frames the folder holds, that of step 0 included."""
+        raw = self.folder / RAW_FRAMES
+        if raw.is_file():
             return raw.stat().st_size // (8 * len(self.info.channels))
         return sum(map(len, self.groups()))
 
@@ -80,7 +86,7 @@ class Recording:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """Only `complete` (false) if the run was killed."""
+        """The run's totals. A run that was killed has only `complete`, which is false."""
         try:
             return dict(json.loads((self.folder / "summary.json").read_bytes()))
         except (OSError, ValueError, TypeError):
@@ -88,8 +94,9 @@ class Recording:
 
     @cached_property
     def violations(self) -> list[Violation]:
-        """Those that had ended when the records were last written."""
-        path, elements = self.folder / "violations.csv", {c.name: c.element for c in self.info.channels}
+        """The violations that had ended when the records were last written."""
+        path = self.folder / "violations.csv"
+        elements = {c.name: c.element for c in self.info.channels}
         try:
             lines = path.read_text(encoding="utf-8-sig").split("\n")[1:-1]  # a killed run may leave half a line
             return [

@@ -13,7 +13,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def csv_line(row: Iterable[Any]) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """One row of CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     line = io.StringIO()
     cells = (f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell for cell in row)
     csv.writer(line, lineterminator="\n").writerow(cells)
@@ -21,8 +21,10 @@ def csv_line(row: Iterable[Any]) -> str:
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Write a whole table in one move."""
     write_text(path, csv_line(header) + "".join(map(csv_line, rows)))
 
 
 def write_json(path: Path, data: Any, indent: int | None = 2) -> None:
+    """Write strict JSON in one move. NaN and infinity are refused."""
     write_text(path, json.dumps(data, indent=indent, allow_nan=False) + "\n")

@@ -15,8 +15,13 @@ from monitoring.report.markup import Html, tag
 from monitoring.report.wording import DAY_S
 
 # Greys differ in lightness. The one strong colour, Okabe and Ito's vermilion, is kept for what is abnormal.
-INK, DARK, MID, LIGHT, PALE = "#23292f", "#66727e", "#9ca8b3", "#cbd3da", "#e9edf0"
-PLANNED, ALARM = "#5b8db8", "#d55e00"
+INK = "#23292f"
+DARK = "#66727e"
+MID = "#9ca8b3"
+LIGHT = "#cbd3da"
+PALE = "#e9edf0"
+PLANNED = "#5b8db8"
+ALARM = "#d55e00"
 
 _MIDNIGHT = datetime(2001, 1, 1)  # on a date axis from here, the year and the day of the year both count from 1
 
@@ -46,7 +51,8 @@ def number_axis(title: str, values: Floats) -> Axis:
 def clock_axis(end_s: int, points: int, start_s: int = 0) -> Axis:
     """Evenly spaced points from `start_s` to `end_s`. All such axes on a page zoom together."""
     day = "" if end_s <= DAY_S else "day %-j" if end_s < 365 * DAY_S else "year %-y, day %-j"
-    below, spacing_ms = day and f"\n{day}", 1000 * (end_s - start_s) / max(points - 1, 1)
+    below = day and f"\n{day}"
+    spacing_ms = 1000 * (end_s - start_s) / max(points - 1, 1)
     layout = {
         "type": "date",
         "range": [_date(start_s), _date(end_s or 60)],
@@ -71,7 +77,8 @@ def plain(text: str) -> str:
 
 def _scatter(name: str, values: Floats, colour: str, width: float, dash: str = "solid", **more: Any) -> dict[str, Any]:
     stroke = {"color": colour, "width": width, "dash": {"dash": "5px,3px", "dot": "2px,2px"}.get(dash, dash)}
-    mode, dot = "lines" if len(values) > 1 else "markers", {"color": colour, "size": 4.5}
+    mode = "lines" if len(values) > 1 else "markers"
+    dot = {"color": colour, "size": 4.5}
     return {"name": plain(name), "y": values, "mode": mode, "line": stroke, "marker": dot, **more}
 
 

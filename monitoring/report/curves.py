@@ -24,7 +24,8 @@ class Curves:
         shape = (self.stretches, len(channels))
         self._low = self._high = self._mean = np.full(shape, np.nan)
         if self.thinned:
-            self._low, self._high, self._mean = self._low, self._low.copy(), np.zeros(shape)
+            self._high = self._low.copy()
+            self._mean = np.zeros(shape)
         self._sums = np.zeros(len(channels))
         first = 0
         for group in groups:

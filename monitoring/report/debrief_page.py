@@ -34,7 +34,8 @@ from plant_models.channels import Channel
 from scenarios.schema.exercise import Override
 from scenarios.schema.script import Event
 
-_MOST_ROWS, _MOST_CHARTS = 100, 8
+_MOST_ROWS = 100
+_MOST_CHARTS = 8
 _SCALE = (
     "Leaving the automatic policy alone scores 0. Averting all harm at once, at no extra cost, scores 100. "
     "Making things worse scores down to −100."
@@ -81,7 +82,8 @@ class Debrief:
 
     def channel(self, name: str) -> Channel:
         """A set-point is described by the channel of its command."""
-        channels, (head, _, quantity) = self.info.channels, name.rpartition("/")
+        channels = self.info.channels
+        head, _, quantity = name.rpartition("/")
         if name in channels.places:
             return channels[channels.places[name]]
         return channels[channels.places[f"{head}/commanded_{quantity}"]]._replace(quantity=quantity)
@@ -189,7 +191,8 @@ def _trends(debrief: Debrief) -> list[Chart]:
 
 
 def _trend(debrief: Debrief, name: str) -> Chart:
-    channel, place = debrief.channel(name), debrief.info.channels.places[name]
+    channel = debrief.channel(name)
+    place = debrief.info.channels.places[name]
     scale, unit = scale_and_unit(channel)
     yours, alone = (scale * course.frames[:, place] for course in (debrief.trainee, debrief.left_alone))
     layers: list[Layer] = [line("Left alone", alone, DARK, "dash"), line("You", yours, PLANNED)]
@@ -212,7 +215,8 @@ def _override_table(debrief: Debrief, overrides: Sequence[Override]) -> Html:
 
 
 def _your_actions(debrief: Debrief) -> Iterator[Html]:
-    actions, responded_s = debrief.actions, debrief.responded_s
+    actions = debrief.actions
+    responded_s = debrief.responded_s
     yield note(
         f"You made {count(len(actions), 'override')}." if actions else "You overrode nothing.",
         "" if responded_s is None else f"They began to tell at {clock_time(round(responded_s))}.",

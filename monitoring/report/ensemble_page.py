@@ -64,7 +64,8 @@ def _fan_chart(fan: Fan, y_title: str, scale: float, end_s: int) -> charts.Chart
         charts.line("Median", median),
         charts.levels("Limit", shown),
     ]
-    axis, remark = charts.clock_axis(end_s, len(median)), f"{number(min(known))} to {number(max(known))}"
+    axis = charts.clock_axis(end_s, len(median))
+    remark = f"{number(min(known))} to {number(max(known))}"
     return charts.Chart(f"Node {fan.channel.element}", y_title, axis, layers, remark, charts.with_room(known + shown))
 
 

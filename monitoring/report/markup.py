@@ -49,7 +49,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns:
     """Columns after the first `text_columns` hold numbers, and are aligned to the right."""
 
     def row(name: str, cells: Sequence[str]) -> Html:
-        return tag("tr", *(tag(name, cell, css="number" * (k >= text_columns)) for k, cell in enumerate(cells)))
+        return tag("tr", *(tag(name, cell, css="number" if k >= text_columns else "") for k, cell in enumerate(cells)))
 
     body = tag("tbody", *(row("td", cells) for cells in rows))
     return tag("div", tag("table", tag("thead", row("th", header)), body), css="scrolls", tabindex="0")

@@ -46,7 +46,8 @@ def lead(summary: Summary) -> Iterator[Html]:
     if not summary["complete"]:
         headline = f"Unfinished: {summary['days']:,} of {count(summary['days_asked'], 'day')} are done."
         yield verdict(headline, "Run the same command again to continue.", abnormal=True)
-    key, risk = "worst_period_violation_rate", summary["risk"]
+    key = "worst_period_violation_rate"
+    risk = summary["risk"]
     if summary[key] is None:
         return
     low, high = summary[f"{key}_ci95"]
@@ -137,5 +138,5 @@ def limits_section(summary: Summary) -> Section:
         for limit in summary["limits_most_broken"]
     ]
     return Section(
-        "Limits most broken", [table(["Channel", "Kind", "Steps", "Days"], rows, text_columns=2)] * bool(rows)
+        "Limits most broken", [table(["Channel", "Kind", "Steps", "Days"], rows, text_columns=2)] if rows else []
     )

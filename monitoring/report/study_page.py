@@ -39,13 +39,15 @@ def _table(rows: list[Row], columns: list[Column]) -> Html:
 
 
 def _charts(summary: dict[str, Any], presentation: Presentation) -> Html:
-    rows, x_title = summary["rows"][0 if presentation.chart_first else 1 :], summary["x_title"]
+    rows = summary["rows"][0 if presentation.chart_first else 1 :]
+    x_title = summary["x_title"]
     remarks = [] if presentation.chart_first else [f"{summary['rows'][0]['variant']} is in the table only"]
     if x_title:
         places = sorted({row["x"] for row in rows if row["x"] is not None}) or [0]
         room = 0.03 * (places[-1] - places[0]) or 1
         axis = Axis({"title": {"text": plain(x_title)}, "range": [places[0] - room, places[-1] + room]}, {})
-        remarks += ["a missing point has no plan"] * any(row["reason"] for row in rows)
+        if any(row["reason"] for row in rows):
+            remarks.append("a missing point has no plan")
     else:
         axis = Axis({"type": "category", "range": [-0.5, len(rows) - 0.5]}, {})
     draw = _curves if x_title else _bars
@@ -65,7 +67,8 @@ def _bars(rows: list[Row], column: Column) -> list[Layer]:
 
 
 def _curves(rows: list[Row], column: Column) -> list[Layer]:
-    layers, names = [], dict.fromkeys(row["curve"] for row in rows if row["x"] is not None)
+    layers = []
+    names = dict.fromkeys(row["curve"] for row in rows if row["x"] is not None)
     for name, (colour, dash) in zip(names, cycle(_STROKES)):
         points = [row for row in rows if row["curve"] == name and row["x"] is not None]
         layer = line(name, np.array(list(map(column.value, points)), float), colour, dash)

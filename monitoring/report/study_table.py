@@ -74,9 +74,8 @@ def setting(summary: dict[str, Any], presentation: Presentation) -> str:
         return f"{summary['case']}, on the forecast"
     sigma, days = summary["sigma_fraction"], summary["days"]
     errors = "the case's own σ" if sigma is None else f"σ at {100 * sigma:g} % of each site's forecast"
-    plant = (
-        f"{days} random day{'s' * (days > 1)} {presentation.days}, seed {summary['seed']}" if days else "no plant days"
-    )
+    noun = "days" if days > 1 else "day"
+    plant = f"{days} random {noun} {presentation.days}, seed {summary['seed']}" if days else "no plant days"
     return f"{summary['case']}, {errors}, {plant}"
 
 

@@ -13,7 +13,9 @@ from monitoring.report.page import Section
 from monitoring.report.run import Run
 from monitoring.report.wording import count, duration, percent
 
-_MOST_ROWS, _MOST_CHARTS, _MOST_SPANS = 10, 3, 1500
+_MOST_ROWS = 10
+_MOST_CHARTS = 3
+_MOST_SPANS = 1500
 
 
 def kind_name(kind: str) -> str:
@@ -40,7 +42,8 @@ def violations_section(run: Run) -> Section:
 
 def worst_hour(run: Run) -> tuple[int, float]:
     """The start of the clock hour with the largest share of violating steps, and that share."""
-    step_s, violating = run.info.step_s, np.zeros(run.steps + 1, bool)
+    step_s = run.info.step_s
+    violating = np.zeros(run.steps + 1, bool)
     for violation in run.violations:
         violating[violation.start_s // step_s : _last_s(violation) // step_s + 1] = True
     firsts = np.arange(0, run.end_s, 3600) // step_s  # a step belongs to the hour in which it ends
@@ -128,7 +131,8 @@ def _spans(run: Run, in_order: list[Violation]) -> list[Span]:
             ends_s.append(_last_s(violation))
 
     def span(group: list[Violation], end_s: int) -> Span:
-        start_s, others = group[0].start_s, len({_element(run, violation) for violation in group}) - 1
+        start_s = group[0].start_s
+        others = len({_element(run, violation) for violation in group}) - 1
         who = _element(run, group[0]) + (f" and {count(others, 'other')}" if others else "")
         label = f"{run.clock_time(start_s)} to {run.clock_time(end_s)}: {who}"
         return Span(start_s - step_s / 2, end_s + step_s / 2, label)

@@ -63,7 +63,7 @@ def _expected(kind: str, value: Any, message: str) -> str:
     if kind == "list_type" and isinstance(value, dict):
         return f"{expected}; write its heading in [[double brackets]]"
     quoted = kind in ("float_type", "int_type", "bool_type") and isinstance(value, str)
-    return expected + ", without quotes" * quoted
+    return f"{expected}, without quotes" if quoted else expected
 
 
 def _where(raw: Any, location: tuple[int | str, ...]) -> str:

@@ -54,10 +54,13 @@ class RealDay:
 
     def outlook(self, case: Case) -> Outlook:
         """The day's forecast with errors fitted from the 30 days before. The day's actual values are not read."""
-        (base, forecast_mw), scale = self._forecast(case), self._site_scale(case)
+        base, forecast_mw = self._forecast(case)
+        scale = self._site_scale(case)
         time_s, errors_mw = self._past_errors_mw(base.knots_s)
         sigma_mw = _rms_at_knots(time_s, errors_mw, base.knots_s, np.ones(len(errors_mw)))
-        sigma_mw = floored(sigma_mw[None], (forecast_mw + (sigma_mw > DAYLIGHT_SIGMA * sigma_mw.max()))[None])[0]
+        daylight = sigma_mw > DAYLIGHT_SIGMA * sigma_mw.max()
+        producing = forecast_mw + daylight  # above zero where either is
+        sigma_mw = floored(sigma_mw[None], producing[None])[0]
         standard = _standardised(time_s, errors_mw, base.knots_s)
         return Outlook(
             knots_s=base.knots_s,
@@ -70,10 +73,11 @@ class RealDay:
         )
 
     def forecast_mw(self, case: Case) -> Floats:
-        """That of the `outlook`, which needs no earlier days."""
+        """The day's forecast, a row per site and a column per knot. Unlike `outlook`, it fits nothing."""
         return self._forecast(case)[0].forecast_mw
 
     def require_actual(self) -> None:
+        """Raise `InputError` unless the actual series covers the day."""
         self.actual.require(*self.actual.day_bounds_s(self.day))
 
     def errors_mw(self, case: Case, outlook: Outlook, time_s: Floats) -> Floats:
@@ -86,7 +90,9 @@ class RealDay:
             )
         self._require(self.actual)
         scale = self._site_scale(case)
-        return (scale > 0) * (scale * self._bounded(self.actual, start_s + time_s) - outlook.forecast_at(time_s))
+        driven = scale > 0  # the other sites follow their forecast exactly
+        actual_mw = scale * self._bounded(self.actual, start_s + time_s)
+        return driven * (actual_mw - outlook.forecast_at(time_s))
 
     def past_total_errors_mw(self, case: Case, knots_s: Floats) -> tuple[Floats, Floats]:
         """Times of day, and a row of the sites' total error for each of the days that the model is fitted from."""
@@ -97,7 +103,8 @@ class RealDay:
         """The case's outlook with the day's forecast in place of its own, and the series itself at the knots."""
         start_s, end_s = self.actual.day_bounds_s(self.day)
         self._require(self.forecast)
-        own, scale = Outlook.of_case(case, end_s - start_s), self._site_scale(case)
+        own = Outlook.of_case(case, end_s - start_s)
+        scale = self._site_scale(case)
         series_mw = self._bounded(self.forecast, start_s + own.knots_s)
         forecast_mw = np.where(scale > 0, scale * series_mw, own.forecast_mw)
         return own.model_copy(update={"forecast_mw": forecast_mw}), series_mw
@@ -107,19 +114,25 @@ class RealDay:
         start_s, end_s = self.actual.day_bounds_s(self.day)
         series.require(start_s, end_s)
         peak_mw = np.nanmax(series.value[(series.start_s >= start_s) & (series.start_s < end_s)], initial=0)
-        if peak_mw > 1.01 * (capacity_mw := self.used_capacity_mw()):
+        capacity_mw = self.used_capacity_mw()
+        if peak_mw > 1.01 * capacity_mw:
             log.warning(
                 "%s: reaches %g on %s, and is cut off at the capacity of %g; give a larger `capacity_mw`",
-                *(series.origin, peak_mw, self.day, capacity_mw),
+                series.origin,
+                peak_mw,
+                self.day,
+                capacity_mw,
             )
 
     def _site_scale(self, case: Case) -> Floats:
+        """A column with each site's rating over the series' capacity, or 0 if the site is of another kind."""
         chosen = np.array([site.kind == self.kind for site in case.renewables], bool)
         if not chosen.any():
             raise InputError(f"case {case.name!r} has no {self.kind} site for {self.actual.origin} to drive; add one")
         return (chosen * field(case.renewables, "rating_mw") / self.used_capacity_mw())[:, None]
 
     def used_capacity_mw(self) -> float:
+        """`capacity_mw` if it was given, or else the largest value of either series before the day."""
         if self.capacity_mw is not None:
             return self.capacity_mw
         start_s = self.actual.day_bounds_s(self.day)[0]
@@ -164,27 +177,43 @@ def knot_windows(time_s: Floats, knots_s: Floats) -> list[Flags]:
 
 
 def _rms_at_knots(time_s: Floats, errors_mw: Floats, knots_s: Floats, days: Floats) -> Floats:
-    """Root mean square about zero, since the policy answers the whole error, bias included.
+    """The errors' sigma at each knot, in MW.
+
+        σ_k = sqrt(Σ e² / n)
+
+    over the n known errors e (MW) of the selected days that lie within half a period of knot k. It is taken about
+    zero, not about the mean, since the policy answers the whole error, bias included.
 
     Each row of `days` selects days by ones and zeros, and gives a row of the result.
     """
     windows = np.array(knot_windows(time_s, knots_s), float).T
-    squares, counts = np.nan_to_num(errors_mw**2) @ windows, np.isfinite(errors_mw) @ windows
+    squares = np.nan_to_num(errors_mw**2) @ windows
+    counts = np.isfinite(errors_mw) @ windows
     return np.sqrt(days @ squares / np.maximum(days @ counts, 1))
 
 
 def _standardised(time_s: Floats, errors_mw: Floats, knots_s: Floats) -> Floats:
-    """Errors in sigmas, and NaN in the dim hours, whose ratios are mostly noise.
+    """Errors in sigmas: u = e / σ. NaN where σ is at most a quarter of its peak, since those ratios are mostly noise.
 
     Each day is measured against the other days' sigma: an extreme error would inflate its own, and hide the tails.
     """
-    sigma_mw = interpolate(time_s, knots_s, _rms_at_knots(time_s, errors_mw, knots_s, 1 - np.eye(len(errors_mw))))
-    return errors_mw / np.where(sigma_mw > 0.25 * sigma_mw.max(axis=1, keepdims=True), sigma_mw, np.nan)
+    other_days = 1 - np.eye(len(errors_mw))
+    sigma_mw = interpolate(time_s, knots_s, _rms_at_knots(time_s, errors_mw, knots_s, other_days))
+    bright = sigma_mw > 0.25 * sigma_mw.max(axis=1, keepdims=True)
+    return errors_mw / np.where(bright, sigma_mw, np.nan)
 
 
 def _hourly_correlation(standard: Floats, interval_s: int) -> float:
+    """The correlation ρ of standardised errors u an hour apart.
+
+        r = Σ u(t) u(t + L) / sqrt(Σ u(t)² Σ u(t + L)²),    ρ = r^(3600 s / L)
+
+    The lag L (s) is the whole number of intervals nearest to an hour, and at least one. r is kept within 0.01 to 0.99.
+    The exponent takes the correlation to decay exponentially, as an Ornstein-Uhlenbeck process's does.
+    """
     lag = max(1, round(3600 / interval_s))
-    earlier, later = standard[:, :-lag], standard[:, lag:]
+    earlier = standard[:, :-lag]
+    later = standard[:, lag:]
     both = np.isfinite(earlier * later)
     earlier, later = earlier[both], later[both]
     correlation = float(earlier @ later) / max(float(np.linalg.norm(earlier) * np.linalg.norm(later)), 1e-30)
@@ -192,7 +221,12 @@ def _hourly_correlation(standard: Floats, interval_s: int) -> float:
 
 
 def _tail_dof(standard: Floats) -> float:
-    """By matching kurtosis, which for Student's t is 3 + 6 / (dof - 4)."""
+    """The degrees of freedom ν of the Student's t that has the kurtosis κ of the n standardised errors u.
+
+        κ = n Σ u⁴ / (Σ u²)²,    κ = 3 + 6 / (ν - 4),  so  ν = 4 + 6 / (κ - 3)
+
+    Tails as light as a normal's, or lighter, give ν = 64.
+    """
     values = standard[np.isfinite(standard)]
     kurtosis = len(values) * (values**4).sum() / max((values**2).sum() ** 2, 1e-30)
     return float(4 + 6 / max(kurtosis - 3, 0.1))

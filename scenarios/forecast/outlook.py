@@ -21,17 +21,28 @@ def interpolate(time_s: Floats, knots_s: Floats, rows: Floats) -> Floats:
 
 
 def floored(sigma_mw: Floats, producing: Floats) -> Floats:
-    """Raise each row to its floor at, and next to, the knots where it is `producing` (above zero)."""
-    lit = np.pad(producing > 0, ((0, 0), (1, 1)))
-    near = lit[:, :-2] | lit[:, 1:-1] | lit[:, 2:]
-    return np.maximum(sigma_mw, near * SIGMA_FLOOR * sigma_mw.max(axis=1, keepdims=True))
+    """Raise each row to its floor at, and next to, the knots where it is `producing` (above zero).
+
+    The floor is `SIGMA_FLOOR` times the row's largest sigma.
+    """
+    padded = np.pad(producing > 0, ((0, 0), (1, 1)))
+    near = padded[:, :-2] | padded[:, 1:-1] | padded[:, 2:]
+    floor_mw = SIGMA_FLOOR * sigma_mw.max(axis=1, keepdims=True)
+    return np.maximum(sigma_mw, np.where(near, floor_mw, 0.0))
 
 
 class Outlook(BaseModel):
-    """Forecast and error model. Tables have a row per site and a column per period boundary.
+    """Forecast and error model. Tables have a row per site and a column per knot, which is a period's boundary.
 
-    A site's error is sigma(t) times a Student-t variable of unit variance. Those variables are coupled by a Gaussian
-    copula: an Ornstein-Uhlenbeck process per site, correlated between sites. Output stays between zero and the rating.
+        e_i(t) = clip(σ_i(t) T(z_i(t)), -f_i(t), P_i - f_i(t))
+
+    e_i  the error of site i: its available output less its forecast, MW
+    f_i  `forecast_mw`, and σ_i `sigma_mw`: both linear between the knots, MW
+    P_i  `rating_mw`, so that the output stays between zero and the rating, MW
+    z_i  a standard normal process, correlated in time and between sites (see `draw_gaussian`)
+    T    maps it to Student's t with unit variance and `tail_dof` degrees of freedom (see `_to_student`)
+
+    So the sites' errors have heavy tails, and are joined by a Gaussian copula.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -48,7 +59,8 @@ class Outlook(BaseModel):
     def _shaped(self) -> Self:
         if self.knots_s.ndim != 1 or len(self.knots_s) < 2 or self.knots_s[0] or (np.diff(self.knots_s) <= 0).any():
             raise ValueError("knots_s must be a list of times that rises from 0")
-        sites, knots = self.rating_mw.size, len(self.knots_s)
+        sites = self.rating_mw.size
+        knots = len(self.knots_s)
         shapes = {"forecast_mw": (sites, knots), "sigma_mw": (sites, knots), "site_correlation": (sites, sites)}
         for name, shape in {"rating_mw": (sites,), **shapes}.items():
             table = getattr(self, name)
@@ -59,8 +71,12 @@ class Outlook(BaseModel):
 
     @classmethod
     def of_case(cls, case: Case, horizon_s: int | None = None) -> "Outlook":
-        """The case's own forecasts and error settings. PV errors and wind errors are independent of each other."""
-        knots_s, sites = case.time.knots_s(horizon_s), case.renewables
+        """The case's own forecasts and error settings: σ_i = `sigma_fraction` f_i, raised to its floor.
+
+        Sites of one kind share the case's `site_correlation`. PV errors and wind errors are independent of each other.
+        """
+        knots_s = case.time.knots_s(horizon_s)
+        sites = case.renewables
         forecast_mw = sample((site.forecast_mw for site in sites), knots_s)
         kinds = np.array([site.kind for site in sites])
         correlation = case.uncertainty.site_correlation * (kinds[:, None] == kinds)
@@ -77,22 +93,34 @@ class Outlook(BaseModel):
 
     @property
     def horizon_s(self) -> int:
+        """The time of the last knot."""
         return round(self.knots_s[-1])
 
     @property
     def covariance_mw2(self) -> Floats:
-        """Between sites, for each knot."""
+        """For each knot, the covariance between sites: C_ij = σ_i R_ij σ_j, with R the `site_correlation`.
+
+        R is that of the normal processes, and is taken for the errors' own. The clipping is left out.
+        """
         return np.einsum("ik,ij,jk->kij", self.sigma_mw, self.site_correlation, self.sigma_mw)
 
     @property
     def total_sigma_mw(self) -> Floats:
+        """For each knot, the standard deviation of the sum of the sites' errors: sqrt(Σ_ij C_ij)."""
         return np.sqrt(np.maximum(self.covariance_mw2.sum(axis=(1, 2)), 0))
 
     def forecast_at(self, time_s: Floats) -> Floats:
+        """Each site's forecast in MW at the given times of day."""
         return interpolate(time_s, self.knots_s, self.forecast_mw)
 
     def spread(self, total_mw: Floats) -> Floats:
-        """Each site's expected part of a total error at the knots, kept within what the site can produce."""
+        """Each site's expected part of a total error at the knots, kept within what the site can produce.
+
+            e_i = E Σ_j C_ij / Σ_kj C_kj
+
+        with E the total in MW and C the `covariance_mw2`: the linear regression of a site's error on the total.
+        What a site has no room for is shared among the others in the same proportions.
+        """
         weight = self.covariance_mw2.sum(axis=2).T + 1e-9
         room_mw = np.where(total_mw > 0, self.rating_mw[:, None] - self.forecast_mw, self.forecast_mw)
         part_mw = np.zeros_like(room_mw)
@@ -107,21 +135,33 @@ class Outlook(BaseModel):
         return self.errors_mw(time_s, self.draw_gaussian(len(time_s), step_s, rng))
 
     def draw_gaussian(self, count: int, step_s: float, rng: np.random.Generator, first: Floats | None = None) -> Floats:
-        """The standard normal process behind each site's error, at `count` times. It may continue from `first`."""
+        """The standard normal process behind each site's error, at `count` times. It may continue from `first`.
+
+        An Ornstein-Uhlenbeck process, sampled exactly as a first-order autoregression:
+
+            z[k] = φ z[k-1] + sqrt(1 - φ²) R^½ w[k],    φ = ρ^(Δt / 3600 s),    z[0] = R^½ w[0]
+
+        z  a value for each site, with no unit
+        w  independent standard normal draws
+        R  `site_correlation`
+        ρ  `hourly_correlation`, that of two values an hour apart
+        Δt `step_s`, s
+        """
         if not len(self.rating_mw):
             return np.zeros((0, count))
         from scipy.signal import lfilter  # slow to import, and only random days need it
 
         shocks = _square_root(self.site_correlation) @ rng.standard_normal((count, len(self.rating_mw))).T
-        memory = self.hourly_correlation ** (step_s / 3600)
-        shocks[:, 1:] *= np.sqrt(1 - memory**2)  # the first shock is the stationary state itself
+        phi = self.hourly_correlation ** (step_s / 3600)
+        shocks[:, 1:] *= np.sqrt(1 - phi**2)  # the first shock is the stationary state itself
         if first is not None:
             shocks[:, 0] = first
-        return lfilter([1.0], [1.0, -memory], shocks)
+        return lfilter([1.0], [1.0, -phi], shocks)
 
     def errors_mw(self, time_s: Floats, gaussian: Floats) -> Floats:
-        """Each site's error where its standard normal process takes these values."""
-        errors_mw = interpolate(time_s, self.knots_s, self.sigma_mw) * np.interp(gaussian, *_to_student(self.tail_dof))
+        """Each site's error e_i, by the class's equation, where its standard normal process z_i takes these values."""
+        student = np.interp(gaussian, *_to_student(self.tail_dof))
+        errors_mw = interpolate(time_s, self.knots_s, self.sigma_mw) * student
         forecast_mw = self.forecast_at(time_s)
         return np.clip(errors_mw, -forecast_mw, self.rating_mw[:, None] - forecast_mw)
 
@@ -134,6 +174,11 @@ def _square_root(correlation: Floats) -> Floats:
 
 @cache
 def _to_student(dof: float) -> tuple[Floats, Floats]:
-    """Standard normal values, and the Student-t values of unit variance at the same quantiles."""
+    """Standard normal values z, and the Student-t values of unit variance at the same quantiles.
+
+        T(z) = sqrt((ν - 2) / ν) F_ν⁻¹(Φ(z))
+
+    with Φ and F_ν the normal and Student-t distribution functions, and ν = `dof`. The variance of F_ν is ν / (ν - 2).
+    """
     normal = np.linspace(-6, 6, 1201)
     return normal, special.stdtrit(dof, special.ndtr(normal)) * np.sqrt((dof - 2) / dof)

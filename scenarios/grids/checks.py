@@ -42,7 +42,8 @@ def require_usable(net: Any, origin: str) -> None:
 def _table_faults(net: Any, table: str) -> Iterator[str]:
     import pandas as pd
 
-    rows, (positive, finite) = net[table], (names.split() for names in _NUMBERS[table])
+    rows = net[table]
+    positive, finite = (names.split() for names in _NUMBERS[table])
     if rows.index.has_duplicates:
         yield f"{table}: the index {some(rows.index[rows.index.duplicated()])} is used twice; give each row its own"
     for key in [*positive, *finite, "closed" if table == "switch" else "in_service"]:
@@ -51,7 +52,8 @@ def _table_faults(net: Any, table: str) -> Iterator[str]:
             continue
         values = pd.to_numeric(rows[key], errors="coerce").to_numpy(float)
         if (wrong := ~np.isfinite(values) | (key in positive) & (values <= 0)).any():
-            yield f"{table} {some(rows.index[wrong])}: {key} must be a number" + " above zero" * (key in positive)
+            expected = "a number above zero" if key in positive else "a number"
+            yield f"{table} {some(rows.index[wrong])}: {key} must be {expected}"
     for key in rows.columns.intersection(_BUS_COLUMNS):
         if (wrong := ~rows[key].isin(net.bus.index)).any():
             yield f"{table} {some(rows.index[wrong])}: {key} {some(rows[key][wrong])} is not a bus; correct it"

@@ -55,7 +55,8 @@ class GridFile:
         def branch(table: str, row: Any, start: int, end: int, rating_mva: float) -> GridBranch:
             name = f"{self._bus_names[start]}-{self._bus_names[end]}"
             seen[name] += 1
-            name += f"#{seen[name]}" * (seen[name] > 1)
+            if seen[name] > 1:
+                name += f"#{seen[name]}"
             rating_mva = rating_mva * row.parallel * row.df if rating_mva < _TOKEN_MVA else nan
             return GridBranch(name, table, row.Index, rating_mva)
 

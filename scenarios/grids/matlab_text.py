@@ -11,14 +11,16 @@ _TOKENS = re.compile(
 def statements(text: str) -> Iterator[tuple[int, str]]:
     """Each statement, without its comments, and the line on which it starts."""
     line = first = 1
-    depth, pieces = 0, list[str]()
+    depth = 0
+    pieces = list[str]()
     for token in _TOKENS.finditer(_without_block_comments(text) + "\n"):
         piece = " " if token.lastgroup else token[0]
         depth += (piece in "[{(") - (piece in "]})")
         if piece in ";\n" and depth <= 0:
             if pieces:
                 yield first, "".join(pieces).strip()
-            depth, pieces = 0, []
+            depth = 0
+            pieces = []
         elif pieces or piece.strip():
             first = first if pieces else line
             pieces.append(piece)
@@ -28,7 +30,8 @@ def statements(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _without_block_comments(text: str) -> str:
-    depth, lines = 0, []
+    depth = 0
+    lines = []
     for line in text.split("\n"):
         depth += line.strip() in ("%{", "#{")
         lines.append("" if depth else line)

@@ -20,8 +20,12 @@ from scenarios.grids.checks import MOST_BUSES, some
 from scenarios.grids.costs import COST_COLUMNS, quadratic_costs
 from scenarios.grids.matpower_text import COLUMNS, read_tables
 
-_PQ, _PV, _REFERENCE, _ISOLATED = 1, 2, 3, 4
-_PIECEWISE, _POLYNOMIAL = 1, 2
+_PQ = 1
+_PV = 2
+_REFERENCE = 3
+_ISOLATED = 4
+_PIECEWISE = 1
+_POLYNOMIAL = 2
 _UNRATED_MVA = 9900.0
 _MAY_BE_INFINITE = ("QMAX", "QMIN", "PMAX", "PMIN", "RATE_A", "RATE_B", "RATE_C", "VMAX")
 
@@ -30,7 +34,9 @@ def read_matpower(text: str, origin: str) -> tuple[Any, str]:
     """The network, and a digest of its numbers, which comments and layout do not alter."""
     mpc = read_tables(text, origin)
     tables = {key: _frame(key, mpc[key]) for key in COLUMNS if key in mpc}
-    bus, gen, branch = tables["bus"], tables["gen"], tables["branch"]
+    bus = tables["bus"]
+    gen = tables["gen"]
+    branch = tables["branch"]
     costs = mpc.get("gencost", np.zeros((0, 4)))
     if faults := [*_table_faults(tables), *_cost_faults(costs, len(gen))]:
         raise InputError.listing(origin, faults[:20])
@@ -50,7 +56,9 @@ def _frame(key: str, table: Floats) -> Any:
 
 
 def _table_faults(tables: dict[str, Any]) -> Iterator[str]:
-    bus, gen, branch = tables["bus"], tables["gen"], tables["branch"]
+    bus = tables["bus"]
+    gen = tables["gen"]
+    branch = tables["branch"]
     if not 0 < len(bus) <= MOST_BUSES:
         yield f"mpc.bus has {len(bus):,} rows; expected 1 to {MOST_BUSES:,}"
         return
@@ -188,9 +196,12 @@ def _add_generators(net: Any, bus: Any, gen: Any) -> dict[int, str]:
 def _add_costs(net: Any, tables: dict[int, str], costs: Floats, origin: str) -> None:
     if not len(costs) or not tables:
         return
-    terms, curves = {}, {}
+    terms = {}
+    curves = {}
     for row, table in tables.items():
-        model, count, values = costs[row - 1, 0], int(costs[row - 1, 3]), costs[row - 1, 4:]
+        model = costs[row - 1, 0]
+        count = int(costs[row - 1, 3])
+        values = costs[row - 1, 4:]
         if model == _PIECEWISE:
             curves[f"{table}{row}"] = values[: 2 * count : 2], values[1 : 2 * count : 2]
         else:

@@ -26,7 +26,8 @@ COLUMNS = {
 _ASSIGNMENT = re.compile(r"mpc\.([\w.]+)\s*=\s*(\[[^][]*\]|\{[^{}]*\}|'[^']*'|\"[^\"]*\"|[-+.\deE]+)")
 _IDLE = re.compile(r"function\b.*|end(function)?|define_constants|\[[\w\s,~]*\]\s*=\s*idx_(bus|brch|gen|cost)")
 # How MATPOWER's distribution cases convert ohms and kW, without spaces and commas.
-_VOLTS, _VOLT_AMPERES = "Vbase=mpc.bus(1BASE_KV)*1e3", "Sbase=mpc.baseMVA*1e6"
+_VOLTS = "Vbase=mpc.bus(1BASE_KV)*1e3"
+_VOLT_AMPERES = "Sbase=mpc.baseMVA*1e6"
 _FROM_OHMS = "mpc.branch(:[BR_RBR_X])=mpc.branch(:[BR_RBR_X])/(Vbase^2/Sbase)"
 _FROM_KW = "mpc.bus(:[PDQD])=mpc.bus(:[PDQD])/1e3"
 
@@ -64,7 +65,8 @@ def _assign(mpc: dict[str, Any], key: str, value: str) -> None:
             raise ValueError(f"mpc.baseMVA is {value:.30}; expected a number above zero")
         mpc[key] = base_mva.item()
     elif key in COLUMNS:
-        table, width = _matrix(key, value), len(COLUMNS[key].split())
+        table = _matrix(key, value)
+        width = len(COLUMNS[key].split())
         if len(table) and table.shape[1] < width:
             raise ValueError(f"mpc.{key} has {table.shape[1]} columns; expected at least {width}: {COLUMNS[key]}")
         mpc[key] = table if len(table) else np.zeros((0, width))

@@ -51,7 +51,8 @@ def _screen(value: Any, origin: str) -> None:
     """Refuse any module that pandapower itself does not write, also inside the JSON texts that the file nests."""
     if isinstance(value, dict):
         if "_module" in value:
-            module, name = str(value["_module"]), value.get("_class")
+            module = str(value["_module"])
+            name = value.get("_class")
             if module.split(".")[0] not in _OWN_PACKAGES and not (module == "builtins" and name in _OWN_BUILTINS):
                 raise InputError(
                     f"{origin}: names the Python module {module!r:.80}, which is never imported; "
@@ -87,7 +88,8 @@ def _release(version: str) -> tuple[int, ...]:
 
 def _require_known_version(plain: dict[str, Any], origin: str) -> None:
     """A later minor release is read if it declares a format that the installed one knows."""
-    version, installed = plain["version"], pandapower.__version__
+    version = plain["version"]
+    installed = pandapower.__version__
     written = plain.setdefault("format_version", version)
     if _release(written) > _release(pandapower.__format_version__) or _release(version)[0] > _release(installed)[0]:
         raise InputError(

@@ -8,7 +8,9 @@ from typing import Any
 from scenarios.importers.imported import Raw
 from scenarios.importers.joining import Joined
 
-_H2_MJ_KG, _USUAL_MJ_KG = 142.0, 52.0  # only to size the examples
+# Rough higher heating values, only to size the examples.
+_H2_MJ_KG = 142.0
+_NATURAL_GAS_MJ_KG = 52.0
 _LOAD_SHAPE = {"time_s": [0, 14400, 36000, 68400, 86400], "value": [0.7, 0.6, 0.9, 1.0, 0.7]}
 _HINTS: dict[str, Raw] = {
     "grid": {"load_scale": _LOAD_SHAPE},
@@ -17,12 +19,13 @@ _HINTS: dict[str, Raw] = {
 
 
 def draft_toml(joined: Joined, origins: list[str]) -> str:
-    """Remarks start with `##`, and lines that can be switched on with `#`."""
+    """The case file's text. Remarks start with `##`, and lines that can be switched on with `#`."""
     case = joined.case
     lines = [*_remark(f"Imported from {', '.join(origins)}."), "##", "## Assumed or left out:"]
     lines += [line for note in joined.notes for line in _remark(note, "- ")]
     lines += ["", *_pairs({key: value for key, value in case.items() if not isinstance(value, dict)})]
-    for name in sorted((key for key in case if isinstance(case[key], dict)), key=lambda key: key == "gas"):
+    tables = [key for key in case if isinstance(case[key], dict)]
+    for name in sorted(tables, key=lambda key: key == "gas"):  # the gas network last
         hints = {key: value for key, value in _HINTS.get(name, {}).items() if key not in case[name]}
         lines += ["", f"[{name}]", *(f"# {line}" for line in _pairs(hints)), *_pairs(case[name])]
     return "\n".join([*lines, "", *_guide(joined)]) + "\n"
@@ -30,8 +33,7 @@ def draft_toml(joined: Joined, origins: list[str]) -> str:
 
 def _remark(text: str, bullet: str = "") -> list[str]:
     printable = "".join(letter if letter.isprintable() else " " for letter in text)
-    indents = f"## {bullet}", "## " + " " * len(bullet)
-    return textwrap.wrap(printable, 120, initial_indent=indents[0], subsequent_indent=indents[1])
+    return textwrap.wrap(printable, 120, initial_indent=f"## {bullet}", subsequent_indent="## " + " " * len(bullet))
 
 
 def _inline(value: Any) -> str:
@@ -57,6 +59,7 @@ def _pairs(table: Raw) -> list[str]:
 
 
 def _guide(joined: Joined) -> list[str]:
+    """The file's closing remarks, with devices to add as lines that are switched off."""
     if joined.grid is None:
         return _remark("To add PV, gas-fired units or hydrogen stations, import this network together with a grid.")
     lines = _remark(
@@ -75,16 +78,19 @@ def _rounded(value: float) -> float:
 
 
 def _examples(joined: Joined) -> list[tuple[str, str, Raw]]:
-    assert joined.grid
-    loads = joined.grid.net.load
+    """For each example device: its table, a remark on it, and its keys."""
+    grid = joined.grid
+    assert grid
+    loads = grid.net.load
     by_bus_mw = (loads.p_mw * loads.scaling * loads.in_service).groupby(loads.bus).sum().to_dict()
-    bus = max(joined.grid.buses, key=lambda name: by_bus_mw.get(joined.grid.buses[name], 0))  # type: ignore[union-attr]
+    bus = max(grid.buses, key=lambda name: by_bus_mw.get(grid.buses[name], 0))
     bus_mw = max(by_bus_mw.values(), default=0)
     rating_mw = _rounded(bus_mw if bus_mw > 0 else 1)
     forecast_mw = {"time_s": [21600, 43200, 64800], "value": [0, _rounded(0.75 * rating_mw), 0]}
     site = {"name": "solar", "bus": bus, "kind": "pv", "rating_mw": rating_mw, "forecast_mw": forecast_mw}
     examples = [("renewables", "A PV site. In a run of a real day, that day's series replace its forecast.", site)]
-    if not (gas := joined.case.get("gas")):
+    gas = joined.case.get("gas")
+    if not gas:
         return examples
     node, node_mw = _largest_gas_load(gas)
     size_mw = min(rating_mw, node_mw or rating_mw)
@@ -102,11 +108,12 @@ def _examples(joined: Joined) -> list[tuple[str, str, Raw]]:
 
 
 def _largest_gas_load(gas: Raw) -> tuple[str, float]:
-    """Its node, and roughly its power."""
+    """The node of the largest gas load, and roughly its power in MW."""
 
     def power_mw(load: Raw) -> float:
         value: Any = load["power_mw"] if "power_mw" in load else load["flow_kg_s"]
-        return (max(value["value"]) if isinstance(value, dict) else value) * (1 if "power_mw" in load else _USUAL_MJ_KG)
+        peak = max(value["value"]) if isinstance(value, dict) else value
+        return peak if "power_mw" in load else peak * _NATURAL_GAS_MJ_KG
 
     largest = max(gas.get("loads", []), key=power_mw, default={"node": gas["nodes"][-1]["name"]})
     return largest["node"], power_mw(largest)

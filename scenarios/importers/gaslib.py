@@ -218,7 +218,8 @@ def _nominate(
     gas: Raw, nominated: Nomination, qualities: dict[str, _Quality], mean: _Quality, scale: float, notes: list[str]
 ) -> None:
     """Add sources and loads, and narrow the nodes' limits to the nomination's."""
-    gas["sources"], gas["loads"] = [], []
+    gas["sources"] = []
+    gas["loads"] = []
     for node in gas["nodes"]:
         name = node["name"]
         if name in nominated.p_min_bar:

@@ -24,8 +24,10 @@ class Nomination(NamedTuple):
 def read_nomination(path: Path, node_kinds: dict[str, str]) -> Nomination:
     """`node_kinds` says of each of the network's nodes whether it is a source, a sink or an innode."""
     file = XmlFile(path, "boundaryValue", "a GasLib nomination (.scn)")
-    scenario, found = _scenario(file), Nomination({}, {}, {}, [])
-    ranged, seen = [], set()
+    scenario = _scenario(file)
+    found = Nomination({}, {}, {}, [])
+    ranged = []
+    seen = set()
     for node in scenario.findall("node"):
         name = node.get("id", "")
         if name not in node_kinds:
@@ -40,7 +42,8 @@ def read_nomination(path: Path, node_kinds: dict[str, str]) -> Nomination:
             if side in pressure_bar:
                 limits[name] = pressure_bar[side]
         if flows_m3_s := list(_bounds(file, node, "flow", units.NORMAL_M3_S).values()):
-            flow_m3_s, kind = sum(flows_m3_s) / len(flows_m3_s), node_kinds[name]
+            flow_m3_s = sum(flows_m3_s) / len(flows_m3_s)
+            kind = node_kinds[name]
             if kind not in _TYPES or node.get("type", _TYPES[kind]) != _TYPES[kind]:
                 file.fault(node, f"has type {node.get('type')!r}, but the network has it as <{kind}>; correct either")
             elif flow_m3_s < 0:

@@ -25,13 +25,18 @@ _UNUSED = {
 
 
 class Joined(NamedTuple):
+    """An imported case as TOML tables, which have not been checked yet, and the grid that it names."""
+
     case: dict[str, Any]
     notes: list[str]  # what was assumed or left out
     grid: GridFile | None
 
 
 def join_networks(files: Sequence[Path], folder: Path, scale: float = 1.0, pressure_bar: float | None = None) -> Joined:
-    """`folder` is where the case will lie. `scale` and `pressure_bar` apply to the gas network."""
+    """Read at most one grid and one gas network into a case, with nothing to couple them yet.
+
+    `folder` is where the case will lie. `scale` and `pressure_bar` apply to the gas network.
+    """
     grids = [path for path in files if _is_grid(path)]
     gas_files = [path for path in files if path not in grids]
     if len(grids) > 1:
@@ -67,7 +72,8 @@ def _is_grid(path: Path) -> bool:
         return True
     if not path.exists():
         raise InputError(f"{path}: no such file; check the path")
-    if not path.is_file() or not (mark := _GRID_MARKS.get(path.suffix.lower())):
+    mark = _GRID_MARKS.get(path.suffix.lower())
+    if not path.is_file() or not mark:
         return False
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
@@ -78,8 +84,10 @@ def _is_grid(path: Path) -> bool:
 @contextmanager
 def _warnings_of(name: str) -> Iterator[list[logging.LogRecord]]:
     """Collects a logger's warnings in place of showing them."""
-    logger, handler = logging.getLogger(name), BufferingHandler(10_000)
-    propagate, logger.propagate = logger.propagate, False
+    logger = logging.getLogger(name)
+    handler = BufferingHandler(10_000)
+    propagate = logger.propagate
+    logger.propagate = False
     logger.addHandler(handler)
     try:
         yield handler.buffer
@@ -90,7 +98,8 @@ def _warnings_of(name: str) -> Iterator[list[logging.LogRecord]]:
 
 def _complete_gas(gas: dict[str, Any]) -> list[str]:
     """Write out the prices that the files lack, and say what a plan will make of the set-points."""
-    sources, notes = gas.get("sources", []), []
+    sources = gas.get("sources", [])
+    notes = []
     if free := [source for source in sources if "price_per_mwh" not in source]:
         notes.append(f"Gas costs nothing until price_per_mwh is set at: {listed(row['name'] for row in free)}.")
     for source in free:

@@ -18,7 +18,10 @@ class _Values:
     """One row, or the file's single values. It remembers what was read, so that the rest can be listed."""
 
     def __init__(self, row: Row, where: str, draft: Draft, read: set[str]) -> None:
-        self.row, self.where, self.draft, self.read = row, where, draft, read
+        self.row = row
+        self.where = where
+        self.draft = draft
+        self.read = read
 
     def text(self, key: str) -> str:
         self.read.add(key)
@@ -62,7 +65,8 @@ def read_matgas(path: Path, *, scale: float = 1.0, pressure_bar: float | None = 
     bar, metres, kg_s = _bases(single)
     _properties(single, draft)
     rows: dict[str, list[_Values]] = {table: [] for table in COLUMNS}
-    off, dead = [], set[str]()
+    off = []
+    dead = set[str]()
     for table in COLUMNS:
         for position, cells in enumerate(tables.get(table, []), 1):
             row = _Values(cells, f"row {position} of mgc.{table}: ", draft, read[table])
@@ -90,7 +94,8 @@ def read_matgas(path: Path, *, scale: float = 1.0, pressure_bar: float | None = 
     draft.note("Left out are the tables", (name for name in tables if name not in COLUMNS and tables[name]))
     for table, given in [("", values)] + [(table, found[0].row) for table, found in rows.items() if found]:
         if unused := [key for key in given if key not in read[table] and not key.startswith("base_")]:
-            draft.notes.append(f"Left out of mgc{'.' * bool(table)}{table}: {', '.join(unused)}.")
+            place = f"mgc.{table}" if table else "mgc"
+            draft.notes.append(f"Left out of {place}: {', '.join(unused)}.")
     return draft.finish(path.stem, scale, pressure_bar)
 
 
@@ -134,9 +139,11 @@ def _connections(rows: dict[str, list[_Values]], draft: Draft, bar: float, metre
         size = {"length_km": row.number("length") * metres / 1e3, "diameter_mm": row.number("diameter") * 1e3}
         add("pipe", "pipes", row, **size, friction=row.number("friction_factor"))
     for row in rows["compressor"]:
-        least, most = max(row.number("c_ratio_min"), 1.0), row.number("c_ratio_max", limit=True)
+        least = max(row.number("c_ratio_min"), 1.0)
+        most = row.number("c_ratio_max", limit=True)
         add("compressor", "compressors", row, ratio_min=least, ratio_max=most if most <= 10 else None)
-    outlets, facing = set(), []
+    outlets = set()
+    facing = []
     ends = ("fr_junction", "to_junction", "junction_id")
     uses = Counter(row.id(key) for table in rows.values() for row in table for key in ends if key in row.row)
     for row in rows["regulator"]:
@@ -161,7 +168,8 @@ def _flows(rows: dict[str, list[_Values]], draft: Draft, bar: float, kg_s: float
     """Nominal flows. At a slack junction the first receipt holds the nominal pressure instead."""
     slack_bar = {row.id(): row.number("p_nominal") * bar for row in rows["junction"] if row.flag("junction_type")}
     for row in rows["receipt"]:
-        name, node = f"receipt_{row.id()}", row.id("junction_id")
+        name = f"receipt_{row.id()}"
+        node = row.id("junction_id")
         source = draft.add("sources", name, node=node, flow_max_kg_s=row.bound("injection_max", kg_s))
         if node in slack_bar:
             source["pressure_bar"] = slack_bar.pop(node)

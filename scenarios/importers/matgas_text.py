@@ -33,7 +33,8 @@ def read_assignments(text: str, draft: Draft) -> tuple[Row, dict[str, list[Row]]
     """The single values, and the tables with their extensions (`pipe_data` to `pipe`) joined on."""
     values: Row = {}
     tables: dict[str, list[Row]] = {}
-    lines, count = text.split("\n"), 0
+    lines = text.split("\n")
+    count = 0
     for line, statement in statements(text):
         if not (match := _ASSIGNMENT.fullmatch(statement)):
             shown = " ".join(statement[:300].split())[:60]

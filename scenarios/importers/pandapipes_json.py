@@ -56,7 +56,8 @@ def _content(value: Any) -> Any:
 
 def _tables(net: Raw, draft: Draft) -> dict[str, dict[Any, Raw]]:
     """Each table's rows by their index, results aside."""
-    tables, count = {}, 0
+    tables = {}
+    count = 0
     for name, value in net.items():
         if isinstance(value, dict) and str(value.get("_class")).endswith("DataFrame") and not name.startswith("res_"):
             if value["_class"] != "DataFrame" and name not in _READ:
@@ -88,7 +89,8 @@ def _at_0_celsius(entry: Any) -> float:
 def _fluid(entry: Any, draft: Draft) -> None:
     if not (fluid := _content(entry)):
         raise InputError(f"{draft.origin}: has no fluid; add one with create_fluid_from_lib")
-    name, properties = fluid.get("name"), fluid["all_properties"]
+    name = fluid.get("name")
+    properties = fluid["all_properties"]
     density = _at_0_celsius(properties["density"]) * units.NORMAL_L_MOL / units.AIR_G_MOL
     if _content(fluid.get("is_gas")) is not True or not 0.4 <= density <= 1.2 or name in ("air", "nitrogen", "oxygen"):
         raise InputError(
@@ -108,7 +110,8 @@ def _fluid(entry: Any, draft: Draft) -> None:
 
 class _Network:
     def __init__(self, tables: dict[str, dict[Any, Raw]], draft: Draft) -> None:
-        self.tables, self.draft = tables, draft
+        self.tables = tables
+        self.draft = draft
         self.off: list[str] = []
         self.nodes: dict[Any, Raw] = {}  # by junction index
 
@@ -130,7 +133,8 @@ class _Network:
 
     def _rows(self, table: str) -> list[Raw]:
         """Those in service. Each gains its `index`, a `place` for messages, and a `name` that no other has."""
-        rows, found = self.tables.get(table, {}), []
+        rows = self.tables.get(table, {})
+        found = []
         names = {row.get("name") for row in rows.values()}
         named = len(names) == len(rows) and all(isinstance(n, str) and n.strip() and n.isprintable() for n in names)
         for index, row in rows.items():
@@ -192,7 +196,9 @@ class _Network:
             self.draft.notes.append(f"The junctions' temperatures differ; all take their mean, {mean_k:.2f} K.")
 
     def _pipes_and_valves(self) -> None:
-        draft, pipes, smooth = self.draft, {}, []
+        draft = self.draft
+        pipes = {}
+        smooth = []
         rows = {row["index"]: row for row in self._rows("pipe")}
         for index, row in rows.items():
             size = {"length_km": self._number(row, "length_km"), "diameter_mm": self._diameter_mm(row)}
@@ -217,7 +223,8 @@ class _Network:
                 end = {pipe_row["from_junction"]: "from", pipe_row["to_junction"]: "to"}[row["junction"]]
                 ends = pipes[row["element"]][end], self._beside(row["junction"], f"{row['name']}_pipe")
                 pipes[row["element"]][end] = ends[1]
-            opened, drag = self._flag(row, "opened"), self._number(row, "loss_coefficient", 0.0)
+            opened = self._flag(row, "opened")
+            drag = self._number(row, "loss_coefficient", 0.0)
             if opened and drag:
                 draft.add("resistors", row["name"], ends, drag=drag, diameter_mm=self._diameter_mm(row))
             else:

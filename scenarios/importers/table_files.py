@@ -16,20 +16,24 @@ from scenarios.importers.table_headings import EXAMPLES, NODE_NAMES, QUANTITIES,
 from scenarios.series.files import RawTable, Row, Typed, open_tables
 from scenarios.series.numbers import decimal_mark, parse_numbers
 
-_TITLE_ROWS, _MOST_COLUMNS = 30, 200
+_TITLE_ROWS = 30
+_MOST_COLUMNS = 200
 _INFINITE = {
     sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "\N{INFINITY}")
 }
 _GROUPED = re.compile(r"\d[.,]\d{3}[.,]\d")  # certainly has a thousands mark
 _THREE_DIGITS = re.compile(r"\D?[1-9]\d{0,2}[.,]\d{3}")
-_YES, _NO = ("1", "1.0", "true", "yes", "y"), ("0", "0.0", "false", "no", "n")
+_YES = ("1", "1.0", "true", "yes", "y")
+_NO = ("0", "0.0", "false", "no", "n")
 
 
 class Sheet:
     """One table: its headings, and the rows below them with their line numbers."""
 
     def __init__(self, label: str, table: RawTable, heading_line: int, draft: Draft) -> None:
-        self.label, self.draft, self.separator = label, draft, table.separator
+        self.label = label
+        self.draft = draft
+        self.separator = table.separator
         rows = list(islice((pair for pair in table.rows() if pair[0] >= heading_line), MOST_ELEMENTS + 2))
         draft.limit(len(rows) - 1)
         self.headings = [cell.strip() for cell in rows.pop(0)[1]]
@@ -48,7 +52,8 @@ class Sheet:
 
     def drop_remarks(self, names: set[str]) -> None:
         """Drop totals and lone cells that are none of `names`, and require the other rows to fit the headings."""
-        kept, remarks = [], []
+        kept = []
+        remarks = []
         width = max(index for index, heading in enumerate(self.headings) if heading) + 1
         for line, row in self.rows:
             filled = [cell.strip() for cell in row if cell.strip()]
@@ -82,7 +87,8 @@ class Sheet:
         return cells
 
     def flags(self, quantity: str) -> list[bool]:
-        self.used.add(index := self.columns[quantity])
+        index = self.columns[quantity]
+        self.used.add(index)
         cells = [cell.lower() for cell in self.cells(index)]
         for (line, _), cell in zip(self.rows, cells, strict=True):
             if cell not in _YES + _NO and (cell or quantity == "in_service"):
@@ -91,8 +97,10 @@ class Sheet:
 
     def numbers(self, quantity: str) -> tuple[list[float], ColumnUnit]:
         """A column times its unit's factor, with NaN where it is empty."""
-        self.used.add(index := self.columns[quantity])
-        heading, cells = self.headings[index], self.cells(index)
+        index = self.columns[quantity]
+        self.used.add(index)
+        heading = self.headings[index]
+        cells = self.cells(index)
         if not (unit := meaning(heading)[1]):
             examples = EXAMPLES[QUANTITIES[quantity][0]]
             self.fault(f"{heading!r} has no unit that is known; end it with one, such as {examples}")

@@ -85,7 +85,8 @@ def meaning(heading: str) -> tuple[str, ColumnUnit | None]:
     parts = words(heading)[:12]
     for cut in range(len(parts), 0, -1):
         if quantity := _SPELT.get("".join(parts[:cut])):
-            kind, rest = QUANTITIES[quantity][0], parts[cut:]
+            kind = QUANTITIES[quantity][0]
+            rest = parts[cut:]
             unit = _UNITS[kind].get("".join(rest[1:] if len(rest) > 1 and rest[0] == "in" else rest))
             if unit or kind in EXAMPLES:
                 return quantity, unit

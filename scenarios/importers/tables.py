@@ -21,7 +21,8 @@ _OF_PIPES = ("length", "diameter", "roughness", "friction", "flow_max", "compres
 _NEED_A_PIPE = ("pressure", "demand", "supply", "supply_min", "supply_max")
 _OF_NODES = ("elevation", "p_min", "p_max", *_NEED_A_PIPE, "x", "y")
 _MAY_BE_INFINITE = {"p_max": math.inf, "flow_max": math.inf, "supply_max": math.inf, "supply_min": -math.inf}
-_SUFFIXES, _MOST_FILES = (".csv", ".tsv", ".xlsx"), 50
+_SUFFIXES = (".csv", ".tsv", ".xlsx")
+_MOST_FILES = 50
 _ROUGHNESS_MM = 0.05
 _DENSITY, _HHV_MJ_KG = (Gas.model_fields[key].default for key in ("relative_density", "hhv_mj_kg"))
 _KG_PER_NORMAL_M3 = _DENSITY * units.AIR_G_MOL / units.NORMAL_L_MOL
@@ -72,7 +73,8 @@ def _files_in(folder: Path) -> list[Path]:
 def _fill(sheet: Sheet, rows: list[Raw], quantities: tuple[str, ...], assumed: dict[str, list[str]]) -> None:
     """Add the sheet's values to `rows`, in metres, absolute bar and kg/s."""
     for quantity in (quantity for quantity in quantities if quantity in sheet.columns):
-        heading, basis = sheet.headings[sheet.columns[quantity]], ""
+        heading = sheet.headings[sheet.columns[quantity]]
+        basis = ""
         values: Sequence[float]
         if QUANTITIES[quantity][0] == "text":
             values = sheet.flags(quantity)
@@ -118,7 +120,8 @@ def _node_rows(sheets: list[Sheet], joined: set[str], draft: Draft, assumed: dic
     for sheet in sheets:
         sheet.drop_remarks(joined)
         matches = {index: len(joined.intersection(sheet.names(index))) for index in sheet.named(NODE_NAMES)}
-        names, seen = sheet.texts(max(matches, key=matches.__getitem__)), set()
+        names = sheet.texts(max(matches, key=matches.__getitem__))
+        seen = set()
         for (line, _), name in zip(sheet.rows, names, strict=True):
             if name and name in seen:
                 sheet.fault(f"{name!r} has a row already; keep one", line)
@@ -140,11 +143,14 @@ def _node_rows(sheets: list[Sheet], joined: set[str], draft: Draft, assumed: dic
 
 def _add_nodes(nodes: dict[str, Raw], draft: Draft) -> None:
     """Supply may be signed: a node whose largest supply is negative draws at least that much."""
-    free, signed = [], []
+    free = []
+    signed = []
     for name, row in nodes.items():
         limits = {"p_min_bar": row.get("p_min") or None, "p_max_bar": row.get("p_max")}
         draft.add("nodes", name, **limits, elevation_m=row.get("elevation") or None, x=row.get("x"), y=row.get("y"))
-        demand, least, most = row.get("demand", 0.0), max(row.get("supply_min", 0.0), 0.0), row.get("supply_max", 0.0)
+        demand = row.get("demand", 0.0)
+        least = max(row.get("supply_min", 0.0), 0.0)
+        most = row.get("supply_max", 0.0)
         if demand < 0:
             draft.faults.append(f"{name!r} has a negative demand; give demands as positive, and inflows as supply")
         supply: Any = row.get("supply", min(most, 0.0))
@@ -181,10 +187,12 @@ def _share_demand(free: list[Raw], draft: Draft) -> None:
 
 
 def _add_pipes(pipes: list[Raw], nodes: dict[str, Raw], draft: Draft) -> None:
-    off, unknown = [], []
+    off = []
+    unknown = []
     stations: dict[tuple[str, str], str] = {}
     for number, pipe in enumerate(pipes, 1):
-        name, (start, end) = pipe.get("name", f"pipe_{number}"), pipe["ends"]
+        name = pipe.get("name", f"pipe_{number}")
+        start, end = pipe["ends"]
         if not pipe.get("in_service", True):
             off.append(name)
             continue

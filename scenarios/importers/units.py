@@ -3,7 +3,9 @@
 Units = dict[str, tuple[float, float]]
 
 ATMOSPHERE_BAR = 1.01325
-AIR_G_MOL, NORMAL_L_MOL, NORMAL_K = 28.96, 22.414, 273.15
+AIR_G_MOL = 28.96
+NORMAL_L_MOL = 22.414
+NORMAL_K = 273.15
 NORMAL_PER_STANDARD = 273.15 / 288.15  # of an ideal gas; a real natural gas differs by 0.05 %
 
 METRES: Units = {"m": (1, 0), "meter": (1, 0), "km": (1e3, 0), "cm": (1e-2, 0), "mm": (1e-3, 0)}

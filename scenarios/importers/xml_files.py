@@ -52,7 +52,8 @@ class XmlFile:
         return None if child is None else self.value(owner, child, units)
 
     def value(self, owner: Element, child: Element, units: Units | None) -> float:
-        text, unit = child.get("value", ""), child.get("unit", "").strip()
+        text = child.get("value", "")
+        unit = child.get("unit", "").strip()
         try:
             number = float(text)
         except ValueError:

@@ -25,8 +25,11 @@ class Body:
 
 def read_body(layout: SeriesLayout, column: int, origin: str) -> Body:
     """Notes and repeated headings are skipped, and so are totals at the end. Any other row must have a time."""
-    body, time, width = Body(), layout.time, len(layout.headings)
-    stray, short = "", []
+    body = Body()
+    time = layout.time
+    width = len(layout.headings)
+    stray = ""
+    short = []
     for line, row in layout.table.rows():
         if line < layout.first_line:
             continue

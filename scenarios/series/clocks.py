@@ -145,7 +145,8 @@ def _check_steady_clock(wall_s: Ints, lines: Ints, zone: dt.tzinfo | None) -> No
 def _localised(wall_s: Ints, lines: Ints, zone: dt.tzinfo, origin: str) -> Times:
     """In the hour that comes twice, the order of the rows tells the first pass from the second."""
     before_s, after_s = _offsets_s(zone, wall_s, 0), _offsets_s(zone, wall_s, 1)
-    offset_s, twice = before_s.copy(), np.flatnonzero(before_s > after_s)
+    offset_s = before_s.copy()
+    twice = np.flatnonzero(before_s > after_s)
     direction = -1 if np.sign(np.diff(wall_s)).sum() < 0 else 1
     for day in np.unique(wall_s[twice] // 86400):
         rows = twice[wall_s[twice] // 86400 == day][::direction]

@@ -46,7 +46,8 @@ class SeriesLayout:
 
 def find_layouts(tables: list[RawTable]) -> list[SeriesLayout]:
     """The series in a file: one for each sheet that has one, or the one from the separator that fits best."""
-    layouts, faults = [], []
+    layouts = []
+    faults = []
     for table in tables:
         try:
             if (layout := _layout(table)) and layout.value_headings:
@@ -112,7 +113,8 @@ def _date_column(row: Row) -> int | None:
 
 def _headings(above: list[Row], first: Row) -> tuple[list[Row], Row]:
     """The title rows, and the headings with any row of units joined on."""
-    above, units = list(above), list[str]()
+    above = list(above)
+    units = list[str]()
     while len(above) > 1 and (_is_remark(above[-1], above[-2]) or set(_filled(above[-1])) <= _STATISTICS):
         above.pop()
     if len(above) > 1 and _is_units(above[-1]) and len(_filled(above[-2])) >= max(2, len(_filled(above[-1]))):

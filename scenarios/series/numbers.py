@@ -102,16 +102,19 @@ def _tidy(cell: str) -> str:
 
 def _split(cell: str) -> tuple[str, str]:
     """The number with its sign in front, and any unit written with it."""
-    text, unit = _tidy(cell), ""
+    text = _tidy(cell)
+    unit = ""
     if text[-1:].isdigit() and text[0] not in "€$£":
         return text, unit
     sign = ""
     if text.startswith("(") and text.endswith(")"):
-        sign, text = "-", text[1:-1]
+        sign = "-"
+        text = text[1:-1]
     if match := _WITH_UNIT.fullmatch(text):
         text, unit = match[1] or match[4], match[2] or match[3]
     if text.endswith("-") and text[0].isdigit():
-        sign, text = sign + "-", text[:-1]
+        sign = sign + "-"
+        text = text[:-1]
     return sign + text, unit
 
 

@@ -55,7 +55,9 @@ class Series:
             return np.full(times_s.shape, np.nan)
         begin_s, end_s = self._stretches_s
         stretch = np.maximum(np.searchsorted(begin_s, times_s, side="right") - 1, 0)
-        begin_s, end_s, half_s = begin_s[stretch], end_s[stretch], self.interval_s / 2
+        begin_s = begin_s[stretch]
+        end_s = end_s[stretch]
+        half_s = self.interval_s / 2
         value = np.interp(np.clip(times_s, begin_s + half_s, end_s - half_s), *self._knots)
         return np.where((times_s >= begin_s) & (times_s <= end_s), value, np.nan)
 
@@ -94,9 +96,11 @@ class Series:
     @cached_property
     def _stretches_s(self) -> Floats:
         """A row of beginnings and a row of ends, of the stretches that have no long gap."""
-        middles_s, half_s = self._knots[0], self.interval_s / 2
+        middles_s = self._knots[0]
+        half_s = self.interval_s / 2
         reach_s = self.interval_s + LONGEST_FILLED_GAP_S
-        begins, ends = np.diff(middles_s, prepend=-inf) > reach_s, np.diff(middles_s, append=inf) > reach_s
+        begins = np.diff(middles_s, prepend=-inf) > reach_s
+        ends = np.diff(middles_s, append=inf) > reach_s
         return np.array([middles_s[begins] - half_s, middles_s[ends] + half_s])
 
     def _coverage(self) -> str:

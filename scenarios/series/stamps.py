@@ -85,7 +85,8 @@ def parse_date(text: str) -> Date | None:
         if len(last) > 1 and mark != " ":
             return Date(_year(last), int(first), int(second), "dmy" if mark == "." else "", text)
     plain = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", plain)
-    words, digits = re.findall(r"[^\W\d_]+", plain), re.findall(r"\d+", plain)
+    words = re.findall(r"[^\W\d_]+", plain)
+    digits = re.findall(r"\d+", plain)
     if len(words) == 1 and len(digits) == 2:
         month = next((number for number, names in enumerate(_MONTHS, 1) if names.match(words[0])), None)
         day, year = digits[::-1] if len(digits[0]) == 4 else digits
@@ -104,7 +105,9 @@ def parse_clock(text: str) -> TimeOfDay | None:
     start, *ends = _RANGE.split(" ".join(text.upper().split()))
     if not (match := _CLOCK.fullmatch(start)):
         return None
-    hour, minute, second = int(match[1]), int(match[2]), float((match[3] or "0").replace(",", "."))
+    hour = int(match[1])
+    minute = int(match[2])
+    second = float((match[3] or "0").replace(",", "."))
     if match[4]:
         if hour > 12:
             return None
@@ -125,7 +128,8 @@ def midnights_s(dates: Sequence[Date], lines: Ints, date_order: str | None, head
     order = date_order or _date_order([date for date in distinct if date.order != "ymd"], heading)
     known = {}
     for date in distinct:
-        month, day = date.first, date.second
+        month = date.first
+        day = date.second
         if date.order != "ymd" and order == "dmy":
             month, day = day, month
         if not order and date.order != "ymd" and month != day:

@@ -86,7 +86,8 @@ def _with_time_of_day(
     calendar: bool = False,
 ) -> TimeColumns:
     """Add the columns that complete a date: a clock time, or hours and minutes, or a count of periods; and a zone."""
-    parts, indices = _parts(headings), range(len(headings))
+    parts = _parts(headings)
+    indices = range(len(headings))
     clocks = [index for index in indices if _mostly(lambda cell: parse_clock(_clock_cell(cell)), index, sample)]
     zones = [index for index in indices if _mostly(_is_zone, index, sample)]
     used = frozenset({*columns, *clocks, *zones, *parts.values()})
@@ -99,7 +100,8 @@ def _with_time_of_day(
 
         if clocks:
             clock = min(clocks, key=lambda index: _marks_ends(headings[index]))
-            heading, text = f"{heading} {headings[clock]}", lambda row: f"{day(row)} {_clock_cell(row[clock])}"
+            heading = f"{heading} {headings[clock]}"
+            text = lambda row: f"{day(row)} {_clock_cell(row[clock])}"  # noqa: E731
         elif parts.keys() >= {"hour", "minute"}:
             units = [parts[name] for name in ("hour", "minute", "second") if name in parts]
             heading += " " + headings[parts["hour"]]
@@ -121,11 +123,17 @@ def _counted_time(index: int, heading: str, first: Row) -> Callable[[Row], str] 
     if parse_stamp(first[index].strip()):
         return None
     if elapsed := _ELAPSED.fullmatch(heading):
-        step_s, zero_s, zone = float(_SECONDS[elapsed[1].lower()]), 0, "Z"
+        step_s = float(_SECONDS[elapsed[1].lower()])
+        zero_s = 0
+        zone = "Z"
     elif 20_000 < size < 80_000:
-        step_s, zero_s, zone = 86400.0, -25569 * 86400, ""
+        step_s = 86400.0
+        zero_s = -25569 * 86400
+        zone = ""
     elif steps_s := [step_s for step_s in (1, 1e-3, 1e-6, 1e-9) if 3e8 < size * step_s < 5e9]:
-        step_s, zero_s, zone = steps_s[0], 0, "Z"
+        step_s = steps_s[0]
+        zero_s = 0
+        zone = "Z"
     else:
         return None
 

@@ -28,11 +28,8 @@ def make_plan(case: Case, *, real_day: RealDay | None = None, preset: str = "def
     Raises `NoPlanError`, which names the limits that conflict.
     """
     require_loaded(case)
-    if real_day is None and (periods := len(case.time.knots_s()) - 1) > MOST_PERIODS:
-        raise InputError(
-            f"case {case.name!r} has {periods:,} periods to plan, and the limit is {MOST_PERIODS:,}; "
-            "lower time.hours or raise time.period_s (a run's `days` repeats a shorter plan)"
-        )
+    if real_day is None:
+        _require_few_enough_periods(case)
     chosen = Settings.of(preset, **settings).for_case(case)
     require_available(chosen.solver)
     outlook = real_day.outlook(case) if real_day else Outlook.of_case(case)
@@ -41,8 +38,19 @@ def make_plan(case: Case, *, real_day: RealDay | None = None, preset: str = "def
     band = fit_band(outlook, chosen, case, history)
     log.info("Planning %s at a risk of %g", case.name, chosen.risk)
     if chosen.method == "misocp":
-        plan = plan_by_misocp(day := Day(case, outlook, band, chosen))
+        day = Day(case, outlook, band, chosen)
+        plan = plan_by_misocp(day)
         return with_lower_bound(plan, day) if chosen.lower_bound else plan
     planner, plan = first_plan(case, outlook, band, chosen)
-    plan = certify(case, planner, plan) if chosen.certify else plan
+    if chosen.certify:
+        plan = certify(case, planner, plan)
     return planner.bounded(plan) if chosen.lower_bound else plan
+
+
+def _require_few_enough_periods(case: Case) -> None:
+    periods = len(case.time.knots_s()) - 1
+    if periods > MOST_PERIODS:
+        raise InputError(
+            f"case {case.name!r} has {periods:,} periods to plan, and the limit is {MOST_PERIODS:,}; "
+            "lower time.hours or raise time.period_s (a run's `days` repeats a shorter plan)"
+        )

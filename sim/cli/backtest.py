@@ -40,12 +40,15 @@ def backtest(
         needed = {"--forecast": history.forecast, "--actual": history.actual, "--from": first, "--to": last}
         raise InputError(f"a backtest also needs {' and '.join(flag for flag, value in needed.items() if not value)}")
     history.check()
-    start, end = parse_date("--from", first), parse_date("--to", last)
+    start = parse_date("--from", first)
+    end = parse_date("--to", last)
     if end < start:
         raise InputError(f"--to is {end}, which is before --from, {start}; swap them")
     planning.check()
     where.check()
-    loaded, forecast, actual = load_case(case), history.read(history.forecast), history.read(history.actual)
+    loaded = load_case(case)
+    forecast = history.read(history.forecast)
+    actual = history.read(history.actual)
     days = [start + dt.timedelta(days=later) for later in range(0, (end - start).days + 1, every)]
     out = out or folders.fresh_path(f"{loaded.name}-backtest")
     options = {"capacity_mw": history.capacity_mw, "kind": history.sites, **vars(where), **planning.given}

@@ -16,7 +16,8 @@ def row(label: str, text: str) -> str:
 
 
 def plan_lines(plan: Plan) -> Iterator[str]:
-    band, certificate = plan.band, plan.certificate
+    band = plan.band
+    certificate = plan.certificate
     yield f"Plan for {plan.case}, solved in {plan.solve_time_s:.1f} s"
     yield row(
         "Cost", f"{plan.cost:,.0f} (" + ", ".join(f"{name} {cost:,.0f}" for name, cost in plan.costs.items()) + ")"
@@ -24,7 +25,8 @@ def plan_lines(plan: Plan) -> Iterator[str]:
     yield from _conic_lines(plan)
     if band.high_mw.any() or band.low_mw.any():
         width = f"{band.sigmas:.2f} sigma, " if band.sigmas is not None else ""
-        low_mw, high_mw = band.low_mw.min(), band.high_mw.max()
+        low_mw = band.low_mw.min()
+        high_mw = band.high_mw.max()
         decimals = 2 if high_mw - low_mw < 20 else 0
         reach = f"up to {low_mw:+,.{decimals}f} and {high_mw:+,.{decimals}f} MW"
         yield row("Error band", f"{plan.settings.ambiguity} at a risk of {plan.settings.risk:g}: {width}{reach}")
@@ -34,7 +36,7 @@ def plan_lines(plan: Plan) -> Iterator[str]:
         yield row("Certified", "no: not tried on the plant, where it may break limits far more often than its risk")
     elif plan.certified:
         added = (plan.cost - certificate.uncertified_cost) / max(abs(certificate.uncertified_cost), 1e-9)
-        tightening = f", rounds of tightening {certificate.rounds}, cost {added:+.3%}" * bool(certificate.rounds)
+        tightening = f", rounds of tightening {certificate.rounds}, cost {added:+.3%}" if certificate.rounds else ""
         yield row("Certified", f"yes: clean on the plant (trial paths {certificate.paths}{tightening})")
     else:
         yield row("Certified", f"no: after {certificate.rounds} rounds of tightening, on the plant")
@@ -59,11 +61,14 @@ def _commitment_lines(plan: Plan, search: Search) -> Iterator[str]:
 
 def _conic_lines(plan: Plan) -> Iterator[str]:
     if found := plan.misocp:
-        rounds = f"{found.rounds} rounds" + f" ({found.rounds_cut_short} cut short)" * bool(found.rounds_cut_short)
+        rounds = f"{found.rounds} rounds"
+        if found.rounds_cut_short:
+            rounds += f" ({found.rounds_cut_short} cut short)"
         yield row("MISOCP", f"{found.ending} after {rounds}, at a cost of {found.conic_cost:,.0f}")
         gas = "real" if plan.settings.real_gas else "constant"
         yield row("", f"on Liu's model: a DC grid, {gas} Z, one HVF for the network")
-        before, after = found.conic_pipe_law_residual_bar, found.pipe_law_residual_bar
+        before = found.conic_pipe_law_residual_bar
+        after = found.pipe_law_residual_bar
         yield row("Pipe law", f"missed by up to {before:.2g} bar; by {after:.2g} bar in the restored plan")
     if bound := plan.lower_bound:
         gap = "" if bound.gap is None else f" (gap {bound.gap:z.2%})"
@@ -72,7 +77,8 @@ def _conic_lines(plan: Plan) -> Iterator[str]:
 
 def run_lines(folder: Path) -> Iterator[str]:
     recording = Recording.open(folder)
-    summary, info = recording.summary, recording.info
+    summary = recording.summary
+    info = recording.info
     kinds = ", ".join(f"{kind}: {steps}" for kind, steps in summary["violating_steps_by_kind"].items() if steps)
     yield f"Run of {info.case}: {summary['steps']:,} steps of {info.step_s} s"
     yield row("Violations", f"{summary['violation_rate']:.2%} of steps ({kinds})" if kinds else "none")

@@ -5,6 +5,7 @@ Below this package, a message names an option as Python does, in backticks. The 
     `time_limit_s`                  --time-limit-s
     `solver="auto"`                 --solver auto
     `overwrite=True`                --overwrite
+    `plan=None`                     --controller none
     `robust=False`                  --no-robust
     `Publisher("tcp://HOST:PORT")`  --publish tcp://HOST:PORT
 """
@@ -71,6 +72,8 @@ class FlagTranslator:
         return self._pattern.sub(self._replacement, message)
 
     def _replacement(self, found: re.Match[str]) -> str:
+        if found[0] == "`plan=None`":  # leaving out --plan would not do: the command would then make one
+            return "--controller none"
         flag = self._flags.get(found["name"])
         if flag is None:
             return found[0]

@@ -28,7 +28,8 @@ def plan(
     from sim.runs import folders
 
     planning.check()
-    loaded, real_day = load_case(case), history.real_day()
+    loaded = load_case(case)
+    real_day = history.real_day()
     out = out or folders.fresh_path(f"{loaded.name}-plan", ".json")
     folders.require_writable(out)
     if out.is_dir():

@@ -30,7 +30,9 @@ class Progress(Observer):
 
     def start(self, info: RunInfo) -> None:
         log.info("Simulating %s steps of %d s", f"{info.steps:,}", info.step_s)
-        self._bar, self._violating, self._every = progress_bar(), 0, max(min(info.steps // 200, 10), 1)
+        self._bar = progress_bar()
+        self._violating = 0
+        self._every = max(min(info.steps // 200, 10), 1)
         self._task = self._bar.add_task("", total=info.steps)
         self._bar.start()
 

@@ -73,7 +73,8 @@ def run(
     if plan_file or controller == "none":
         planning.refuse("--plan gives one already" if plan_file else "--controller none follows no plan")
     planning.check()
-    loaded, real_day = load_case(case, events), history.real_day()
+    loaded = load_case(case, events)
+    real_day = history.real_day()
     live.check()
     plan = load_plan(plan_file, loaded) if plan_file else None
     if real_day and deviation and (plan or controller == "none"):

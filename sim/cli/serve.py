@@ -56,7 +56,8 @@ class SessionOptions:
             raise InputError(f"there is no controller {self.controller!r}; {suggest(self.controller, CONTROLLERS)}")
         if self.deviation is not None:
             require_deviation(self.deviation)
-        require_speed(speed := _SPEED if self.speed is None else self.speed)
+        speed = _SPEED if self.speed is None else self.speed
+        require_speed(speed)
         if self.out:
             folders.require_free(self.out, SESSION_FILES, self.overwrite)
         observers = LiveOptions(metrics=self.metrics).open(links)
@@ -67,12 +68,17 @@ class SessionOptions:
             exercise = find_exercise(self.exercise)
             if case is not None and load_case(case).fingerprint != exercise.case.fingerprint:
                 raise InputError(f"the exercise {exercise.name} is set on its own case, not on {case}; leave CASE out")
-            loaded, plan, deviation, seed = exercise.case, exercise.plan(), exercise.deviation, exercise.seed
+            loaded = exercise.case
+            plan = exercise.plan()
+            deviation = exercise.deviation
+            seed = exercise.seed
         elif case is None:
             raise InputError("there is nothing to serve; give a case, a run's folder or --exercise NAME")
         else:
-            exercise, loaded = None, load_case(case, self.events)
-            deviation, seed = self.deviation or "model", self.seed or 0
+            exercise = None
+            loaded = load_case(case, self.events)
+            deviation = self.deviation or "model"
+            seed = self.seed or 0
             if self.controller == "none":
                 self.refuse("--controller none follows no plan", "plan")
                 plan = None

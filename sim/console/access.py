@@ -36,7 +36,8 @@ class SameOriginOnly:
     """Refuses a foreign Host, by which DNS rebinding would reach the server, and a foreign Origin."""
 
     def __init__(self, app: ASGIApp, host: str) -> None:
-        self._app, self._names = app, {"localhost", host.lower()}
+        self._app = app
+        self._names = {"localhost", host.lower()}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:

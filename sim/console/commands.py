@@ -8,8 +8,10 @@ from hcng_base.errors import InputError, suggest
 from scenarios.checks.explaining import explain
 from scenarios.schema.base import Name, Table, within
 
-INSTRUCTOR, TRAINEE = "instructor", "trainee"
-SLOWEST, FASTEST = 0.01, 1e5
+INSTRUCTOR = "instructor"
+TRAINEE = "trainee"
+SLOWEST = 0.01
+FASTEST = 1e5
 
 
 class Command(Table):
@@ -51,8 +53,14 @@ class Rewind(Command):
 
 _OPERATING: dict[str, type[Command]] = {"acknowledge": Acknowledge, "override": Hold, "release": Release}
 _INSTRUCTING: dict[str, type[Command]] = {
-    **{"start": Command, "pause": Command, "step": Advance, "speed": Speed},
-    **{"inject": Inject, "save": Save, "rewind": Rewind, "finish": Command},
+    "start": Command,
+    "pause": Command,
+    "step": Advance,
+    "speed": Speed,
+    "inject": Inject,
+    "save": Save,
+    "rewind": Rewind,
+    "finish": Command,
 }
 RIGHTS = {TRAINEE: _OPERATING, INSTRUCTOR: _OPERATING | _INSTRUCTING}
 

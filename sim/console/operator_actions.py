@@ -37,8 +37,10 @@ class OperatorActions:
     """
 
     def __init__(self, simulation: Simulation, end_s: int) -> None:
-        self._simulation, self._end_s = simulation, end_s
-        self._actuators, self._alarms = Actuators(simulation), Alarms(simulation.info)
+        self._simulation = simulation
+        self._end_s = end_s
+        self._actuators = Actuators(simulation)
+        self._alarms = Alarms(simulation.info)
         self._overrides: dict[str, HeldSetpoint] = {}
         self._injected: tuple[Event, ...] = ()
         self._events_applied = 0  # how many of the injected events the simulation has
@@ -52,10 +54,13 @@ class OperatorActions:
     def restore(self, state: OperatorState) -> None:
         self._alarms.restore(state.alarms)
         self._overrides = {override.name: override for override in state.overrides}
-        self._injected, self._events_applied, self._log = state.injected, state.events_applied, state.log
+        self._injected = state.injected
+        self._events_applied = state.events_applied
+        self._log = state.log
 
     def decide(self) -> Decision:
-        events, self._events_applied = self._injected[self._events_applied :], len(self._injected)
+        events = self._injected[self._events_applied :]
+        self._events_applied = len(self._injected)
         return Decision(self._asked() or None, events=events)
 
     def _asked(self) -> dict[str, float]:

@@ -17,8 +17,11 @@ class SessionPacer:
     """
 
     def __init__(self, speed: float, step_s: int) -> None:
-        self.speed, self._step_s = speed, step_s
-        self._due_s, self.lag_s, self._overruns = inf, 0.0, 0
+        self.speed = speed
+        self._step_s = step_s
+        self._due_s = inf
+        self.lag_s = 0.0
+        self._overruns = 0
         self._lags_s = array("f")
 
     @property
@@ -34,7 +37,8 @@ class SessionPacer:
             self._due_s = time.perf_counter() + self._step_s / self.speed
 
     def pause(self) -> None:
-        self._due_s, self.lag_s = inf, 0.0
+        self._due_s = inf
+        self.lag_s = 0.0
 
     def set_speed(self, speed: float) -> None:
         if self.running:

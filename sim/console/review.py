@@ -22,26 +22,33 @@ class Review(ConsoleSource):
             stored = StoredRun(Recording.open(folder))
             if stored.last_step < 0:
                 raise InputError(f"{folder}: holds no frame to show; `resume` it first")
-            self.folder, self.simulation = folder, stored.simulation
-            self.first_step, self.last_step = 0, stored.last_step
+            self.folder = folder
+            self.simulation = stored.simulation
+            self.first_step = 0
+            self.last_step = stored.last_step
             self.state = _read(stored)
 
 
 def _read(stored: StoredRun) -> ConsoleState:
     info = stored.simulation.info
-    judge, alarms, actuators = Judge(info), Alarms(info), Actuators(stored.simulation)
+    judge = Judge(info)
+    alarms = Alarms(info)
+    actuators = Actuators(stored.simulation)
     history: list[StepRecord] = []
     log: list[LogEntry] = []
     injected: list[Event] = []
     held: Mapping[str, float] = {}
-    decisions, violating_steps = stored.decisions(), 0
+    decisions = stored.decisions()
+    violating_steps = 0
     for step, vector in enumerate(stored.vectors()):
         frame = judge.frame(vector.copy(), step)
         alarms.observe(frame)
         alarms.acknowledge()
         if step:
             decision = next(decisions)
-            log += _changes(frame.time_s - info.step_s, held, held := decision.setpoints or {})
+            asked = decision.setpoints or {}
+            log += _changes(frame.time_s - info.step_s, held, asked)
+            held = asked
             injected += decision.events
             violating_steps += bool(frame.kind_mask)
         outcomes = actuators.outcomes(held, frame) if held else {}
@@ -49,7 +56,8 @@ def _read(stored: StoredRun) -> ConsoleState:
             HeldSetpoint(name, held[name], outcome["applied"], "recorded") for name, outcome in outcomes.items()
         )
         history.append(StepRecord(frame, frame, violating_steps, alarms.listed, tuple(overrides)))
-    last, summary = history[-1], judge.summary(stored.last_step) | stored.recording.summary
+    last = history[-1]
+    summary = judge.summary(stored.last_step) | stored.recording.summary
     result = {"summary": summary, "debrief": None}
     return ConsoleState(
         "finished", history, last.frame.step, last.alarms, last.overrides, log, (*injected,), result=result

@@ -52,7 +52,8 @@ class _Routes:
     """All run on one thread, so however many clients there are, the session competes with only one."""
 
     def __init__(self, source: ConsoleSource, tokens: dict[str, str]) -> None:
-        self._source, self._tokens = source, tokens
+        self._source = source
+        self._tokens = tokens
         self._views = {role: View(source, role) for role in tokens}
         self._about = {role: view.about for role, view in self._views.items()}  # before the clock runs
 
@@ -67,7 +68,8 @@ class _Routes:
         return Response(status_code=204) if request.query_params.get("after") == version else _json(body)
 
     async def trend(self, request: Request) -> Response:
-        trends, names = self._view(request).trends, request.query_params.getlist("channel")
+        trends = self._view(request).trends
+        names = request.query_params.getlist("channel")
         return _json(encode(trends.read(names, **_whole_numbers(request, "from_s", "to_s", "points"))))
 
     async def command(self, request: Request) -> Response:
@@ -77,7 +79,8 @@ class _Routes:
         return _json(view.state()[1])
 
     async def page(self, request: Request) -> Response:
-        view, name = self._views[role_of(request, self._tokens, in_query=True)], request.scope["path"][1:]
+        view = self._views[role_of(request, self._tokens, in_query=True)]
+        name = request.scope["path"][1:]
         if name == REPORT_PAGE and view.role != INSTRUCTOR:
             raise ForbiddenError("only the instructor may read the report; use the instructor's link")
         if name not in view.pages(self._source.state):

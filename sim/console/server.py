@@ -52,7 +52,8 @@ def serving(source: ConsoleSource, listener: socket.socket, host: str = "127.0.0
         limit_concurrency=_MOST_CONNECTIONS,
         timeout_graceful_shutdown=1,
     )
-    address, server = Address(name, listener.getsockname()[1]), uvicorn.Server(config)
+    address = Address(name, listener.getsockname()[1])
+    server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([listener],), name="console", daemon=True)
     thread.start()
     try:

@@ -38,7 +38,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 _START = "start"
-_MOST_POINTS, _MOST_WAITING = 20, 64
+_MOST_POINTS = 20
+_MOST_WAITING = 64
 _LONGEST_WAIT_S = 0.1  # before the thread looks whether it is to close
 
 
@@ -78,20 +79,27 @@ class Session(ConsoleSource, Link):
         require_speed(speed)
         folders.require_free(folder, SESSION_FILES, overwrite)
         self.simulation = simulation = Simulation(case, plan, deviation=deviation, seed=seed)
-        self.folder, self.exercise, step_s = folder, exercise, simulation.info.step_s
+        self.folder = folder
+        self.exercise = exercise
+        step_s = simulation.info.step_s
         self.first_step = int(exercise.start_s // step_s) if exercise else 0
         self.last_step = int(exercise.end_s // step_s) if exercise else simulation.info.steps
         self._settings = {"deviation": deviation, "seed": seed, "days": 1, "speed": speed, "overrun": "slip"}
-        self._operator, self._pacer = OperatorActions(simulation, self.last_step * step_s), SessionPacer(speed, step_s)
+        self._operator = OperatorActions(simulation, self.last_step * step_s)
+        self._pacer = SessionPacer(speed, step_s)
         self._observers = observers
         self._history: list[StepRecord] = []
         self._decisions: list[Decision] = []
         self._points: dict[str, _SavedPoint] = {}
-        self._status, self._rewinds, self._steps_owed = "ready", 0, 0
+        self._status = "ready"
+        self._rewinds = 0
+        self._steps_owed = 0
         self._rewind_to: _SavedPoint | None = None
         self._result: dict[str, Any] | None = None
         self._failure: str | None = None
-        self._began_s, self._busy_s, self._steps_taken = 0.0, 0.0, 0
+        self._began_s = 0.0
+        self._busy_s = 0.0
+        self._steps_taken = 0
 
         self._queue: queue.Queue[tuple[Command, str, Future[None]]] = queue.Queue(_MOST_WAITING)
         self._unanswered: list[Future[None]] = []
@@ -107,7 +115,8 @@ class Session(ConsoleSource, Link):
         if self.first_step:
             self._operator.begin_shift()
         self._save(_START)
-        self._unanswered.append(opened := Future[None]())
+        opened = Future[None]()
+        self._unanswered.append(opened)
         self._thread.start()
         opened.result()
         if self._failure:
@@ -121,7 +130,8 @@ class Session(ConsoleSource, Link):
 
     def submit(self, command: Command, role: str) -> Future[None]:
         """From any thread. Raises `queue.Full` rather than wait."""
-        self._queue.put_nowait((command, role, answer := Future[None]()))
+        answer = Future[None]()
+        self._queue.put_nowait((command, role, answer))
         return answer
 
     # The session's thread
@@ -132,7 +142,8 @@ class Session(ConsoleSource, Link):
                 self._run_to_end()
             except Exception as error:
                 log.error("Error: the session failed: %s", error, exc_info=not isinstance(error, InputError))
-                self._status, self._failure = "failed", str(error) or type(error).__name__
+                self._status = "failed"
+                self._failure = str(error) or type(error).__name__
             self._pacer.pause()
             self._steps_owed = 0
             self._publish()
@@ -152,7 +163,8 @@ class Session(ConsoleSource, Link):
             if not self._rewind_to:
                 break
         finished = self._status == "finishing" or self.simulation.frame.step == self.last_step
-        self._status, self._steps_owed = "finishing", 0
+        self._status = "finishing"
+        self._steps_owed = 0
         self._publish()
         write_report(self.folder)
         self._result = {"summary": loop.summary(), "debrief": self._debrief() if finished else None}
@@ -181,14 +193,16 @@ class Session(ConsoleSource, Link):
                 break
             self._serve(min(left_s, _LONGEST_WAIT_S))
         self._began_s = time.perf_counter()
-        self._decisions.append(decision := self._operator.decide())
+        decision = self._operator.decide()
+        self._decisions.append(decision)
         return decision
 
     def applied(self, frame: Frame) -> None:
         self._remember(frame)
         self._steps_owed = max(self._steps_owed - 1, 0)
         self._publish()
-        self._busy_s, self._steps_taken = self._busy_s + time.perf_counter() - self._began_s, self._steps_taken + 1
+        self._busy_s += time.perf_counter() - self._began_s
+        self._steps_taken += 1
 
     def finish(self) -> dict[str, Any]:
         """The loop would count the pauses as time spent on steps."""
@@ -207,7 +221,8 @@ class Session(ConsoleSource, Link):
         self._history.append(StepRecord(frame, measured, violating_steps, operator.alarms, operator.overrides))
 
     def _publish(self) -> None:
-        operator, points = self._operator.state, tuple((name, point.step) for name, point in self._points.items())
+        operator = self._operator.state
+        points = tuple((name, point.step) for name, point in self._points.items())
         self.state = ConsoleState(
             status=self._status,
             history=self._history,
@@ -267,7 +282,8 @@ class Session(ConsoleSource, Link):
                     raise InputError(f"no point is named {name!r:.60}; {suggest(name[:60], self._points)}")
                 self._rewind_to = self._points[name]
             case Command(do="start"):
-                self._status, self._steps_owed = "running", 0
+                self._status = "running"
+                self._steps_owed = 0
                 self._pacer.start()
             case _:
                 self._status = "finishing" if command.do == "finish" else "paused"
@@ -281,10 +297,15 @@ class Session(ConsoleSource, Link):
         self._points[name] = _SavedPoint(self.simulation.frame.step, self.simulation.snapshot(), self._operator.state)
 
     def _rewind(self, point: _SavedPoint) -> None:
-        self._rewind_to, self._result, self._failure = None, None, None
+        self._rewind_to = None
+        self._result = None
+        self._failure = None
         self.simulation.restore(point.snapshot)
         self._operator.restore(point.operator)
-        self._history, self._decisions = self._history[: point.step + 1], self._decisions[: point.step]
+        self._history = self._history[: point.step + 1]
+        self._decisions = self._decisions[: point.step]
         self._points = {name: kept for name, kept in self._points.items() if kept.step <= point.step}
-        self._status, self._rewinds, self._steps_owed = "paused", self._rewinds + 1, 0
+        self._status = "paused"
+        self._rewinds += 1
+        self._steps_owed = 0
         self._pacer.pause()

@@ -15,7 +15,8 @@ from sim.engine.simulation import Simulation
 if TYPE_CHECKING:
     from sim.training import Exercise
 
-DEBRIEF_PAGE, REPORT_PAGE = "debrief.html", "report.html"
+DEBRIEF_PAGE = "debrief.html"
+REPORT_PAGE = "report.html"
 
 
 class HeldSetpoint(NamedTuple):

@@ -16,7 +16,8 @@ from sim.console.state import ConsoleSource, StepRecord
 
 VIOLATION_RATE = Channel("system", "run", "violation_rate")
 _RESERVE_TOTALS = {Channel("system", "reserves", f"response_{unit}"): unit for unit in ("mw", "kg_s")}
-_MOST_CHANNELS, _MOST_POINTS = 16, 10_000
+_MOST_CHANNELS = 16
+_MOST_POINTS = 10_000
 DEFAULT_POINTS = 1500
 
 
@@ -31,7 +32,9 @@ class Trends:
     """Of the given channels alone, whose readings are the true or the `measured` ones."""
 
     def __init__(self, source: ConsoleSource, channels: Channels, *, measured: bool) -> None:
-        self._source, self._info, self._measured = source, source.simulation.info, measured
+        self._source = source
+        self._info = source.simulation.info
+        self._measured = measured
         self._channels = Channels([*channels, VIOLATION_RATE, *_RESERVE_TOTALS])
         self._limits: dict[Channel, list[Limit]] = defaultdict(list)
         for limit in watched_limits(self._info):
@@ -48,7 +51,8 @@ class Trends:
         if not 2 <= points <= _MOST_POINTS:
             raise InputError(f"points is {points}; expected from 2 to {_MOST_POINTS}")
         channels = [self._channels[self._channels.place(name[:400])] for name in names]
-        state, step_s = self._source.state, self._info.step_s
+        state = self._source.state
+        step_s = self._info.step_s
         steps = range(ceil(max(from_s, 0) / step_s), int(min(to_s / step_s, state.step) // 1) + 1)
         history = [state.history[step] for step in steps]
         starts = np.arange(0, len(steps), ceil(len(steps) / (points // 2))) if len(steps) > points else None
@@ -74,7 +78,8 @@ class Trends:
             return np.array([vector[place] for vector in vectors], float)
 
         if channel == VIOLATION_RATE:
-            first, risk = self._source.first_step, self._info.risk
+            first = self._source.first_step
+            risk = self._info.risk
             rates = np.array([record.violating_steps / max(record.frame.step - first, 1) for record in history])
             return rates, None, None if risk is None else np.full(len(history), risk)
         if unit := _RESERVE_TOTALS.get(channel):
@@ -112,7 +117,8 @@ class Trends:
             values = plan.setpoints[name].schedule
         else:
             return None
-        knots_s, day_s = plan.outlook.knots_s, plan.outlook.horizon_s
+        knots_s = plan.outlook.knots_s
+        day_s = plan.outlook.horizon_s
         days = range(self._info.steps * self._info.step_s // day_s)
         time_s = np.concatenate([knots_s + day * day_s for day in days])
         return {"time_s": time_s.tolist(), "values": numbers(np.tile(values, len(days)))}

@@ -26,6 +26,7 @@ class Link:
         """Before the first step, which after a resume is not step 1."""
 
     def decide(self, observation: Observation) -> Decision:
+        """Before each step, with what the sensors show. It may block. By default the step follows the plan."""
         return Decision()
 
     def applied(self, frame: Frame) -> None:
@@ -37,8 +38,11 @@ class Link:
 
 
 class FunctionLink(Link):
+    """A plain function as a `Link`. It always answers, so no step falls back."""
+
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
 
     def decide(self, observation: Observation) -> Decision:
+        """Ask the function for its set-points."""
         return Decision(self._controller(observation))

@@ -16,12 +16,21 @@ class _Effect(NamedTuple):
 
 
 def strength(event: Event, time_s: float, step_s: float) -> float:
-    """From 0 to 1, in the step that ends at `time_s`. Without a ramp, an event fills every step that it touches."""
+    """How fully an event acts, from 0 to 1, in the step that ends at `time_s`.
+
+    With a ramp it rises linearly from `start_s` and falls linearly from `end_s`, each over `ramp_s`.
+    Without one, it acts fully in every step that it touches.
+    """
     end_s = inf if event.end_s is None else event.end_s
     if not event.ramp_s:
         return float(event.start_s < time_s and time_s - step_s < end_s)
-    risen, fallen = (min(max((time_s - edge_s) / event.ramp_s, 0.0), 1.0) for edge_s in (event.start_s, end_s))
+    risen = _ramp(time_s - event.start_s, event.ramp_s)
+    fallen = _ramp(time_s - end_s, event.ramp_s)
     return risen - fallen
+
+
+def _ramp(elapsed_s: float, ramp_s: float) -> float:
+    return min(max(elapsed_s / ramp_s, 0.0), 1.0)
 
 
 class Effects:
@@ -31,22 +40,35 @@ class Effects:
     """
 
     def __init__(self, places: Mapping[str, int], step_s: int) -> None:
-        self._places, self._step_s = places, step_s
+        self._places = places
+        self._step_s = step_s
         self._effects: list[_Effect] = []
 
     def add(self, event: Event, names: list[str]) -> None:
-        if places := [self._places[name] for name in names if name in self._places]:
+        """Let an event act on the named places. Names that belong to another vector are passed over."""
+        places = [self._places[name] for name in names if name in self._places]
+        if places:
             self._effects.append(_Effect(event, np.array(places)))
 
     def affected(self, step: int) -> list[str]:
-        time_s, step_s = step * self._step_s, self._step_s
-        active = {k for event, places in self._effects if strength(event, time_s, step_s) for k in places.tolist()}
-        return [name for name, place in self._places.items() if place in active] if active else []
+        """The names of the places on which some event acts in this step."""
+        active: set[int] = set()
+        for event, places in self._effects:
+            if strength(event, step * self._step_s, self._step_s):
+                active.update(places.tolist())
+        if not active:
+            return []
+        return [name for name, place in self._places.items() if place in active]
 
     def apply(self, step: int, vector: Floats, before: Floats | None = None) -> None:
-        """Change the vector of a step. What is stuck keeps the value that it had `before`, in the last step."""
+        """Change the vector of a step in place.
+
+        Given the last step's vector as `before`, the events are stuck signals: each holds its `value`, or else the last
+        one. Otherwise an event adds its `flow_kg_s`, or scales by its factor, in proportion to its strength.
+        """
         for event, places in self._effects:
-            if not (share := strength(event, step * self._step_s, self._step_s)):
+            share = strength(event, step * self._step_s, self._step_s)
+            if not share:
                 continue
             if before is not None:
                 vector[places] = before[places] if event.value is None else event.value

@@ -20,38 +20,52 @@ class Signals:
         self, places: Mapping[str, int], sensors: Mapping[str, Sensor], step_s: int, seed: int, stream: int
     ) -> None:
         self.stuck = Effects(places, step_s)
-        self._seed, self._stream = seed, stream
+        self._seed = seed
+        self._stream = stream
         names = [name for name in places if name in sensors]
         chosen = [sensors[name] for name in names]
-        self._places, self._columns = np.array([places[name] for name in names], int), np.arange(len(names))
-        self._sigma, self._dropout = field(chosen, "noise_sigma"), field(chosen, "dropout_fraction")
+        self._places = np.array([places[name] for name in names], int)
+        self._columns = np.arange(len(names))
+        self._sigma = field(chosen, "noise_sigma")
+        self._dropout = field(chosen, "dropout_fraction")
         self._random = bool(self._sigma.any() or self._dropout.any())
         self._delay_steps = np.array([ceil(sensor.delay_s / step_s) for sensor in chosen], int)
-        self._sent = np.zeros((self._delay_steps.max(initial=0) + 1, len(names)))  # rings, with a row for each step
+        # Two ring buffers, in which a step's row is its number modulo their length.
+        self._sent = np.zeros((self._delay_steps.max(initial=0) + 1, len(names)))
         self._arrived = np.zeros((2, len(places)))
 
     @property
     def state(self) -> list[np.ndarray]:
+        """The arrays that a snapshot must store. They are not copies."""
         return [self._sent, self._arrived]
 
     def start(self, vector: Floats) -> None:
         """The starting state arrives as it is, and stands for all earlier times."""
-        self._sent[:], self._arrived[:] = vector[self._places], vector
+        self._sent[:] = vector[self._places]
+        self._arrived[:] = vector
 
     def arrived(self, step: int) -> Floats:
-        """Of one of the last two steps."""
+        """The vector that arrived in a step, which must be one of the last two."""
         return self._arrived[step % 2]
 
     def carry(self, step: int, vector: Floats) -> Floats:
-        now, before = self.arrived(step), self.arrived(step - 1)
+        """Send a step's vector, and return the one that arrives.
+
+        A value with a sensor is delayed by whole steps, then gains Gaussian noise, and then may drop out, in which
+        case the last value to arrive is repeated. Stuck signals act last.
+        """
+        now = self.arrived(step)
+        before = self.arrived(step - 1)
         now[:] = vector
-        if len(places := self._places):
+        places = self._places
+        if len(places):
             self._sent[step % len(self._sent)] = vector[places]
             values = self._sent[(step - self._delay_steps) % len(self._sent), self._columns]
             if self._random:
                 rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(self._stream, step)))
                 values += self._sigma * rng.standard_normal(len(places))
-                values = np.where(rng.random(len(places)) < self._dropout, before[places], values)
+                dropped = rng.random(len(places)) < self._dropout
+                values = np.where(dropped, before[places], values)
             now[places] = values
         self.stuck.apply(step, now, before)
         return now

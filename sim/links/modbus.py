@@ -44,12 +44,15 @@ class ModbusLink(Link):
             raise InputError(f"`watchdog_ms` is {watchdog_ms:g}; expected milliseconds, above 0")
         if not wait_s >= 0:
             raise InputError(f"`wait_s` is {wait_s:g}; expected seconds, 0 or more")
-        self._watchdog_s, self._wait_s = watchdog_ms / 1000, wait_s
+        self._watchdog_s = watchdog_ms / 1000
+        self._wait_s = wait_s
         self._changed = threading.Condition()  # guards all that the server's thread touches
         self._inputs = self._holding = b""
         self._heartbeat: int | None = None
-        self._beat_s, self._setpoints = -inf, dict[str, float]()
-        self._state, self._end_read = State.WAITING, False
+        self._beat_s = -inf
+        self._setpoints = dict[str, float]()
+        self._state = State.WAITING
+        self._end_read = False
         self._fallback_steps = self._trips = self._refused = 0
         self._server = Server(place, self._access)
         self.address = str(self._server.address)
@@ -63,7 +66,8 @@ class ModbusLink(Link):
     def start(self, simulation: Simulation, paced: bool) -> None:
         if self._holding:
             raise InputError("this Modbus link has served a run already; open another")
-        self._simulation, self._paced = simulation, paced
+        self._simulation = simulation
+        self._paced = paced
         if simulation.done:
             return
         self._seen = simulation.observe()
@@ -81,7 +85,8 @@ class ModbusLink(Link):
             else:
                 alive = self._await(lambda: self._heartbeat == observation.step % 2**32, self._watchdog_s)
             setpoints = self._setpoints
-        before, self._state = self._state, State.DRIVEN if alive else State.FALLBACK
+        before = self._state
+        self._state = State.DRIVEN if alive else State.FALLBACK
         if alive:
             if before is State.FALLBACK:
                 log.info("Step %d: the Modbus client is in control", observation.step)
@@ -98,7 +103,8 @@ class ModbusLink(Link):
         """Show the coming step at once, so that a paced client has the whole interval to answer."""
         if self._simulation.done:
             # `frame` is the truth, which a client must not see past faulty sensors, so the last readings stand.
-            driven, self._state = self._state is State.DRIVEN, State.ENDED
+            driven = self._state is State.DRIVEN
+            self._state = State.ENDED
             with self._changed:
                 self._publish()
                 self._await(lambda: self._end_read or not driven, _FAREWELL_S)
@@ -144,12 +150,14 @@ class ModbusLink(Link):
         for name, value in setpoints.items():
             if not isfinite(value):
                 raise self._refusal(Code.ILLEGAL_VALUE, f"set-point {name} is {value}; expected a finite number")
-        self._heartbeat, self._setpoints, self._beat_s = heartbeat, setpoints, time.monotonic()
+        self._heartbeat = heartbeat
+        self._setpoints = setpoints
+        self._beat_s = time.monotonic()
         self._changed.notify()
 
     def _refusal(self, code: Code, reason: str) -> RefusedError:
         self._refused += 1
         if self._refused <= _LOGGED_REFUSALS:
-            more = "; later ones are only counted" * (self._refused == _LOGGED_REFUSALS)
+            more = "; later ones are only counted" if self._refused == _LOGGED_REFUSALS else ""
             log.warning("Refused a Modbus request: %s%s", reason, more)
         return RefusedError(code, reason)

@@ -12,7 +12,8 @@ from hcng_base.errors import InputError
 from monitoring.addresses import Address, cannot_listen
 from sim.links.modbus_map import REGISTERS
 
-_READ_INPUTS, _HOLDING_FUNCTIONS = 4, (3, 6, 16, 22, 23)
+_READ_INPUTS = 4
+_HOLDING_FUNCTIONS = (3, 6, 16, 22, 23)
 
 
 class Code(IntEnum):

@@ -21,14 +21,16 @@ from sim.links import zeromq_wire as wire
 
 log = logging.getLogger(__name__)
 FALLBACKS = ("affine", "hold")
-DEADLINE_MS, WAIT_S = 1000.0, 10.0
+DEADLINE_MS = 1000.0
+WAIT_S = 10.0
 _CUT_OFF_BYTES = 16 << 20  # ZeroMQ drops the connection rather than take a larger part into memory
 _QUEUED_IN, _QUEUED_OUT = 16, 1000  # messages, for each connection
 _READ_AFTER_DEADLINE = 32  # an answer that is already queued still counts, but a flood cannot hold the step
 _LONGEST_POLL_S = 0.1  # a signal that lands on another thread does not end a poll
 _FLUSH_MS = 250
 _LOGGED = 20  # lines for each reason
-_MORE, _NO_WAIT = int(zmq.SNDMORE | zmq.NOBLOCK), int(zmq.NOBLOCK)
+_MORE = int(zmq.SNDMORE | zmq.NOBLOCK)
+_NO_WAIT = int(zmq.NOBLOCK)
 _WHY = {
     "absent": "no controller is connected",
     "late": "the controller missed its deadline",
@@ -56,13 +58,19 @@ class ControllerLink(Link):
             raise InputError(f"`wait_s` is {wait_s:g}; expected seconds, from 0 to inf")
         if fallback not in FALLBACKS:
             raise InputError(f"there is no fallback {fallback!r}; {suggest(fallback, FALLBACKS)}")
-        self._deadline_ms, self._wait_s, self._fallback = deadline_ms, wait_s, fallback
+        self._deadline_ms = deadline_ms
+        self._wait_s = wait_s
+        self._fallback = fallback
         wanted = zmq_address(address, "the controller's address", insecure=insecure or keys is not None)
         self._authenticator = None if keys is None else Authenticator(keys)
         self._context = zmq.Context()
         self._socket = socket = self._context.socket(zmq.ROUTER)
-        socket.rcvhwm, socket.sndhwm, socket.maxmsgsize = _QUEUED_IN, _QUEUED_OUT, _CUT_OFF_BYTES
-        socket.router_mandatory, socket.router_handover, socket.ipv6 = True, True, wanted.ipv6
+        socket.rcvhwm = _QUEUED_IN
+        socket.sndhwm = _QUEUED_OUT
+        socket.maxmsgsize = _CUT_OFF_BYTES
+        socket.router_mandatory = True
+        socket.router_handover = True
+        socket.ipv6 = wanted.ipv6
         self._monitor = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
         if self._authenticator:
             self._authenticator.secure(socket)
@@ -92,7 +100,8 @@ class ControllerLink(Link):
 
     def _forget(self) -> None:
         self._peer: bytes | None = None
-        self._step, self._observation = 0, list[bytes]()
+        self._step = 0
+        self._observation: list[bytes] = []
         self._asked: dict[str, float | None] | None = None  # by this step's command
         self._last: dict[str, float] = {}  # the set-points of the last step
         self._result: bytes | None = None
@@ -103,7 +112,9 @@ class ControllerLink(Link):
 
     def start(self, simulation: Simulation, paced: bool) -> None:
         self._forget()
-        self._simulation, self._paced, self._run_id = simulation, paced, simulation.info.run_id
+        self._simulation = simulation
+        self._paced = paced
+        self._run_id = simulation.info.run_id
         self._actuators = Actuators(simulation)
         about = {
             "actuators": self._actuators.describe(),
@@ -119,7 +130,8 @@ class ControllerLink(Link):
             self._receive(until_s)
 
     def decide(self, observation: Observation) -> Decision:
-        self._step, self._asked = observation.step, None
+        self._step = observation.step
+        self._asked = None
         head = {"step": self._step, "time_s": observation.time_s, "error_mw": finite(observation.error_mw)}
         self._observation = [
             wire.encode("observation", self._run_id, head),
@@ -158,7 +170,8 @@ class ControllerLink(Link):
             self._send_result()
 
     def _send_result(self) -> None:
-        result, self._result = self._result, None
+        result = self._result
+        self._result = None
         if result and self._peer is not None and not self._sending:
             self._send(self._peer, result)
 
@@ -179,7 +192,8 @@ class ControllerLink(Link):
 
     def _await_command(self) -> str | None:
         """Returns why there is none. In lockstep an absent controller is waited for too, or it could never rejoin."""
-        until_s, spare = time.monotonic() + self._deadline_ms / 1000, _READ_AFTER_DEADLINE
+        until_s = time.monotonic() + self._deadline_ms / 1000
+        spare = _READ_AFTER_DEADLINE
         self._garbled = False
         while self._asked is None and not self._garbled and spare:
             due_s = 0.0 if self._paced and self._peer is None else until_s
@@ -214,14 +228,16 @@ class ControllerLink(Link):
         if self._peer is not None:
             body = {"reason": "replaced", "detail": "another controller has said hello"}
             self._send(self._peer, wire.encode("refused", self._run_id, body))
-        self._peer, self._joins = peer, self._joins + 1
+        self._peer = peer
+        self._joins += 1
         name = hello.get("name")
         self._say(logging.INFO, "join", "controller %.60r joined", name if isinstance(name, str) else "unnamed")
         if self._observation:
             self._send(peer, *self._observation)
 
     def _command(self, peer: bytes, command: dict[str, Any]) -> None:
-        asked, step = {name: wire.number(value) for name, value in command["setpoints"].items()}, command["step"]
+        asked = {name: wire.number(value) for name, value in command["setpoints"].items()}
+        step = command["step"]
         if command["run"] != self._run_id:
             reason = "old_run"
         elif peer != self._peer:
@@ -244,7 +260,9 @@ class ControllerLink(Link):
 
     def _send(self, peer: bytes, *parts: bytes) -> bool:
         """Never blocks: a peer that does not read loses messages."""
-        send, self._sending, sent = self._socket.send, True, True
+        send = self._socket.send
+        self._sending = True
+        sent = True
         try:
             for part in (peer, *parts[:-1]):
                 send(part, _MORE)
@@ -282,5 +300,5 @@ class ControllerLink(Link):
     def _say(self, level: int, topic: str, text: str, *values: object) -> None:
         self._logged[topic] += 1
         if self._logged[topic] <= _LOGGED:
-            last = "; no more of these are logged" * (self._logged[topic] == _LOGGED)
+            last = "; no more of these are logged" if self._logged[topic] == _LOGGED else ""
             log.log(level, f"Step %d: {text}{last}", self._step, *values)

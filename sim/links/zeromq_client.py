@@ -50,7 +50,10 @@ class ControllerClient:
         self.description: dict[str, Any] = {}
         self.result: dict[str, Any] | None = None
         self.summary: dict[str, Any] | None = None
-        self._address, self._name, self._timeout_s, self._step = address, name, timeout_s, 0
+        self._address = address
+        self._name = name
+        self._timeout_s = timeout_s
+        self._step = 0
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.DEALER)
         for option, value in {**options, zmq.IPV6: ":" in host, zmq.RCVTIMEO: round(1000 * self._patience_s)}.items():

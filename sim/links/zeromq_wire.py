@@ -16,7 +16,8 @@ class RefusalError(Exception):
     """A message that cannot be read. `reason` is for programs, and `detail` for people."""
 
     def __init__(self, reason: str, detail: str) -> None:
-        self.reason, self.detail = reason, detail
+        self.reason = reason
+        self.detail = detail
 
 
 def encode(kind: str, run_id: str, body: dict[str, Any]) -> bytes:

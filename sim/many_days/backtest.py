@@ -76,7 +76,8 @@ def _daylight(case: Case, real_day: RealDay, knots_s: Floats) -> Flags:
     known = np.isfinite(errors_mw).any(axis=0)
     step_s = case.time.step_s
     periods = step_periods(round(knots_s[-1]) // step_s, step_s, knots_s)
-    middles_s, seen_s = step_s * (np.arange(len(periods)) + 0.5), time_s[known]
+    middles_s = step_s * (np.arange(len(periods)) + 0.5)
+    seen_s = time_s[known]
     nearest = np.searchsorted((seen_s[:-1] + seen_s[1:]) / 2, middles_s)
     squares_mw2 = np.nanmean(errors_mw[:, known] ** 2, axis=0)[nearest]
     sigma_mw = np.sqrt(np.bincount(periods, squares_mw2) / np.maximum(np.bincount(periods), 1))
@@ -121,8 +122,10 @@ def run_backtest(
         raise InputError("the forecast and the actual values must each be what read_series returns")
     if not any(site.kind == kind for site in case.renewables):
         raise InputError(f"case {case.name!r} has no {kind} site for {actual.origin} to drive; add one")
-    dates, chosen = _dates(days), Settings.of(preset, **settings)
-    pool, folder = Workers(workers, scheduler), None if out is None else Path(out)
+    dates = _dates(days)
+    chosen = Settings.of(preset, **settings)
+    pool = Workers(workers, scheduler)
+    folder = None if out is None else Path(out)
     job = _PastDay(case, RealDay(forecast, actual, dates[0], capacity_mw, kind), {"preset": preset, **settings})
     _require_some_data(job, dates)
     inputs = case_inputs("backtest", case) | {
@@ -176,7 +179,8 @@ def _series_digest(series: Series) -> str:
 def _summary(case: Case, records: list[Record], asked: int, settings: Settings) -> dict[str, Any]:
     statuses = Counter(record["status"] for record in records)
     days = Days([record for record in records if "marks" in record], case.time.step_s, case.time.knots_s(_DAY_S))
-    simulated, planned_costs = days.simulated, days.values("planned_cost")
+    simulated = days.simulated
+    planned_costs = days.values("planned_cost")
     daylight = days.marked(ANY_KIND, among=DAYLIGHT)
     return {
         "complete": len(records) == asked,

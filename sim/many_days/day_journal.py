@@ -16,7 +16,10 @@ from sim.runs import folders
 from sim.runs.folder_lock import take_lock
 
 JOURNAL_FORMAT = 1
-JOURNAL, SUMMARY, TABLE, REPORT = "days.jsonl", "summary.json", "days.csv", "report.html"
+JOURNAL = "days.jsonl"
+SUMMARY = "summary.json"
+TABLE = "days.csv"
+REPORT = "report.html"
 RESULTS = (SUMMARY, TABLE, REPORT, JOURNAL)
 REMEDY = "choose another folder, or add `overwrite=True` to start again"
 
@@ -90,7 +93,8 @@ def open_journal(folder: Path | None, inputs: dict[str, Any], overwrite: bool = 
         if overwrite:
             folders.clear(folder, (SUMMARY, TABLE, REPORT))
             file.truncate(0)
-        journal, whole_bytes = DayJournal(file), 0
+        journal = DayJournal(file)
+        whole_bytes = 0
         file.seek(0)
         for number, line in enumerate(file, 1):
             if not line.endswith(b"\n"):  # cut short by a crash: that day is simulated again

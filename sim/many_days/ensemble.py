@@ -63,7 +63,9 @@ def run_ensemble(
     if not (isinstance(days, Integral) and 1 <= days <= MOST_DAYS):
         raise InputError(f"days is {days!r}; expected a whole number from 1 to {MOST_DAYS:,}")
     require_seed(seed)
-    pool, folder, seed = Workers(workers, scheduler), None if out is None else Path(out), int(seed)
+    pool = Workers(workers, scheduler)
+    folder = None if out is None else Path(out)
+    seed = int(seed)
     pilot = Simulation(case, plan, deviation="high")
     followed = plan.model_dump(include={"outlook", "band", "start", "setpoints", "costs"}, exclude_defaults=True)
     inputs = case_inputs("ensemble", case) | {"seed": seed, "plan": digest(followed)}

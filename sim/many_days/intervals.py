@@ -26,7 +26,8 @@ def _bound(hits: Floats, steps: Floats, imagined_share: float, probability: floa
 
     That law is exact when each day is all hits or none.
     """
-    hits, steps = np.append(hits, imagined_share * steps.max()), np.append(steps, steps.max())
+    hits = np.append(hits, imagined_share * steps.max())
+    steps = np.append(steps, steps.max())
     mean = hits.sum() / steps.sum()
     variance = ((hits - mean * steps) ** 2).sum() / steps.sum() ** 2 * len(steps) / (len(steps) + 1)
     if not variance:

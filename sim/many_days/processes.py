@@ -26,10 +26,13 @@ class Processes:
     """A thread here waits on each process, and replaces it if it dies."""
 
     def __init__(self, job: Callable[[Any], Any], count: int) -> None:
-        self._job, self.capacity = pickle.dumps(job), count
-        self._threads, self._own = ThreadPoolExecutor(count), threading.local()
+        self._job = pickle.dumps(job)
+        self.capacity = count
+        self._threads = ThreadPoolExecutor(count)
+        self._own = threading.local()
         self._started: list[subprocess.Popen[bytes]] = []
-        self._closed, self._starting = False, threading.Lock()
+        self._closed = False
+        self._starting = threading.Lock()
 
     def __enter__(self) -> Self:
         return self
@@ -54,7 +57,8 @@ class Processes:
         for _ in range(_ATTEMPTS):
             message = pickle.dumps(day)
             if getattr(self._own, "process", None) is None:
-                self._own.process, message = self._start(), self._job + message
+                self._own.process = self._start()
+                message = self._job + message
             process = self._own.process
             try:
                 process.stdin.write(message)

@@ -76,7 +76,9 @@ class Days(NamedTuple):
 def shared_summary(days: Days) -> dict[str, Any]:
     """A day with no plan counts against the overall rates. The others are of what the plant showed."""
     simulated = days.simulated
-    violating, physical, outside = days.marked(ANY_KIND), simulated.marked(PHYSICAL), simulated.marked(OUTSIDE_BAND)
+    violating = days.marked(ANY_KIND)
+    physical = simulated.marked(PHYSICAL)
+    outside = simulated.marked(OUTSIDE_BAND)
     costs, hvf = days.values("cost"), days.values("max_hvf")
     return {
         "steps": int(violating.steps.sum()),

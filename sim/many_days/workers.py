@@ -50,7 +50,8 @@ class Workers:
     ) -> None:
         """Add each day that is missing as soon as it is finished. A signal never cuts an entry short."""
         missing = [day for day in days if day not in journal.records]
-        finished, tell = len(days) - len(missing), progress or (lambda finished, days: None)
+        finished = len(days) - len(missing)
+        tell = progress or (lambda finished, days: None)
         if finished:
             log.info("%s of %s days are already finished", f"{finished:,}", f"{len(days):,}")
         if not missing:
@@ -87,7 +88,8 @@ def _gather(pool: Cluster | Processes, days: Iterator[DayKey], keep: Callable[[R
         try:
             while True:
                 for day in islice(days, 2 * pool.capacity - len(pending)):
-                    pending.add(future := pool.submit(day))
+                    future = pool.submit(day)
+                    pending.add(future)
                     future.add_done_callback(done.put)
                 if not pending:
                     return

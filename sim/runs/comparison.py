@@ -18,6 +18,10 @@ _LISTED_CHANNELS = 5
 
 
 def compare(folder_a: Path, folder_b: Path, *, allow_different: bool = False) -> dict[str, Any]:
+    """Two finished runs' scores, when their frames first differ, and the channels that differ most.
+
+    Raises `InputError` if they met different disturbances, unless `allow_different`.
+    """
     a, b = _finished(folder_a), _finished(folder_b)
     differences = list(_different_settings(a, b))
     names = [name for name in a.info.channels.names if name in b.info.channels.places]
@@ -91,10 +95,13 @@ def _different_settings(a: Recording, b: Recording) -> Iterator[str]:
 def _aligned(a: Recording, b: Recording, names: list[str]) -> Iterator[tuple[Floats, Floats]]:
     """The named channels of both runs, a bounded number of frames at a time, until either ends."""
     places_a, places_b = ([run.info.channels.places[name] for name in names] for run in (a, b))
-    groups_b, rows_b = b.groups(), np.zeros((0, len(b.info.channels)))
+    groups_b = b.groups()
+    rows_b = np.zeros((0, len(b.info.channels)))
     for rows_a in a.groups():
         while len(rows_a):
-            if not len(rows_b) and not len(rows_b := next(groups_b, rows_b)):
+            if not len(rows_b):
+                rows_b = next(groups_b, rows_b)
+            if not len(rows_b):
                 return
             count = min(len(rows_a), len(rows_b))
             yield rows_a[:count, places_a], rows_b[:count, places_b]
@@ -103,8 +110,11 @@ def _aligned(a: Recording, b: Recording, names: list[str]) -> Iterator[tuple[Flo
 
 def _gaps(a: Recording, b: Recording, names: list[str]) -> tuple[dict[str, dict[str, Any]], int | None]:
     """For each channel that differs, its largest gap, when, and as a share of its size; and when any first differs."""
-    largest, size, steps = np.zeros(len(names)), np.zeros(len(names)), np.zeros(len(names), int)
-    done, first_s = 0, None
+    largest = np.zeros(len(names))
+    size = np.zeros(len(names))
+    steps = np.zeros(len(names), int)
+    done = 0
+    first_s = None
     for rows_a, rows_b in _aligned(a, b, names):
         unequal = ((rows_a != rows_b) & ~(np.isnan(rows_a) & np.isnan(rows_b))).any(axis=1)
         if first_s is None and unequal.any():
@@ -116,11 +126,12 @@ def _gaps(a: Recording, b: Recording, names: list[str]) -> tuple[dict[str, dict[
         largest = np.maximum(largest, gap.max(axis=0))
         size = np.maximum(size, np.maximum(np.abs(rows_a), np.abs(rows_b)).max(axis=0))
         done += len(gap)
-    return {
+    gaps = {
         names[k]: {
             "gap": float(largest[k]),
             "time_s": int(steps[k]) * a.info.step_s,
             "share": float(largest[k] / max(size[k], 1e-3)),  # the floor keeps rounding about zero out of the list
         }
         for k in np.flatnonzero(largest)
-    }, first_s
+    }
+    return gaps, first_s

@@ -1,6 +1,5 @@
 """Choosing where results go, without ever overwriting any unasked."""
 
-import itertools
 import re
 import shutil
 import tempfile
@@ -14,9 +13,14 @@ from hcng_base.files import writing
 
 def fresh_path(name: str, suffix: str = "") -> Path:
     """A path under `runs/` that is not taken, named after the case and the time."""
-    stem = f"{re.sub(r'[^A-Za-z0-9_-]+', '-', name).strip('-')[:40] or 'case'}-{time.strftime('%Y%m%d-%H%M%S')}"
-    paths = (Path("runs") / f"{stem}{f'-{count}' * (count > 1)}{suffix}" for count in itertools.count(1))
-    return next(path for path in paths if not path.exists())
+    safe_name = re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-")[:40] or "case"
+    stem = f"{safe_name}-{time.strftime('%Y%m%d-%H%M%S')}"
+    path = Path("runs") / f"{stem}{suffix}"
+    count = 1
+    while path.exists():
+        count += 1
+        path = Path("runs") / f"{stem}-{count}{suffix}"
+    return path
 
 
 def require_writable(path: Path) -> None:
@@ -33,7 +37,8 @@ def require_writable(path: Path) -> None:
 def require_free(folder: Path, ours: Sequence[str], overwrite: bool) -> None:
     """Other files may lie in the folder, but none of `ours` unless they are to be replaced."""
     require_writable(folder / ours[0])
-    if (taken := [name for name in ours if (folder / name).exists()]) and not overwrite:
+    taken = [name for name in ours if (folder / name).exists()]
+    if taken and not overwrite:
         raise InputError(
             f"{folder}: already holds {taken[0]}; choose another folder, or add `overwrite=True` to replace it"
         )

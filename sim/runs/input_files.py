@@ -17,13 +17,16 @@ from scenarios.schema.case import Case
 from sim.engine.simulation import Simulation
 from sim.engine.weather import DEVIATIONS, RecordedDay
 
-CASE_FILE, PLAN_FILE, DAY_FILE = "run-case.toml", "run-plan.json", "run-day.json"
+CASE_FILE = "run-case.toml"
+PLAN_FILE = "run-plan.json"
+DAY_FILE = "run-day.json"
 INPUT_FILES = (CASE_FILE, PLAN_FILE, DAY_FILE)
 DAY_FORMAT = 1
 REAL_DAY = "real day"  # how the `deviation` among a run's settings begins, if it has a DAY_FILE
 
 
 def save_inputs(folder: Path, simulation: Simulation, settings: dict[str, Any]) -> None:
+    """Store the simulation's case, and its plan and real day if it has them, for `rebuild`."""
     save_case(simulation.case, folder / CASE_FILE)
     if simulation.plan:
         simulation.plan.save(folder / PLAN_FILE)
@@ -54,9 +57,11 @@ def rebuild(folder: Path, settings: Any, planned: bool) -> Simulation:
 def _load_day(path: Path, case: Case) -> RecordedDay:
     stored = read_versioned(path, "a run's real day", DAY_FORMAT)
     try:
-        outlook, errors_mw = Outlook.model_validate(stored["outlook"]), np.array(stored["errors_mw"], float)
-        shape = (len(outlook.rating_mw), outlook.horizon_s // case.time.step_s + 1)
-        if errors_mw.shape == shape and shape[0] == len(case.renewables) and np.isfinite(errors_mw).all():
+        outlook = Outlook.model_validate(stored["outlook"])
+        errors_mw = np.array(stored["errors_mw"], float)
+        sites = len(outlook.rating_mw)
+        frames = outlook.horizon_s // case.time.step_s + 1
+        if errors_mw.shape == (sites, frames) and sites == len(case.renewables) and np.isfinite(errors_mw).all():
             return RecordedDay(outlook, errors_mw)
     except (ValueError, KeyError, TypeError):
         pass
@@ -64,6 +69,6 @@ def _load_day(path: Path, case: Case) -> RecordedDay:
 
 
 def inputs_digest(folder: Path) -> str:
-    """Changes if any of the files does."""
+    """A hash of the folder's input files, which changes if any of them does."""
     paths = (folder / name for name in INPUT_FILES)
     return hashlib.sha256(b"\0".join(path.read_bytes() for path in paths if path.is_file())).hexdigest()

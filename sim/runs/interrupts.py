@@ -20,7 +20,8 @@ class Interrupts:
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():  # no other thread is ever interrupted
             for number in (signal.SIGINT, signal.SIGTERM):
-                if callable(handler := signal.getsignal(number)):
+                handler = signal.getsignal(number)
+                if callable(handler):
                     self._handlers[number] = handler
                     signal.signal(number, self._receive)
         return self
@@ -40,7 +41,8 @@ class Interrupts:
     def admit(self) -> None:
         """Act on a signal that was held back, which usually raises `KeyboardInterrupt`."""
         if self._held is not None:
-            number, self._held = self._held, None
+            number = self._held
+            self._held = None
             self._handlers[number](number, None)
 
     def allowing(self, call: Callable[..., Result], *arguments: Any) -> Result:

@@ -11,11 +11,13 @@ from hcng_base.files import require_format, write_text, writing
 from scenarios.schema.script import Event
 from sim.control.link import Decision
 
-JOURNAL_FILE, JOURNAL_FORMAT = "journal.jsonl", 1
+JOURNAL_FILE = "journal.jsonl"
+JOURNAL_FORMAT = 1
 _encode = json.JSONEncoder(separators=(",", ":")).encode  # a float's shortest form reads back to the same bits
 
 
 def begin_journal(folder: Path) -> None:
+    """Write an empty journal, whose one line gives its format."""
     write_text(folder / JOURNAL_FILE, _encode({"format": JOURNAL_FORMAT}) + "\n")
 
 
@@ -37,6 +39,7 @@ class Journal:
             self._file.close()
 
     def write(self, step: int, decision: Decision) -> None:
+        """Add a step's line and flush it, unless the step simply followed the plan."""
         entry: dict[str, object] = {}
         if decision.setpoints:
             entry["setpoints"] = {name: float(value) for name, value in decision.setpoints.items()}
@@ -52,14 +55,17 @@ class Journal:
 
 def read_journal(folder: Path, setpoint_names: Collection[str], steps: int) -> Iterator[tuple[int, Decision]]:
     """The steps that have a line, in order, each with its decision."""
-    path, names, step = folder / JOURNAL_FILE, set(setpoint_names), 0
+    path = folder / JOURNAL_FILE
+    names = set(setpoint_names)
+    step = 0
     try:
         with path.open("rb") as file:
             _require_header(path, file.readline())
             for number, line in enumerate(file, 2):
                 if not line.endswith(b"\n"):
                     return
-                if not (entry := _entry(line, names, range(step + 1, steps + 1))):
+                entry = _entry(line, names, range(step + 1, steps + 1))
+                if not entry:
                     raise InputError(f"{path}: line {number} is damaged; restore the file from a copy, or run again")
                 step = entry[0]
                 yield entry
@@ -78,13 +84,18 @@ def _require_header(path: Path, line: bytes) -> None:
 
 
 def _entry(line: bytes, names: set[str], possible_steps: range) -> tuple[int, Decision] | None:
+    """A line's step and decision, or None if it is damaged."""
     try:
         entry = json.loads(line)
-        step, setpoints, fallback = entry.pop("step"), entry.pop("setpoints", {}), entry.pop("fallback", None)
+        step = entry.pop("step")
+        setpoints = entry.pop("setpoints", {})
+        fallback = entry.pop("fallback", None)
         events = tuple(map(Event.model_validate, entry.pop("events", ())))
-        sound = setpoints.keys() <= names and all(map(isfinite, setpoints.values()))
+        setpoints_valid = setpoints.keys() <= names and all(map(isfinite, setpoints.values()))
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
         return None
-    if sound and not entry and type(step) is int and step in possible_steps and isinstance(fallback, str | None):
+    unknown_keys = bool(entry)
+    in_order = type(step) is int and step in possible_steps
+    if setpoints_valid and in_order and not unknown_keys and isinstance(fallback, str | None):
         return step, Decision(setpoints or None, fallback, events)
     return None

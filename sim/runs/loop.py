@@ -22,7 +22,10 @@ Process = Generator[simpy.Event, None, None]
 
 
 class Loop:
-    """However the run ends, its records are closed and every observer is told."""
+    """Steps a simulation, and between steps serves its pacer, controller, records and observers.
+
+    However the run ends, its records are closed and every observer is told.
+    """
 
     def __init__(
         self,
@@ -35,34 +38,45 @@ class Loop:
         checkpoints: Checkpoints | None = None,
         observers: Sequence[Observer] = (),
     ) -> None:
-        self._simulation, self._pacer, self._recorder = simulation, pacer, recorder
-        self._journal, self._checkpoints, self._watchers = journal, checkpoints, observers
+        self._simulation = simulation
+        self._pacer = pacer
+        self._recorder = recorder
+        self._journal = journal
+        self._checkpoints = checkpoints
         self._link = controller if controller is None or isinstance(controller, Link) else FunctionLink(controller)
-        self._fallback_steps, self._link_summary = 0, dict[str, Any]()
-        self._observers = [*observers, *([recorder] if recorder else [])]
+        self._fallback_steps = 0
+        self._link_summary: dict[str, Any] = {}
+        recorders = [recorder] if recorder else []
+        self._watchers = observers  # all but the recorder
+        self._observers = [*observers, *recorders]
         # The recorder is first to see a frame, so that another observer's failure cannot cost it one.
-        self._hooks = [observer.observe for observer in (*([recorder] if recorder else []), *observers)]
-        self._busy_s, self._interrupts = 0.0, Interrupts()
+        self._hooks = [observer.observe for observer in (*recorders, *observers)]
+        self._busy_s = 0.0  # wall time spent on steps, without the pacer's waits
+        self._interrupts = Interrupts()
         self._first_step = simulation.frame.step
         self._failure: BaseException | None = None
 
     def run(
         self, *, until_step: int | None = None, past: Iterable[Frame] | None = None, past_fallback_steps: int = 0
     ) -> dict[str, Any]:
-        """A resumed run has a `past`: the frames up to the present one, which the recorder holds already."""
-        simulation, self._fallback_steps = self._simulation, past_fallback_steps
+        """Step until `until_step`, or else to the end, and return the summary.
+
+        A resumed run has a `past`: the frames up to the present one, which the recorder holds already.
+        """
+        simulation = self._simulation
+        self._fallback_steps = past_fallback_steps
         last_step = simulation.info.steps if until_step is None else until_step
         with self._interrupts, ExitStack() as finishers:
             for observer in self._observers:
                 observer.start(simulation.info)
                 finishers.callback(self._finish, observer)
-            finishers.callback(self._seal)
+            finishers.callback(self._close_records)
             if past is None:
                 self._show(simulation.frame)
             else:
-                self._recall(past)
+                self._show_past(past)
             if self._link:
-                finishers.callback(self._release, self._link)
+                finishers.callback(self._finish_link, self._link)
                 self._interrupts.allowing(self._link.start, simulation, self._pacer is not None)
             environment = simpy.Environment(initial_time=simulation.frame.time_s)
             environment.process(self._keeping_failure(self._steps(environment, last_step)))
@@ -73,7 +87,7 @@ class Loop:
             self._checkpoints.discard()
         return self.summary()
 
-    def _recall(self, past: Iterable[Frame]) -> None:
+    def _show_past(self, past: Iterable[Frame]) -> None:
         for frame in past:
             self._interrupts.admit()
             for observer in self._watchers:
@@ -87,8 +101,14 @@ class Loop:
             self._failure = failure
 
     def _steps(self, environment: simpy.Environment, last_step: int) -> Process:
-        simulation, link, pacer, interrupts = self._simulation, self._link, self._pacer, self._interrupts
-        recorder, journal, checkpoints = self._recorder, self._journal, self._checkpoints
+        """Each step in its order: wait until it is due, decide, step the plant, record and show it, checkpoint."""
+        simulation = self._simulation
+        link = self._link
+        pacer = self._pacer
+        interrupts = self._interrupts
+        recorder = self._recorder
+        journal = self._journal
+        checkpoints = self._checkpoints
         if pacer:
             pacer.start(simulation.frame.time_s)
         self._show_health()
@@ -107,7 +127,8 @@ class Loop:
                 raise
             frame = simulation.step(decision.setpoints, decision.events)
             if link:
-                self._fallback_steps += decision.fallback is not None
+                if decision.fallback is not None:
+                    self._fallback_steps += 1
                 if journal:
                     journal.write(frame.step, decision)
             self._show(frame)
@@ -117,7 +138,9 @@ class Loop:
                 link.applied(frame)
             if checkpoints and self._busy_s >= checkpoints.due_s:
                 self._checkpoint()
-            self._busy_s -= began_s - (began_s := time.perf_counter())
+            now_s = time.perf_counter()
+            self._busy_s += now_s - began_s
+            began_s = now_s
             self._show_health()
 
     def _checkpoint(self) -> None:
@@ -125,7 +148,7 @@ class Loop:
             self._recorder.flush()
             self._checkpoints.save(self._simulation, self._busy_s)
 
-    def _release(self, link: Link) -> None:
+    def _finish_link(self, link: Link) -> None:
         self._link_summary = link.finish()
 
     def _show(self, frame: Frame) -> None:
@@ -133,22 +156,27 @@ class Loop:
             observe(frame)
 
     def _show_health(self) -> None:
-        steps, pacing = self._simulation.frame.step - self._first_step, self._pacer.health() if self._pacer else ()
+        steps = self._simulation.frame.step - self._first_step
+        pacing = self._pacer.health() if self._pacer else ()
         health = Health(self._fallback_steps, steps, self._busy_s, *pacing)
         for observer in self._watchers:
             observer.note_health(health)
 
-    def _seal(self) -> None:
+    def _close_records(self) -> None:
         began_s = time.perf_counter()
         if self._recorder:
-            self._recorder.seal(self._simulation.judge.open_violations(self._simulation.frame.step))
+            self._recorder.close_files(self._simulation.judge.open_violations(self._simulation.frame.step))
         self._busy_s += time.perf_counter() - began_s
 
     def _finish(self, observer: Observer) -> None:
         observer.finish(self.summary(), self._simulation.judge.open_violations(self._simulation.frame.step))
 
     def summary(self) -> dict[str, Any]:
+        """The simulation's totals so far, with those of the loop, the controller's link and the pacer."""
         summary = self._simulation.summary()
         step_time_s = self._busy_s / max(summary["steps"] - self._first_step, 1)
         summary |= {"fallback_steps": self._fallback_steps, "step_time_s": step_time_s}
-        return summary | self._link_summary | (self._pacer.summary() if self._pacer else {})
+        summary |= self._link_summary
+        if self._pacer:
+            summary |= self._pacer.summary()
+        return summary

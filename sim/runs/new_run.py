@@ -1,4 +1,4 @@
-"""A whole run: its plan, its live links, its folder and its report."""
+"""Starting a run, and setting up the folder that records it."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -90,7 +90,7 @@ def new_records(
 
 @contextmanager
 def keeping_records(folder: Path, recorder: Recorder) -> Iterator[Records]:
-    """Ends with the report, however the run does."""
+    """The records of a folder that is already set up. The report is written at the end, however the run ends."""
     try:
         with Journal(folder) as journal:
             yield {"recorder": recorder, "journal": journal, "checkpoints": Checkpoints(folder)}

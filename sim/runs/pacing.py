@@ -31,15 +31,23 @@ class Pacer:
             raise InputError(f"`speed` is {speed:g}; expected simulated seconds per second, above 0")
         if overrun not in OVERRUN_POLICIES:
             raise InputError(f"there is no overrun policy {overrun!r}; {suggest(str(overrun), OVERRUN_POLICIES)}")
-        self._speed, self._interval_s, self._policy = speed, step_s / speed, overrun
-        self._origin_s = self._slipped_s = self._drift_s = 0.0
-        self._behind, self._overruns, self._late_steps = False, 0, 0
+        self._speed = speed
+        self._interval_s = step_s / speed
+        self._policy = overrun
+        self._origin_s = 0.0  # the wall time of simulated time 0
+        self._slipped_s = 0.0  # by which `slip` has put the steps off
+        self._drift_s = 0.0  # of the last step, from its first due time
+        self._behind = False
+        self._overruns = 0
+        self._late_steps = 0
         self._lags_s = array("f")
 
     def start(self, time_s: int) -> None:
+        """Take the present wall time for the simulated `time_s`."""
         self._origin_s = time.perf_counter() - time_s / self._speed
 
     def wait(self, time_s: int) -> None:
+        """Sleep until the step to `time_s` is due, and note how late it begins."""
         due_s = self._origin_s + self._slipped_s + time_s / self._speed
         if due_s >= time.perf_counter():
             self._behind = False
@@ -59,7 +67,8 @@ class Pacer:
         if self._policy == "stop":
             raise OverrunError(f'{what}; lower `speed`, or choose `overrun="catch-up"` or slip')
         if self._overruns <= _LOGGED_OVERRUNS:
-            log.warning("Overrun: %s%s", what, "; later ones are only counted" * (self._overruns == _LOGGED_OVERRUNS))
+            remark = "; later ones are only counted" if self._overruns == _LOGGED_OVERRUNS else ""
+            log.warning("Overrun: %s%s", what, remark)
         if self._policy == "slip":
             self._slipped_s += lag_s
         else:
@@ -67,9 +76,11 @@ class Pacer:
 
     def health(self) -> tuple[float, float, int]:
         """The pacing fields of a `Health`."""
-        return self._interval_s, self._lags_s[-1] if self._lags_s else 0.0, self._overruns
+        last_lag_s = self._lags_s[-1] if self._lags_s else 0.0
+        return self._interval_s, last_lag_s, self._overruns
 
     def summary(self) -> dict[str, Any]:
+        """The pacing keys of a run's summary."""
         counts = {"overruns": self._overruns, "late_steps": self._late_steps}
         return counts | {"end_drift_s": self._drift_s} | jitter(self._lags_s)
 

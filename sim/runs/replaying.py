@@ -36,7 +36,8 @@ def replay(
         stored = StoredRun(Recording.open(folder))
         if stored.last_step < 0:
             raise InputError(f"{folder}: holds no frame to compare with; `resume` it first")
-        simulation, settings = stored.simulation, stored.recording.settings | {"speed": speed, "overrun": overrun}
+        simulation = stored.simulation
+        settings = stored.recording.settings | {"speed": speed, "overrun": overrun}
         pacer = None if speed is None else Pacer(speed, simulation.info.step_s, overrun)
         with new_records(out, overwrite, simulation, settings) as records:
             loop = Loop(simulation, controller=_Replayer(stored), pacer=pacer, observers=observers, **records)
@@ -44,8 +45,11 @@ def replay(
 
 
 class _Replayer(Link):
+    """Gives each step its recorded decision, and notes the first frame that is not the recorded one."""
+
     def __init__(self, stored: StoredRun) -> None:
-        self._decisions, self._vectors = stored.decisions(), stored.vectors()
+        self._decisions = stored.decisions()
+        self._vectors = stored.vectors()
         self._difference: Difference | None = None
 
     def start(self, simulation: Simulation, paced: bool) -> None:
@@ -59,4 +63,4 @@ class _Replayer(Link):
 
     def finish(self) -> dict[str, Any]:
         first = self._difference
-        return {"identical": first is None, "first_difference": first and first._asdict()}
+        return {"identical": first is None, "first_difference": first._asdict() if first else None}

@@ -56,6 +56,7 @@ def resume(
 
 
 def open_unfinished(folder: Path) -> Recording:
+    """A folder's recording. Raises `InputError` if its run has already finished."""
     recording = Recording.open(folder)
     if recording.summary.get("complete"):
         raise InputError(f"{folder}: holds a finished run, so there is nothing to resume; `replay` runs it again")
@@ -63,8 +64,12 @@ def open_unfinished(folder: Path) -> Recording:
 
 
 def _catch_up(stored: StoredRun) -> list[Floats]:
-    """Take the simulation to the end of the records. Returns the frames that the journal is ahead of the rest by."""
-    simulation, unrecorded = stored.simulation, []
+    """Step the simulation to the end of the records, checking each frame against them.
+
+    Returns the frames of any steps that were journalled but not recorded.
+    """
+    simulation = stored.simulation
+    unrecorded = []
     vectors = islice(stored.vectors(), simulation.frame.step, None)
     decisions = islice(stored.decisions(), simulation.frame.step, None)
     while True:

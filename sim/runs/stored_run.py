@@ -33,19 +33,22 @@ class Difference(NamedTuple):
 
 
 def difference(frame: Frame, recorded: Floats) -> Difference | None:
-    """Compares bits, so NaN equals itself and -0.0 is not 0.0."""
+    """Where a frame departs from its record, if it does. Bits are compared: NaN equals itself, and -0.0 is not 0.0."""
     if frame.vector.tobytes() == recorded.tobytes():
         return None
     k = int(np.argmax(frame.vector.view(np.uint64) != recorded.view(np.uint64)))
-    values = (repr(float(vector[k])) for vector in (recorded, frame.vector))
-    return Difference(frame.step, frame.time_s, frame.channels.names[k], *values)
+    was = repr(float(recorded[k]))
+    now = repr(float(frame.vector[k]))
+    return Difference(frame.step, frame.time_s, frame.channels.names[k], was, now)
 
 
 class StoredRun:
-    """Its `simulation` is at step 0. Nothing here writes to the folder."""
+    """A recording, its journal, and its `simulation` rebuilt at step 0. Nothing here writes to the folder."""
 
     def __init__(self, recording: Recording) -> None:
-        self.recording, self.folder, info = recording, Path(recording.folder), recording.info
+        self.recording = recording
+        self.folder = Path(recording.folder)
+        info = recording.info
         self.simulation = rebuild(self.folder, recording.settings, planned=info.risk is not None)
         built = self.simulation.info
         if (built.channels.names, built.step_s, built.steps) != (info.channels.names, info.step_s, info.steps):
@@ -54,10 +57,12 @@ class StoredRun:
                 "a copy, or use the release of hcng-sim that made it"
             )
         self.last_step = recording.count_frames() - 1  # -1 if the run was killed before its first frame
-        self.last_journalled_step = self.fallback_steps = 0
+        self.last_journalled_step = 0
+        self.fallback_steps = 0
         for step, decision in self._entries():
             self.last_journalled_step = step
-            self.fallback_steps += decision.fallback is not None
+            if decision.fallback is not None:
+                self.fallback_steps += 1
         summary = recording.summary
         if self.last_step > info.steps or summary.get("steps", self.last_step) != self.last_step:
             raise InputError(
@@ -68,11 +73,11 @@ class StoredRun:
             raise InputError(f"{self.folder / JOURNAL_FILE}: has lost lines; restore it from a copy, or run again")
 
     def vectors(self) -> Iterator[Floats]:
-        """Of each recorded frame."""
+        """The values of each recorded frame, from step 0 on."""
         return chain.from_iterable(map(np.ascontiguousarray, self.recording.groups()))
 
     def decisions(self) -> Iterator[Decision]:
-        """Of each step from 1 on, without end."""
+        """The decision of each step from 1 on, without end: past the journal, every step follows the plan."""
         before = 0
         for step, decision in self._entries():
             yield from repeat(Decision(), step - before - 1)

@@ -20,7 +20,8 @@ _OURS = ("study.json", "variants", *RESULTS)
 
 def prepare(folder: Path, identity: dict[str, Any], overwrite: bool) -> None:
     """Take a folder that is free or holds this very study. Its old tables go, since they may not be this command's."""
-    marker, identity = folder / "study.json", {"format": _FORMAT, **identity}
+    marker = folder / "study.json"
+    identity = {"format": _FORMAT, **identity}
     continuing = marker.is_file() and not overwrite
     if continuing:
         held = read_versioned(marker, "a study's record", _FORMAT)

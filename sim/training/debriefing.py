@@ -31,7 +31,9 @@ def debrief(exercise: Exercise, folder: str | Path) -> dict[str, Any]:
     recording = Recording.open(folder)
     simulation = rebuild(recording.folder, recording.settings, planned=recording.info.risk is not None)
     _require_run_of(exercise, recording, simulation)
-    info, start_s, end_s = simulation.info, exercise.start_s, exercise.end_s
+    info = simulation.info
+    start_s = exercise.start_s
+    end_s = exercise.end_s
     last_step = min(recording.count_frames() - 1, end_s // info.step_s)
     journal = read_journal(recording.folder, simulation.setpoint_names, info.steps)
     decisions = {step: decision for step, decision in journal if step <= last_step}
@@ -87,7 +89,8 @@ def record_solution(exercise: Exercise, plan: Plan, folder: str | Path, *, overw
 
 
 def _require_run_of(exercise: Exercise, recording: Recording, simulation: Simulation) -> None:
-    ours, theirs = exercise.case, simulation.case
+    ours = exercise.case
+    theirs = simulation.case
     same = {
         "case": (ours.fingerprint, ours.gas.nodes, ours.time) == (theirs.fingerprint, theirs.gas.nodes, theirs.time),
         "events": ours.script == theirs.script,

@@ -130,7 +130,9 @@ def _reflowed(text: str) -> str:
 
 
 def _time_faults(exercise: Exercise, file: ExerciseFile) -> Iterator[str]:
-    time, start_s, end_s = exercise.case.time, exercise.start_s, exercise.end_s
+    time = exercise.case.time
+    start_s = exercise.start_s
+    end_s = exercise.end_s
     for key, value_s in (("start_s", start_s), ("end_s", end_s)):
         if value_s % time.step_s:
             yield f"{key}: is {value_s}; expected a whole number of the case's {time.step_s} s steps"

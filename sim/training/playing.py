@@ -50,11 +50,16 @@ class Player:
     def __init__(
         self, simulation: Simulation, start_s: int, end_s: int, injected: Mapping[int, Sequence[Event]]
     ) -> None:
-        self._simulation, self._start_s, self._end_s, self._injected = simulation, start_s, end_s, injected
-        case, info = simulation.case, simulation.info
+        self._simulation = simulation
+        self._start_s = start_s
+        self._end_s = end_s
+        self._injected = injected
+        case = simulation.case
+        info = simulation.info
         while simulation.frame.time_s < start_s:
             simulation.step(None, injected.get(simulation.frame.step + 1, ()))
-        self._start, self._before = simulation.snapshot(), simulation.summary()
+        self._start = simulation.snapshot()
+        self._before = simulation.summary()
         self._counted = {(limit.kind, limit.channel.name) for limit in info.limits if counts(limit, case)}
         self._stock_mwh_kg = _stock_mwh_kg(simulation)
         prices = [float(source.price_per_mwh.at(np.array([end_s]))[0]) for source in case.gas.sources]
@@ -66,9 +71,11 @@ class Player:
         ]
 
     def play(self, overrides: Sequence[Override]) -> ExerciseOutcome:
-        simulation, step_s = self._simulation, self._simulation.info.step_s
+        simulation = self._simulation
+        step_s = self._simulation.info.step_s
         simulation.restore(self._start)
-        rows, episodes = [simulation.frame.vector], list[Violation]()
+        rows = [simulation.frame.vector]
+        episodes = list[Violation]()
         while (now := simulation.frame).time_s < self._end_s:
             frame = simulation.step(in_force(overrides, now.time_s), self._injected.get(now.step + 1, ()))
             rows.append(frame.vector)
@@ -79,7 +86,8 @@ class Player:
             for episode in episodes
             if (episode.end_s or 0) > self._start_s and (episode.kind, episode.channel) in self._counted
         ]
-        frames, after = np.array(rows), simulation.summary()
+        frames = np.array(rows)
+        after = simulation.summary()
         gas_mwh, power_mwh, cost = (
             after[key] - self._before[key] for key in ("unserved_gas_mwh", "unserved_power_mwh", "cost")
         )
@@ -97,7 +105,8 @@ class Player:
 
 def _stock_mwh_kg(simulation: Simulation) -> Floats:
     """For each channel: the heating value of the line pack or store that it measures, or else zero."""
-    gas, channels = carried_gas(simulation.case), simulation.info.channels
+    gas = carried_gas(simulation.case)
+    channels = simulation.info.channels
     hhv_mj_kg = np.zeros(len(channels))
     hhv_mj_kg[channels.where("station", "store_kg")] = H2_MJ_KG
     if gas.nodes:

@@ -8,7 +8,10 @@ from monitoring.report.debrief_page import ScorePart
 from scenarios.schema.exercise import Override
 from sim.training.playing import ExerciseOutcome, Player
 
-_HARM_POINTS, _UNSERVED_POINTS, _RESPONSE_POINTS, _COST_POINTS = 80, 30, 20, 20  # the second is a part of the first
+_HARM_POINTS = 80
+_UNSERVED_POINTS = 30  # a part of those for harm
+_RESPONSE_POINTS = 20
+_COST_POINTS = 20
 _SMALL_UNSERVED_SHARE = 0.001  # of the demand; less than this carries less weight
 _DEAR_SHARE = 0.1  # so much extra cost loses all of _COST_POINTS
 _EFFECTIVE_SHARE = 0.1

@@ -43,8 +43,8 @@ class Script:
 
     def finish(self, *observers):
         for observer in observers:
-            if hasattr(observer, "seal"):
-                observer.seal(self.still_open)
+            if hasattr(observer, "close_files"):
+                observer.close_files(self.still_open)
             observer.finish(self.summary, self.still_open)
 
     @property

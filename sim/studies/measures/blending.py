@@ -25,7 +25,8 @@ def with_mixing_hvf(hvf: float) -> Callable[[Case], Case]:
 
 
 def _on_plant(case: Case, plan: Plan) -> dict[str, Any]:
-    day, gas = ForecastDay(case, plan), case.gas
+    day = ForecastDay(case, plan)
+    gas = case.gas
     kg_m3 = _AIR_KG_M3 * day.every("node", "relative_density")
     starts, ends = (kg_m3[:, gas.node_index([getattr(pipe, end) for pipe in gas.pipes])] for end in ("start", "end"))
     flow_m3_s = (day.every("pipe", "inflow_kg_s") / starts + day.every("pipe", "outflow_kg_s") / ends) / 2

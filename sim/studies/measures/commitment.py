@@ -44,7 +44,9 @@ class _WindDay:
         return Recourse.of_plan(self.case, self.plan)
 
     def __call__(self, day: int) -> Record:
-        case, plan, outlook = self.case, self.plan, self.plan.outlook
+        case = self.case
+        plan = self.plan
+        outlook = self.plan.outlook
         available_mw = draw_in_box_mw(outlook, case.uncertainty.box_fraction or 0.0, self.seed, day)
         best = self._recourse.redispatch(available_mw)
         model = {"shed_mwh": best.shed_mwh, "curtailed_mwh": best.curtailed_mwh, "cost": best.plan.cost}
@@ -93,7 +95,8 @@ def _over_days(days: list[dict[str, Any]]) -> dict[str, Any]:
 
 def _figures(variant_run: VariantRun, plan: Plan) -> Row:
     def run_days() -> dict[str, Any]:
-        journal, days = DayJournal(), range(variant_run.days)
+        journal = DayJournal()
+        days = range(variant_run.days)
         Workers(variant_run.workers).fill(
             journal, _WindDay(variant_run.case, plan, variant_run.seed), days, None, _DAYS_WORTH_A_WORKER
         )

@@ -49,7 +49,8 @@ def with_twice_the_pv(case: Case) -> Case:
         else site
         for site in case.renewables
     ]
-    control, pv = case.voltage_control, {site.name for site in sites if site.kind == "pv"}
+    control = case.voltage_control
+    pv = {site.name for site in sites if site.kind == "pv"}
     assert control
     inverters = [
         it.model_copy(update={"rating_mva": 2 * it.rating_mva}) if it.rating_mva and it.name in pv else it
@@ -61,7 +62,8 @@ def with_twice_the_pv(case: Case) -> Case:
 
 def _on_forecast(case: Case, plan: Plan) -> dict[str, Any]:
     day = ForecastDay(case, plan)
-    dosed_kg, gases = day.integral("doser", "flow_kg_s"), np.array([doser.gas for doser in case.gas.dosers], str)
+    dosed_kg = day.integral("doser", "flow_kg_s")
+    gases = np.array([doser.gas for doser in case.gas.dosers], str)
     found = {quantity: day.every(kind, quantity) for quantity, kind in _RANGES.items()}
     return {
         "violation_rate": day.summary["violation_rate"],

@@ -14,7 +14,9 @@ class ForecastDay:
     def __init__(self, case: Case, plan: Plan) -> None:
         simulation = Simulation(case, plan, deviation="zero")
         rows = [simulation.frame.vector, *(simulation.step().vector for _ in range(simulation.info.steps))]
-        self._table, self._channels, self._step_s = np.array(rows), simulation.info.channels, case.time.step_s
+        self._table = np.array(rows)
+        self._channels = simulation.info.channels
+        self._step_s = case.time.step_s
         self.summary = simulation.summary()
 
     def every(self, kind: str, quantity: str) -> Floats:

@@ -14,7 +14,8 @@ def model_co2_t(case: Case, plan: Plan) -> float:
     Synthetic methane gives off what it took up. All other gas counts as `natural_gas`. Compressors' fuel is
     left out.
     """
-    knots_s, gas = plan.outlook.knots_s, supplied_gases(case.gas)[1]
+    knots_s = plan.outlook.knots_s
+    gas = supplied_gases(case.gas)[1]
 
     def schedule(kind: str, name: str, quantity: str) -> np.ndarray:
         return plan.setpoints[f"{kind}/{name}/{quantity}"].schedule

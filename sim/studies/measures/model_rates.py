@@ -18,9 +18,11 @@ def model_violation_rates(plan: Plan, seed: int = 0) -> Floats:
     The model keeps every other limit for the errors that the reserves cover, so this is the joint rate. An error is
     cut to what the sites can produce. All knots share the draws, so that the worst of them is not the unluckiest.
     """
-    outlook, settings = plan.outlook, plan.settings
+    outlook = plan.outlook
+    settings = plan.settings
     draws = np.sort(np.random.default_rng(seed).normal(sqrt(settings.gamma1), sqrt(settings.gamma2), SAMPLES))
-    sigma_mw, forecast_mw = np.maximum(outlook.total_sigma_mw, 1e-12), outlook.forecast_mw.sum(axis=0)
+    sigma_mw = np.maximum(outlook.total_sigma_mw, 1e-12)
+    forecast_mw = outlook.forecast_mw.sum(axis=0)
     low_mw, high_mw = covered_mw(plan) + _TOLERANCE_MW * np.array([[-1], [1]])
     below = np.searchsorted(draws, low_mw / sigma_mw) * (low_mw > -forecast_mw)
     above = (SAMPLES - np.searchsorted(draws, high_mw / sigma_mw)) * (high_mw < outlook.rating_mw.sum() - forecast_mw)

@@ -97,7 +97,7 @@ def test_a_full_disk_is_a_clear_error(script, tmp_path):
     with pytest.raises(InputError, match="No space left"):
         run.play(recorder)
     with pytest.raises(InputError, match="No space left"):
-        recorder.seal([])
+        recorder.close_files([])
     assert json.loads((tmp_path / "summary.json").read_text()) == {"complete": False}
 
 

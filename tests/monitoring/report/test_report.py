@@ -90,7 +90,7 @@ def record_until_killed(folder, simulation, frames):
     recorder = Recorder(folder, {})
     recorder.start(simulation.info)
     vectors = [simulation.step().vector if k else simulation.frame.vector for k in range(frames)]
-    recorder.seal([])
+    recorder.close_files([])
     (folder / "frames.parquet").unlink()
     (folder / "frames.f64").write_bytes(np.array(vectors).tobytes() + b"half")
     return folder

@@ -32,6 +32,7 @@ def translator(command, *arguments):
         ("plan", "(`fixed_hvf`, `bits=4`)", "(--fixed-hvf, --bits 4)"),
         ("run", 'another `risk`, or `preset="paper"`', "another --risk, or --preset paper"),
         ("run", "the run's `keys`, or a client's", "the run's --keys, or a client's"),
+        ("plan", "a run with `plan=None` shows it", "a run with --controller none shows it"),
         ("run", "`wait_s` is -1", "--controller-wait is -1"),
         ("run", 'use `ControllerLink("tcp://HOST:PORT")`', "use --controller tcp://HOST:PORT"),
         ("series", 'give `decimal="."` or `decimal=","`', "give --decimal . or --decimal ,"),
