@@ -79,7 +79,7 @@ def test_a_misspelt_channel_gets_a_suggestion(script, watched):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--timeout", "0.1"], "nothing came from .* start a run with --publish"),
+        (["--timeout", "0.1"], "nothing came from .* start a run with `Publisher"),
         (["--timeout", "nan"], "above 0"),
         (["--events-only", "--channel", "*"], "only one of them"),
     ],

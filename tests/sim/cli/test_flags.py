@@ -1,6 +1,7 @@
 """Lower layers name options as Python does, and the terminal shows the flags of the command that is running."""
 
 import logging
+import socket
 
 import pytest
 import typer
@@ -119,3 +120,9 @@ def test_a_backtest_stores_its_reasons_with_flags(cli, tmp_path):
     done = cli("backtest", "demo", *series, *days, "--no-certify", "--workers=1", "-o", "out", "--json")
     assert done.summary["days_not_simulated"][0]["reason"].endswith("choose a later --day")
     assert "choose a later --day" in (tmp_path / "out/days.csv").read_text()
+
+
+def test_a_silent_feed_suggests_the_flag_that_publishes_one(cli):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        assert f"start a run with --publish {address}, check any --keys" in cli("watch", address, "--timeout=0.1").err

@@ -92,10 +92,10 @@ def test_plans_with_one_band_see_the_same_days(coarse, loose_plan):
 
 def test_ctrl_c_keeps_finished_days_and_the_same_command_continues(command, coarse, loose_plan, simulated, monkeypatch):
     with monkeypatch.context() as patch:
-        original = ensemble.tally_day
+        original = ensemble.simulate_day
         patch.setattr(
             ensemble,
-            "tally_day",
+            "simulate_day",
             lambda *args, **more: signal.raise_signal(signal.SIGINT) if 2 in simulated else original(*args, **more),
         )
         stopped = command("--days", 4, "--json")
