@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from benchmarks.common import markdown
 from dispatch.conic.lifting import lift
-from dispatch.model import build_day_ahead
-from dispatch.model.day import Day
-from dispatch.solvers.ipopt import Solver
+from dispatch.model.core.day import Day
+from dispatch.model.day_ahead import build_day_ahead
+from dispatch.solvers.ipopt import IpoptSolver
 from hcng_sim import Case, NoPlanError, Plan, load_case, make_plan
 
 _GAPS = (0.005, 0.02)  # Liu's; and one so wide that rounding meets it, which shows the method without its search
@@ -39,7 +39,7 @@ def _timed(case: Case, **settings: Any) -> Timed:
 
 def _smooth_residual_bar(case: Case, plan: Plan) -> float:
     """A plan does not keep its flows, so the same programme is solved once more."""
-    solver = Solver(build_day_ahead(Day(case, plan.outlook, plan.band, plan.settings)).program)
+    solver = IpoptSolver(build_day_ahead(Day(case, plan.outlook, plan.band, plan.settings)).program)
     assert solver.solve().solved
     return lift(solver.program).pipe_law_residual_bar(solver.x)
 

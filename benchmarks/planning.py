@@ -10,7 +10,7 @@ from typing import Any
 from unittest.mock import patch
 
 from benchmarks.common import markdown
-from dispatch.model import grid
+from dispatch.model.grid import ac
 from dispatch.solvers import ipopt
 from hcng_sim import Case, NoPlanError, Plan, load_case, make_plan
 
@@ -22,7 +22,7 @@ WITHOUT: dict[str, AbstractContextManager[Any]] = {
     "Looser pivoting": patch.dict(ipopt._OPTIONS, mumps_pivtol=1e-6),
     "Leaving out limits that are far away": patch.object(ipopt, "_NEAR", 1e9),
     "Warm starts": patch.multiple(ipopt, _MOVED=ipopt._COLD, _NUDGED=ipopt._COLD),
-    "The penalty on burning surplus": patch.object(grid, "_WASTE_WEIGHT", 0.0),
+    "The penalty on burning surplus": patch.object(ac, "_WASTE_WEIGHT", 0.0),
 }
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dispatch.model import DayAhead
-from dispatch.model.algebra import Table, stack
-from dispatch.model.day import Day
-from dispatch.model.gas_shedding import without_residue
-from dispatch.model.program import channels
+from dispatch.model.core.algebra import Expression, stack
+from dispatch.model.core.day import Day
+from dispatch.model.core.program import channels
+from dispatch.model.day_ahead import DayAhead
+from dispatch.model.devices.gas_shedding import without_residue
 from dispatch.plan import COSTS, Plan, Setpoint, Start
 from hcng_base.arrays import Floats
 from plant_models.layouts import setpoint_layout
@@ -15,9 +15,10 @@ from plant_models.layouts import setpoint_layout
 def assemble(day: Day, model: DayAhead, x: Floats) -> Plan:
     """`x` holds the programme's variables as a solver sees them. The plan's times are left at zero."""
     program, x = model.program, without_residue(model.program, x)
-    amounts = program.values(x, *(Table(cost, (1, 1)) for cost in program.costs.values()))
+    amounts = program.values(x, *(Expression(cost, (1, 1)) for cost in program.costs.values()))
     costs = dict.fromkeys(COSTS, 0.0) | {name: a.item() for name, a in zip(program.costs, amounts, strict=True)}
     start, expected = _states(day, model, x)
+    expected |= _expected_of_devices(model, x)
     return Plan(
         case=day.case.name,
         case_fingerprint=day.case.fingerprint,
@@ -44,6 +45,13 @@ def _setpoints(day: Day, model: DayAhead, x: Floats) -> dict[str, Setpoint]:
         )
         for name, schedule, factor in zip(layout.channels.names, schedules, factors, strict=True)
     }
+
+
+def _expected_of_devices(model: DayAhead, x: Floats) -> dict[str, Floats]:
+    if not model.expected:
+        return {}
+    rows = model.program.values(x, *model.expected.values())
+    return {channel: row.ravel() for channel, row in zip(model.expected, rows, strict=True)}
 
 
 def _states(day: Day, model: DayAhead, x: Floats) -> tuple[Start, dict[str, Floats]]:

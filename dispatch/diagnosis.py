@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatch.model.day import BOTTOM, TOP
-from dispatch.rows import Rows
-from dispatch.solvers.ipopt import Outcome, Solver
+from dispatch.model.core.day import BOTTOM, TOP
+from dispatch.model.core.rows import Rows
+from dispatch.solvers.ipopt import IpoptSolver, Termination
 from hcng_base.arrays import Flags, Floats
 from hcng_base.errors import NoPlanError
 from hcng_base.wording import clock
 from scenarios.schema.gas import INDICES
 
 _BROKEN, _HOLDS_BACK = 1e-4, 0.02  # of a limit's scale; and the share of a relaxation that would go to the broken ones
-_GROSS = 0.1  # of a limit's scale: more than a sketch and the full model can differ by
+_GROSS = 0.1  # of a limit's scale: more than a coarse model and the full model can differ by
 _QUALITIES = tuple(f"/{quantity}" for quantity in ("hvf", *INDICES, "composition_change_per_h"))
 _LISTED = 6
 # What the limits mean that are no key of the case.
@@ -35,7 +35,7 @@ class _Finding(NamedTuple):
     text: str
 
 
-def gross_conflict(sketch: Solver, knots_s: Floats) -> NoPlanError | None:
+def gross_conflict(coarse: IpoptSolver, knots_s: Floats) -> NoPlanError | None:
     """A conflict in the cheap model so large that the full one need not be tried.
 
     Limits on quality are left out, since one blend for the whole network says little about any node's. Shedding
@@ -43,20 +43,20 @@ def gross_conflict(sketch: Solver, knots_s: Floats) -> NoPlanError | None:
     """
     limits = [
         limit._replace(scale=np.ones_like(limit.scale)) if limit.channels[0].endswith("/unserved_share") else limit
-        for limit in sketch.program.limits
+        for limit in coarse.program.limits
         if not limit.channels[0].endswith(_QUALITIES)
     ]
-    solver = Solver(replace(sketch.program, limits=limits), sketch.point, elastic=True)
+    solver = IpoptSolver(replace(coarse.program, limits=limits), coarse.point, elastic=True)
     if solver.solve().solved and solver.rows.excess(solver.x)[:, ~solver.rows.waivable].max(initial=0) > _GROSS:
         return _conflict(solver, knots_s)
     return None
 
 
-def explain_failure(failed: Solver, outcome: Outcome, knots_s: Floats) -> NoPlanError:
+def explain_failure(failed: IpoptSolver, outcome: Termination, knots_s: Floats) -> NoPlanError:
     """Solve again with every limit elastic. What still breaks is at fault, with the limits that hold it back."""
     if outcome.out_of_time:
         return NoPlanError(f"Ipopt had no plan after {failed.time_limit_s:g} s; raise --time-limit-s, or leave it out")
-    solver = Solver(failed.program, failed.point, elastic=True)
+    solver = IpoptSolver(failed.program, failed.point, elastic=True)
     relaxed = solver.solve()
     if not relaxed.solved or solver.rows.excess(solver.x).max(initial=0) < _BROKEN:
         advice = (
@@ -72,7 +72,7 @@ def explain_failure(failed: Solver, outcome: Outcome, knots_s: Floats) -> NoPlan
     return _conflict(solver, knots_s)
 
 
-def _conflict(solver: Solver, knots_s: Floats) -> Conflict:
+def _conflict(solver: IpoptSolver, knots_s: Floats) -> Conflict:
     excess = solver.rows.excess(solver.x)
     broken = _findings(solver.rows, np.where(excess > _BROKEN, excess, 0), knots_s, amounts=True)
     prices = np.where(solver.soft_prices > _HOLDS_BACK, solver.soft_prices, 0)

@@ -4,8 +4,8 @@ import casadi
 import numpy as np
 from scipy import sparse
 
-from dispatch.model.program import Program
-from dispatch.rows import Rows
+from dispatch.model.core.program import Program
+from dispatch.model.core.rows import Rows
 from dispatch.solvers.building import with_amounts, with_rows
 from dispatch.solvers.problem import Problem
 from hcng_base.arrays import Floats
@@ -19,7 +19,7 @@ def linearise(program: Program, x: Floats) -> Problem:
 
     The pipe laws become Yan's (20) and (21), with each pipe's velocity taken from `x`. A cost that curves upward in
     one variable is followed by tangents. The programme's variables come first, in their own order and scale.
-    Preferences and deterrents are left out, and a waivable limit gives way as far as it does at `x`.
+    Preferences and penalties are left out, and a waivable limit gives way as far as it does at `x`.
     """
     symbols, rows, equations, cost = program.symbols, Rows(program), program.residuals, program.cost
     values = casadi.vertcat(equations, rows.cells)

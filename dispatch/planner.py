@@ -8,16 +8,16 @@ from dispatch.assembly import assemble
 from dispatch.commitment import Committer
 from dispatch.conic.bound import with_lower_bound
 from dispatch.diagnosis import Conflict, explain_failure, gross_conflict
-from dispatch.model import build_day_ahead
-from dispatch.model.day import Day
-from dispatch.model.mixing import cells_for, is_flushed
-from dispatch.model.quality import unblended
-from dispatch.model.voltage_control import POSITION
+from dispatch.model.core.day import Day
+from dispatch.model.core.rows import Margins
+from dispatch.model.day_ahead import build_day_ahead
+from dispatch.model.devices.voltage_control import POSITION
+from dispatch.model.gas.mixing import cells_for, is_flushed
+from dispatch.model.gas.quality import unblended
 from dispatch.plan import Band, Plan, Search
 from dispatch.positions import Positions
-from dispatch.rows import Margins
 from dispatch.settings import Settings
-from dispatch.solvers.ipopt import Outcome, Solver
+from dispatch.solvers.ipopt import IpoptSolver, Termination
 from hcng_base.errors import NoPlanError
 from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
@@ -62,25 +62,25 @@ class Planner:
 
     def __init__(self, day: Day, search: Search | None = None) -> None:
         began_s, outlook, settings = time.perf_counter(), day.outlook, day.settings
-        self._day, self._search, start, self._sketch_s = day, search, None, 0.0
+        self._day, self._search, start, self._coarse_s = day, search, None, 0.0
         self._waived = False
-        if day.sketch.settings != settings:  # it shows which way the gas flows, how fast, and which limits matter
-            sketch = build_day_ahead(day.sketch)
-            solver = Solver(sketch.program, waive=True, time_limit_s=settings.time_limit_s)
+        if day.coarse.settings != settings:  # it shows which way the gas flows, how fast, and which limits matter
+            coarse = build_day_ahead(day.coarse)
+            solver = IpoptSolver(coarse.program, waive=True, time_limit_s=settings.time_limit_s)
             if (outcome := solver.solve_once()).solved:
                 start = solver.point
                 self._day = replace(self._day, surplus=start["curtail"].sum(axis=0) > 1e-3 * outlook.rating_mw.sum())
-                if sketch.gas and settings.hvf_model == "nodal":
-                    held_mol, flow_mol_s = solver.values(sketch.gas.linepack_mol, sketch.gas.flow_mol_s)
+                if coarse.gas and settings.hvf_model == "nodal":
+                    held_mol, flow_mol_s = solver.values(coarse.gas.linepack_mol, coarse.gas.flow_mol_s)
                     flows = held_mol, flow_mol_s, day.period_s
                     self._day = replace(self._day, pipe_cells=cells_for(*flows), flushed=is_flushed(*flows))
                     if day.case.gas.manages_quality:
                         start = unblended(start)
             elif not outcome.out_of_time and (conflict := gross_conflict(solver, outlook.knots_s)):
                 raise conflict
-            self._sketch_s = solver.solve_time_s
+            self._coarse_s = solver.solve_time_s
         self._model = build_day_ahead(self._day)
-        self._solver = Solver(self._model.program, start, time_limit_s=settings.time_limit_s)
+        self._solver = IpoptSolver(self._model.program, start, time_limit_s=settings.time_limit_s)
         self._positions = Positions(self._day, self._solver) if POSITION in self._model.program.variables else None
         self._busy_s = time.perf_counter() - began_s
 
@@ -96,7 +96,7 @@ class Planner:
             raise explain_failure(self._solver, outcome, self._day.outlook.knots_s)
         return self._plan(began_s)
 
-    def _first_solution(self) -> Outcome:
+    def _first_solution(self) -> Termination:
         """Only a rough one, if whole positions are still to be chosen."""
         solver = self._solver
         if self._positions or solver.program.exclusions:
@@ -114,7 +114,7 @@ class Planner:
         for _ in range(_MOST_ROUNDINGS - 1):
             if outcome.solved or outcome.out_of_time:
                 break
-            nearest = Solver(solver.program, solver.point, elastic=True, time_limit_s=solver.time_limit_s)
+            nearest = IpoptSolver(solver.program, solver.point, elastic=True, time_limit_s=solver.time_limit_s)
             if not (nearest.solve().solved and positions.choose(nearest)):
                 break
             outcome = solver.solve()
@@ -124,10 +124,10 @@ class Planner:
             failure.args = (f"{failure}\nThat is with the nearest whole positions of taps and capacitors. {advice}",)
             raise failure
 
-    def _waive_linepack(self) -> Outcome:
+    def _waive_linepack(self) -> Termination:
         """A case whose loads or pressures end the day unlike they began may leave no way to restore the line pack."""
         strict, self._waived = self._solver, True
-        self._solver = solver = Solver(strict.program, strict.point, waive=True, time_limit_s=strict.time_limit_s)
+        self._solver = solver = IpoptSolver(strict.program, strict.point, waive=True, time_limit_s=strict.time_limit_s)
         solver.solve_time_s = strict.solve_time_s
         outcome, rows = solver.solve(), solver.rows
         if outcome.solved and (short_mwh := (rows.excess(solver.x) * rows.scale)[:, rows.waivable].max()) > 0:
@@ -162,7 +162,7 @@ class Planner:
     def _plan(self, began_s: float) -> Plan:
         plan, solve_time_s = (
             assemble(self._day, self._model, self._solver.x),
-            self._sketch_s + self._solver.solve_time_s,
+            self._coarse_s + self._solver.solve_time_s,
         )
         self._busy_s += time.perf_counter() - began_s
         times = {"build_time_s": self._busy_s - solve_time_s, "solve_time_s": solve_time_s}

@@ -10,14 +10,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from dispatch.model.day import Day
-from dispatch.model.grid import Topology
-from dispatch.model.program import column
-from dispatch.model.voltage_control import POSITION, counted_moves
-from dispatch.rows import Margins
+from dispatch.model.core.day import Day
+from dispatch.model.core.program import column
+from dispatch.model.core.rows import Margins
+from dispatch.model.devices.voltage_control import POSITION, counted_moves
+from dispatch.model.grid.topology import Topology
 from dispatch.solvers.building import with_amounts, with_rows
 from dispatch.solvers.choice import solve
-from dispatch.solvers.ipopt import Solver
+from dispatch.solvers.ipopt import IpoptSolver
 from dispatch.solvers.problem import Effort, Problem
 from hcng_base.arrays import Flags, Floats, Ints
 from hcng_base.errors import NoPlanError
@@ -145,14 +145,14 @@ def voltage_rise_pu(case: Case, model: GridModel) -> Floats:
 class Positions:
     """Fixes the positions in a smooth programme. Each choice is made around a solver's latest point."""
 
-    def __init__(self, day: Day, solver: Solver) -> None:
+    def __init__(self, day: Day, solver: IpoptSolver) -> None:
         self._day, self._program = day, solver.program
         self._free, models = solver.program.variables[POSITION], Topology.of(day).models
         rise_pu = {model: voltage_rise_pu(day.case, model) for model in dict.fromkeys(models)}
         self._rise_pu = np.stack([rise_pu[model] for model in models], axis=1)
         self.fixed: Floats | None = None
 
-    def choose(self, solver: Solver, margins: Margins | None = None) -> bool:
+    def choose(self, solver: IpoptSolver, margins: Margins | None = None) -> bool:
         """Returns whether any position has changed."""
         day, control, free = self._day, self._day.case.voltage_control, self._free
         assert control
@@ -167,7 +167,7 @@ class Positions:
             room_pu=room_pu,
             margin_pu=self._by_bus(margins or {}, 0.0),
         )
-        effort = day.settings.effort._replace(gap=_GAP, time_limit_s=day.settings.time_limit_s or _SEARCH_S)
+        effort = Effort.of(day.settings)._replace(gap=_GAP, time_limit_s=day.settings.time_limit_s or _SEARCH_S)
         before, chosen = self.fixed, rounding.nearest(effort)
         self.fix(chosen)
         return before is None or bool((chosen != before).any())
@@ -176,7 +176,7 @@ class Positions:
         self.fixed = positions
         self._program.variables[POSITION] = self._free._replace(low=positions, high=positions)
 
-    def fall_short(self, solver: Solver, margins: Margins) -> bool:
+    def fall_short(self, solver: IpoptSolver, margins: Margins) -> bool:
         """Whether a margin on a voltage is not kept."""
         room_pu = self._by_bus(solver.rows.headroom(solver.x, len(self._day.knots)), np.inf)
         return bool(

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from dispatch.solvers.problem import Effort
 from hcng_base.errors import InputError, suggest
 from scenarios.checks.explaining import explain
 from scenarios.schema.base import within
@@ -54,10 +53,6 @@ class Settings(BaseModel):
     solver: Literal["auto", "ipopt", "highs", "scip", "gurobi"] = "auto"
     time_limit_s: Annotated[float, within(0.01, 1e7, "seconds")] | None = None
     gap: Annotated[float, within(0, 0.5, "a fraction: write 1 % as 0.01")] = 0.005
-
-    @property
-    def effort(self) -> Effort:
-        return Effort(self.solver, self.time_limit_s, self.gap)
 
     @classmethod
     def of(cls, preset: str = "default", **changes: Any) -> "Settings":

@@ -8,14 +8,14 @@ import numpy as np
 
 from dispatch.commitment.linear_day import LinearDay
 from dispatch.commitment.recourse import Recourse
-from dispatch.model.commitment import ON
-from dispatch.model.day import Day
-from dispatch.model.program import column
+from dispatch.model.core.day import Day
+from dispatch.model.core.program import column
+from dispatch.model.devices.commitment import ON
 from dispatch.plan import Search, WorstCase
 from dispatch.solvers.building import with_amounts, with_rows, with_stage
 from dispatch.solvers.choice import solve
 from dispatch.solvers.pricing import CORE_SHARE, solve_priced
-from dispatch.solvers.problem import Solution, Status
+from dispatch.solvers.problem import Effort, Solution, Status
 from dispatch.solvers.worst_corner import worst_corner
 from hcng_base.arrays import Flags, Floats
 from hcng_base.errors import NoPlanError
@@ -37,7 +37,7 @@ class Committer:
 
     def __init__(self, day: Day) -> None:
         began_s = time.perf_counter()
-        self._linear, self._effort = LinearDay.of(day), day.settings.effort
+        self._linear, self._effort = LinearDay.of(day), Effort.of(day.settings)
         self._search_effort = self._effort._replace(time_limit_s=self._effort.time_limit_s or _SEARCH_S)
         self._per_mwh = column(day.case.renewables, "curtailment_per_mwh").max(initial=0)
         self._mismatch = len(self._linear.problem.cost)  # its place

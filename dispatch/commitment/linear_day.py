@@ -7,12 +7,12 @@ import numpy as np
 
 from dispatch.diagnosis import explain_failure
 from dispatch.linear import linearise
-from dispatch.model import DayAhead, build_day_ahead
-from dispatch.model.commitment import DECISIONS, ON
-from dispatch.model.day import Day
-from dispatch.model.grid import ANGLE
+from dispatch.model.core.day import Day
+from dispatch.model.day_ahead import DayAhead, build_day_ahead
+from dispatch.model.devices.commitment import DECISIONS, ON
+from dispatch.model.grid.snapshots import ANGLE
 from dispatch.solvers.building import continuous, with_fixed
-from dispatch.solvers.ipopt import Solver
+from dispatch.solvers.ipopt import IpoptSolver
 from dispatch.solvers.problem import Problem
 from hcng_base.arrays import Flags, Floats, Ints
 from hcng_base.errors import NoPlanError
@@ -25,10 +25,10 @@ class LinearDay(NamedTuple):
 
     @classmethod
     def of(cls, day: Day, *, deficits: bool = False) -> "LinearDay":
-        """The sketch of the day, expanded about its optimum with units that may be partly on."""
-        day = replace(day.sketch, on=None, dc_losses=day.settings.power_flow == "ac")
+        """The coarse model of the day, expanded about its optimum with units that may be partly on."""
+        day = replace(day.coarse, on=None, dc_losses=day.settings.power_flow == "ac")
         model = build_day_ahead(day)
-        solver = Solver(model.program, waive=True, time_limit_s=day.settings.time_limit_s)
+        solver = IpoptSolver(model.program, waive=True, time_limit_s=day.settings.time_limit_s)
         if not (outcome := solver.solve_once()).solved:
             raise explain_failure(solver, outcome, day.outlook.knots_s)
         if deficits:
@@ -37,7 +37,7 @@ class LinearDay(NamedTuple):
 
     def conflict(self) -> NoPlanError | None:
         """The limits that conflict even with units partly on. Those that rarely bind were not watched so far."""
-        solver = Solver(self.model.program, waive=True)
+        solver = IpoptSolver(self.model.program, waive=True)
         outcome = solver.solve()
         return None if outcome.solved else explain_failure(solver, outcome, self.day.outlook.knots_s)
 

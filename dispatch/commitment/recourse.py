@@ -8,13 +8,13 @@ import numpy as np
 
 from dispatch.assembly import assemble
 from dispatch.commitment.linear_day import LinearDay
-from dispatch.model.day import Day
-from dispatch.model.grid import DEFICIT
-from dispatch.model.program import column
+from dispatch.model.core.day import Day
+from dispatch.model.core.program import column
+from dispatch.model.grid.injections import DEFICIT
 from dispatch.plan import Plan
 from dispatch.solvers.choice import solve
-from dispatch.solvers.problem import Problem
-from dispatch.solvers.worst_corner import Box
+from dispatch.solvers.problem import Effort, Problem
+from dispatch.solvers.worst_corner import UncertaintyBox
 from hcng_base.arrays import Flags, Floats
 from hcng_base.errors import NoPlanError
 from scenarios.schema.case import Case
@@ -38,7 +38,7 @@ class Recourse:
         no_band = replace(day, settings=day.settings.model_copy(update={"participants": "nobody"}))
         self.linear = linear = LinearDay.of(no_band, deficits=True)
         program, size = linear.model.program, len(linear.problem.cost)
-        slope = casadi.evalf(casadi.gradient(program.tallies[DEFICIT], program.symbols)).full().ravel()
+        slope = casadi.evalf(casadi.gradient(program.totals[DEFICIT], program.symbols)).full().ravel()
         self.shed_mwh = np.pad(slope, (0, size - len(slope)))  # for each unit of each variable
         self._day, self._curtail = day, program.variables["curtail"]
 
@@ -55,7 +55,7 @@ class Recourse:
         problem = self.facing(linear.committed(day.units_on), self._least(available_mw))
         dearest_per_mwh = np.abs(problem.cost[linear.places("unit")] / self._unit_mwh).max() or 1.0
         priced = replace(problem, cost=problem.cost + _SHED_WEIGHT * dearest_per_mwh * self.shed_mwh)
-        found = solve(priced, day.settings.effort)
+        found = solve(priced, Effort.of(day.settings))
         if found.x is None:
             raise NoPlanError(f"no re-dispatch was found for these units: {found.solver} ended as {found.status.value}")
         plan = assemble(linear.day, linear.model, found.x[: linear.model.program.size])
@@ -88,12 +88,12 @@ class Recourse:
         problem = self.linear.problem if on is None else self.linear.committed(on)
         return replace(problem, cost=cost, constant=0.0)
 
-    def box(self, fraction: float) -> Box:
+    def box(self, fraction: float) -> UncertaintyBox:
         """Yan's (59), within each site's rating. A MWh less at a site is at worst a MWh lacking there."""
         outlook, places = self._day.outlook, self._curtail.places.ravel()
         most_mw = np.minimum((1 + fraction) * outlook.forecast_mw, outlook.rating_mw[:, None])
         least, most = (self._least(mw).ravel() for mw in (most_mw, (1 - fraction) * outlook.forecast_mw))
-        return Box(places, least, most, self._site_mwh.ravel())
+        return UncertaintyBox(places, least, most, self._site_mwh.ravel())
 
     def _least(self, available_mw: Floats) -> Floats:
         """A site that is cut off from the grid stays so."""

@@ -9,8 +9,8 @@ from dispatch.conic.envelopes import Relaxation, solve_convex
 from dispatch.conic.intervals import implied_box
 from dispatch.conic.lifted import Lifted
 from dispatch.conic.lifting import lift
-from dispatch.model import build_day_ahead
-from dispatch.model.day import Day
+from dispatch.model.core.day import Day
+from dispatch.model.day_ahead import build_day_ahead
 from dispatch.plan import LowerBound, Plan
 
 log = logging.getLogger(__name__)
@@ -31,7 +31,7 @@ def with_lower_bound(plan: Plan, day: Day, *, waived: bool = False) -> Plan:
     began_s, own = time.perf_counter(), day.settings.power_flow == "dc" or not day.case.grid
     model = "the model that this plan was solved on"
     if not own:
-        day, model = day.sketch, "the model with a DC grid and one HVF, not this plan's AC model"
+        day, model = day.coarse, "the model with a DC grid and one HVF, not this plan's AC model"
     if len(day.committable):
         model += ", with units running when this plan runs them"
     cost = least_cost(lift(build_day_ahead(day).program, waive=waived), day.settings.time_limit_s)

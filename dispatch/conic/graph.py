@@ -9,8 +9,8 @@ from hcng_base.errors import InputError
 _NAMES = {getattr(casadi, name): name[3:].lower() for name in dir(casadi) if name.startswith("OP_")}
 
 
-class Step(NamedTuple):
-    """`operands` are earlier steps. `number` is a constant, an input's place, an exponent, or a rounding."""
+class Instruction(NamedTuple):
+    """`operands` are earlier instructions. `number` is a constant, an input's place, an exponent, or a rounding."""
 
     operation: str
     operands: tuple[int, ...] = ()
@@ -25,10 +25,10 @@ class UntranslatableError(InputError):
         )
 
 
-def steps_of(symbols: Any, column: Any) -> tuple[dict[int, Step], list[int]]:
-    """The steps that a column of expressions needs, in order, and the step that gives each of its entries."""
+def instructions_of(symbols: Any, column: Any) -> tuple[dict[int, Instruction], list[int]]:
+    """The instructions that a column of expressions needs, in order, and the one that gives each of its entries."""
     function = casadi.Function("graph", [symbols], [casadi.densify(column)]).expand()
-    steps: list[Step] = []
+    instructions: list[Instruction] = []
     held: dict[int, int] = {}  # CasADi reuses its registers
     outputs = [0] * column.numel()
     for k in range(function.n_instructions()):
@@ -38,37 +38,39 @@ def steps_of(symbols: Any, column: Any) -> tuple[dict[int, Step], list[int]]:
             outputs[writes[1]] = held[reads[0]]
             continue
         if name == "const":
-            steps.append(Step(name, number=function.instruction_constant(k)))
+            instructions.append(Instruction(name, number=function.instruction_constant(k)))
         elif name == "input":
-            steps.append(Step(name, number=reads[1]))
+            instructions.append(Instruction(name, number=reads[1]))
         else:
-            steps.append(_simplified(Step(name, tuple(held[register] for register in reads)), steps))
-        held[writes[0]] = len(steps) - 1
+            instructions.append(
+                _simplified(Instruction(name, tuple(held[register] for register in reads)), instructions)
+            )
+        held[writes[0]] = len(instructions) - 1
     needed = set(outputs)
-    for index in reversed(range(len(steps))):
+    for index in reversed(range(len(instructions))):
         if index in needed:
-            needed.update(steps[index].operands)
-    return {index: steps[index] for index in sorted(needed)}, outputs
+            needed.update(instructions[index].operands)
+    return {index: instructions[index] for index in sorted(needed)}, outputs
 
 
-def _simplified(step: Step, steps: list[Step]) -> Step:
+def _simplified(instruction: Instruction, instructions: list[Instruction]) -> Instruction:
     """Every kind of power becomes `power`, and x √(x² + r²) becomes `signed square`."""
-    name, operands = step.operation, step.operands
+    name, operands = instruction.operation, instruction.operands
     if exponent := {"sq": 2.0, "sqrt": 0.5, "inv": -1.0}.get(name):
-        return Step("power", operands, exponent)
-    if name in ("pow", "constpow") and steps[operands[1]].operation == "const":
-        return Step("power", operands[:1], steps[operands[1]].number)
+        return Instruction("power", operands, exponent)
+    if name in ("pow", "constpow") and instructions[operands[1]].operation == "const":
+        return Instruction("power", operands[:1], instructions[operands[1]].number)
     if name == "mul":
         for x, other in (operands, operands[::-1]):
-            if rounding := _rounding(steps[other], x, steps):
-                return Step("signed square", (x,), rounding)
-    return step
+            if rounding := _rounding(instructions[other], x, instructions):
+                return Instruction("signed square", (x,), rounding)
+    return instruction
 
 
-def _rounding(root: Step, x: int, steps: list[Step]) -> float | None:
+def _rounding(root: Instruction, x: int, instructions: list[Instruction]) -> float | None:
     """r, if `root` is √(x² + r²)."""
-    if (root.operation, root.number) != ("power", 0.5) or (total := steps[root.operands[0]]).operation != "add":
+    if (root.operation, root.number) != ("power", 0.5) or (total := instructions[root.operands[0]]).operation != "add":
         return None
-    constant, square = sorted(steps[operand] for operand in total.operands)
-    matches = constant.operation == "const" and constant.number > 0 and square == Step("power", (x,), 2.0)
+    constant, square = sorted(instructions[operand] for operand in total.operands)
+    matches = constant.operation == "const" and constant.number > 0 and square == Instruction("power", (x,), 2.0)
     return constant.number**0.5 if matches else None

@@ -7,10 +7,10 @@ import casadi
 import numpy as np
 from scipy import sparse
 
-from dispatch.conic.graph import Step, UntranslatableError, steps_of
+from dispatch.conic.graph import Instruction, UntranslatableError, instructions_of
 from dispatch.conic.lifted import Affine, Definition, Lifted, Power, Product, Quotient, SignedSquare
-from dispatch.model.program import Program
-from dispatch.rows import Rows
+from dispatch.model.core.program import Program
+from dispatch.model.core.rows import Rows
 from hcng_base.arrays import Flags, Floats
 
 Row = tuple[dict[int, float], float, float]
@@ -20,7 +20,7 @@ _TRACE = 1e-4  # of a row's largest weight
 def lift(program: Program, *, waive: bool = False) -> Lifted:
     """The laws, limits and costs, without what only breaks ties. With `waive`, also without the waivable limits.
 
-    Mole fractions are kept between 0 and 1: the programme gives them more room only for Ipopt's steps.
+    Mole fractions are kept between 0 and 1: the programme gives them more room only for Ipopt's instructions.
     """
     rows, scale = Rows(program), program.flat("scale")
     fractions = program.flat("fraction") > 0
@@ -31,10 +31,10 @@ def lift(program: Program, *, waive: bool = False) -> Lifted:
     rows.narrow(low, high, plain)
     lifter = _Lifter(low / scale, high / scale, fractions)
     limited = rows.cells[general.tolist(), 0] if len(general) else casadi.MX(0, 1)
-    steps, outputs = steps_of(program.symbols, casadi.vertcat(program.cost, limited, program.residuals))
+    instructions, outputs = instructions_of(program.symbols, casadi.vertcat(program.cost, limited, program.residuals))
     forms: dict[int, Affine] = {}
-    for index, step in steps.items():
-        forms[index] = lifter.apply(step, [forms[operand] for operand in step.operands])
+    for index, instruction in instructions.items():
+        forms[index] = lifter.apply(instruction, [forms[operand] for operand in instruction.operands])
     cost, *constrained = (forms[output] for output in outputs)
     for form, (below, above) in zip(constrained, rows.edges.T[general], strict=False):
         lifter.require(form, -below, above)
@@ -65,26 +65,26 @@ class _Lifter:
         self._columns: dict[object, int] = {}
         self._row_numbers: dict[Hashable, int] = {}
 
-    def apply(self, step: Step, operands: list[Affine]) -> Affine:
-        match step.operation, operands:
+    def apply(self, instruction: Instruction, operands: list[Affine]) -> Affine:
+        match instruction.operation, operands:
             case "const", []:
-                return Affine({}, step.number)
+                return Affine({}, instruction.number)
             case "input", []:
-                place = int(step.number)
+                place = int(instruction.number)
                 return Affine({}, self.low[place]) if self.low[place] == self.high[place] else Affine({place: 1.0})
             case "add" | "sub", [a, b]:
-                return a.plus(b, 1 if step.operation == "add" else -1)
+                return a.plus(b, 1 if instruction.operation == "add" else -1)
             case "neg" | "twice", [a]:
-                return a.times(2 if step.operation == "twice" else -1)
+                return a.times(2 if instruction.operation == "twice" else -1)
             case "mul", [a, b]:
                 return self._multiply(a, b)
             case "div", [a, b]:
                 return self._divide(a, b)
             case "power", [a]:
-                return self._power(a, step.number)
+                return self._power(a, instruction.number)
             case "signed square", [a]:
-                return self._signed_square(a, step.number)
-        raise UntranslatableError(f"the operation {step.operation!r}")
+                return self._signed_square(a, instruction.number)
+        raise UntranslatableError(f"the operation {instruction.operation!r}")
 
     def require(self, form: Affine, low: float = 0.0, high: float = 0.0) -> int:
         key = (_key(form), low, high)

@@ -11,13 +11,13 @@ from dispatch.assembly import assemble
 from dispatch.conic.bound import least_cost
 from dispatch.conic.lifted import Lifted
 from dispatch.conic.lifting import lift
-from dispatch.conic.rounds import Search, search
-from dispatch.model import DayAhead, build_day_ahead
-from dispatch.model.day import Day
-from dispatch.model.program import Program
+from dispatch.conic.rounds import MisocpResult, search
+from dispatch.model.core.day import Day
+from dispatch.model.core.program import Program
+from dispatch.model.day_ahead import DayAhead, build_day_ahead
 from dispatch.plan import Misocp, Plan
-from dispatch.solvers.ipopt import Solver
-from dispatch.solvers.problem import Status
+from dispatch.solvers.ipopt import IpoptSolver
+from dispatch.solvers.problem import Effort, Status
 from hcng_base.arrays import Floats, Ints
 from hcng_base.errors import InputError, NoPlanError
 
@@ -37,7 +37,7 @@ def plan_by_misocp(day: Day) -> Plan:
         )
     model = build_day_ahead(day)
     lifted, built_s = lift(model.program), time.perf_counter()
-    found = search(lifted, _chosen_hvf(day, model), settings.bits, settings.effort)
+    found = search(lifted, _chosen_hvf(day, model), settings.bits, Effort.of(settings))
     x = _restored(model.program, found.best.z) if found.best else None
     if found.best is None or x is None:
         raise _failure(day, lifted, found)
@@ -62,12 +62,12 @@ def _chosen_hvf(day: Day, model: DayAhead) -> Ints:
 def _restored(program: Program, z: Floats) -> Floats | None:
     """The nearest point that keeps every law and limit. Cost plays no part, so this improves on nothing."""
     x = z[: program.size]
-    nearest = replace(program, costs={}, deterrents=[], preferences=[_NEARNESS * casadi.sumsqr(program.symbols - x)])
-    solver = Solver(nearest, program.point(x))
+    nearest = replace(program, costs={}, penalties=[], preferences=[_NEARNESS * casadi.sumsqr(program.symbols - x)])
+    solver = IpoptSolver(nearest, program.point(x))
     return solver.x if solver.solve().solved else None
 
 
-def _failure(day: Day, lifted: Lifted, found: Search) -> NoPlanError:
+def _failure(day: Day, lifted: Lifted, found: MisocpResult) -> NoPlanError:
     settings, bound = day.settings, least_cost(lifted, _BOUND_S)
     if bound == np.inf:
         return NoPlanError(

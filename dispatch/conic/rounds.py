@@ -31,7 +31,7 @@ class Iterate(NamedTuple):
     residual: float
 
 
-class Search(NamedTuple):
+class MisocpResult(NamedTuple):
     """`status` is OPTIMAL if the loop converged. A round is cut short if its time ends before the gap is reached."""
 
     best: Iterate | None
@@ -40,7 +40,7 @@ class Search(NamedTuple):
     rounds_cut_short: int
 
 
-def search(lifted: Lifted, hvf: Ints, bits: int, effort: Effort) -> Search:
+def search(lifted: Lifted, hvf: Ints, bits: int, effort: Effort) -> MisocpResult:
     """`hvf` lists the columns to expand. The time limit is shared among the rounds.
 
     Qiu closes in after every round. Here a round that lowered the cost is repeated from its solution, so that the box
@@ -63,7 +63,7 @@ def search(lifted: Lifted, hvf: Ints, bits: int, effort: Effort) -> Search:
         if solution.x is None:
             log.info("Round %d: %s", count, solution.status.value)
             if latest is None:
-                return Search(None, solution.status, count, cut_short)
+                return MisocpResult(None, solution.status, count, cut_short)
             stage = max(stage - 1.5, 0)  # the box had closed around a point too far from the laws
         else:
             before, latest = latest.cost if latest else -np.inf, _iterate(lifted, solution.x)
@@ -71,11 +71,11 @@ def search(lifted: Lifted, hvf: Ints, bits: int, effort: Effort) -> Search:
             log.info("Round %d: cost %s, residual %.1e", count, f"{latest.cost:,.0f}", latest.residual)
             saved, trifle = before - latest.cost, _COST_CHANGE * abs(latest.cost)
             if abs(saved) <= trifle and latest.residual <= _RESIDUAL:
-                return Search(best, Status.OPTIMAL, count, cut_short)
+                return MisocpResult(best, Status.OPTIMAL, count, cut_short)
             stage += saved <= trifle
         if time.perf_counter() >= deadline_s:
-            return Search(best, Status.TIME_LIMIT, count, cut_short)
-    return Search(best, Status.FAILED, _MOST_ROUNDS, cut_short)
+            return MisocpResult(best, Status.TIME_LIMIT, count, cut_short)
+    return MisocpResult(best, Status.FAILED, _MOST_ROUNDS, cut_short)
 
 
 def _iterate(lifted: Lifted, x: Floats) -> Iterate:

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from dispatch.model.algebra import Table, magnitude
-from dispatch.model.day import Control, Day
-from dispatch.model.dosing import dose_prices
-from dispatch.model.emissions import feedstock_per_h, source_co2_per_mwh, unit_co2_per_mwh
-from dispatch.model.gas_controls import source_property
-from dispatch.model.program import Program, column
-from dispatch.model.stores import Outlets
+from dispatch.model.core.algebra import Expression, magnitude
+from dispatch.model.core.day import Control, Day
+from dispatch.model.core.program import Program, column
+from dispatch.model.devices.dosing import dose_prices
+from dispatch.model.devices.emissions import source_co2_per_mwh, unit_co2_per_mwh
+from dispatch.model.devices.methanation import feedstock_per_h
+from dispatch.model.devices.sources import source_property
+from dispatch.model.devices.stations import Outlets
 
 _ROUNDING_PER_MWH = 0.1
 _USUAL_PER_MWH = 30.0
@@ -22,7 +23,7 @@ def add_worst_redispatch(
     inject: Control,
     sources: Control,
     dose: Control,
-    needed_factor_mw: Table,
+    needed_factor_mw: Expression,
 ) -> None:
     """Under the affine rule an error s adds Q(s) = c s + q s² to the hourly cost.
 
@@ -54,11 +55,11 @@ def add_worst_redispatch(
     program.pay("redispatch", (expected_per_h + steepest_per_mwh * ball.radius_mw[knots]) * day.hours[knots])
 
 
-def _gas_per_mwh(day: Day, needed_factor_mw: Table, inject: Control, sources: Control) -> Table:
+def _gas_per_mwh(day: Day, needed_factor_mw: Expression, inject: Control, sources: Control) -> Expression:
     """Gas bought for each MWh of error. What no flow source answers comes from those that hold a pressure."""
     supplies = day.case.gas.sources
     if not supplies:
-        return Table.of(np.zeros(len(day.knots)))
+        return Expression.of(np.zeros(len(day.knots)))
     price_per_mwh = day.at_knots(source.price_per_mwh for source in supplies) + source_co2_per_mwh(day)
     answered = sources.factor * (source_property(day, "j_mol") / source_property(day, "kg_mol") / 1e6)
     needed = needed_factor_mw - (inject.factor * Outlets.of(day.case).mj_kg).total()

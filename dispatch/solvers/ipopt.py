@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import casadi
 import numpy as np
 
-from dispatch.model.algebra import Table
-from dispatch.model.program import Program
-from dispatch.rows import SIDES, Margins, Rows
+from dispatch.model.core.algebra import Expression
+from dispatch.model.core.program import Program
+from dispatch.model.core.rows import SIDES, Margins, Rows
 from hcng_base.arrays import Floats
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ _WARM = {"warm_start_init_point": "yes"} | {
 }
 
 
-class Outcome(NamedTuple):
+class Termination(NamedTuple):
     status: str
     iterations: int
     residual: float
@@ -66,7 +66,7 @@ class _Multipliers(NamedTuple):
     soft: Floats
 
 
-class Solver:
+class IpoptSolver:
     """Holds the latest point. Limits that rarely bind join the problem once a solution comes near them.
 
     Variables that exclude each other are left free until a solution uses both. The smaller is then held at zero.
@@ -101,7 +101,7 @@ class Solver:
         if start:
             self._watch_near_limits()
 
-    def solve(self, margins: Margins | None = None) -> Outcome:
+    def solve(self, margins: Margins | None = None) -> Termination:
         if margins:
             amounts = self.rows.spread(margins)
             self._soft_edges, wanted = self.rows.edges - amounts, (amounts > 0) & np.isfinite(self.rows.edges)
@@ -122,18 +122,18 @@ class Solver:
             else:
                 return outcome
 
-    def solve_roughly(self) -> Outcome:
+    def solve_roughly(self) -> Termination:
         """Near enough to base discrete choices on. The last digits can take more iterations than all the others."""
         if (outcome := self.solve_once(rough=True)).solved:
             self._shut_overlaps()
             self._watch_near_limits()
         return outcome
 
-    def solve_once(self, barrier: float = _COLD, *, rough: bool = False) -> Outcome:
+    def solve_once(self, barrier: float = _COLD, *, rough: bool = False) -> Termination:
         """With the limits watched so far, whether or not the others hold."""
         given, barrier = self._problem_data(), barrier if self._multipliers else _COLD
         if (overlap := np.append(given["lbx"] - given["ubx"], given["lbg"] - given["ubg"]).max()) > 0:
-            return Outcome("Infeasible_Problem_Detected", 0, overlap)
+            return Termination("Infeasible_Problem_Detected", 0, overlap)
         if (barrier, rough) not in self._nlp:
             self._nlp[barrier, rough] = self._build(barrier, rough)
         nlp, began_s = self._nlp[barrier, rough], time.perf_counter()
@@ -143,7 +143,7 @@ class Solver:
         if stats["return_status"] in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):  # how Ctrl-C comes back
             raise KeyboardInterrupt
         residual = np.maximum(result["g"] - given["ubg"], given["lbg"] - result["g"]).max(initial=0)
-        outcome = Outcome(stats["return_status"], stats["iter_count"], float(residual))
+        outcome = Termination(stats["return_status"], stats["iter_count"], float(residual))
         log.debug("Ipopt: %d variables, %d rows, %s, %.1f s", len(self.x), len(result["g"]), outcome, taken_s)
         if outcome.solved:
             self.x, hard, soft = result["x"][: len(self.x)], np.zeros(self._hard.shape), np.zeros(self._soft.shape)
@@ -152,7 +152,7 @@ class Solver:
             self._multipliers = _Multipliers(result["lam_x"][: len(self.x)], equations, hard, soft)
         return outcome
 
-    def values(self, *tables: Table) -> list[Floats]:
+    def values(self, *tables: Expression) -> list[Floats]:
         return self.program.values(self.x, *tables)
 
     @property
@@ -177,7 +177,7 @@ class Solver:
             return 1e-3 * preference
         slope = casadi.Function("slope", [self._symbols], [casadi.gradient(cost, self._symbols)])(self.x).full().ravel()
         steepest = np.abs(slope[self.program.flat("low") < self.program.flat("high")]).max(initial=0) or 1.0
-        return _LARGEST_GRADIENT / steepest * sum(self.program.deterrents, cost) + preference
+        return _LARGEST_GRADIENT / steepest * sum(self.program.penalties, cost) + preference
 
     def _watch_near_limits(self) -> None:
         self._hard |= self._may_be_hard & self.rows.whole_days(self.rows.excess(self.x).max(axis=0) > -_NEAR)
@@ -192,7 +192,7 @@ class Solver:
         return overlapping
 
     def _build(self, barrier: float, rough: bool) -> Any:
-        rows, (sides, soft) = Table(self.rows.cells, (1, len(self._hard))), np.nonzero(self._soft)
+        rows, (sides, soft) = Expression(self.rows.cells, (1, len(self._hard))), np.nonzero(self._soft)
         slack = casadi.MX.sym("slack", len(soft))
         constraints = [self._equations, rows[:, self._hard].cells, (rows[:, soft] * SIDES[sides].T).cells - slack]
         problem = {

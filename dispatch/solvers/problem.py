@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from scipy import sparse
 
+from dispatch.settings import Settings
 from hcng_base.arrays import Flags, Floats, Ints
 
 ONE = -1  # in place of a cone's variable: the constant 1
@@ -40,6 +41,11 @@ class Effort(NamedTuple):
     solver: str = "auto"
     time_limit_s: float | None = None
     gap: float = 1e-4  # between the best solution and the bound, as a share of the former
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Effort":
+        """The solver, time limit and gap that a plan's settings ask for."""
+        return cls(settings.solver, settings.time_limit_s, settings.gap)
 
 
 class Status(Enum):

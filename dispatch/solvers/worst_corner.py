@@ -15,7 +15,7 @@ from hcng_base.errors import NoPlanError
 _GAIN = 1e-6
 
 
-class Box(NamedTuple):
+class UncertaintyBox(NamedTuple):
     """Lower bounds that may lie anywhere from `least` to `most`. Those variables cost only what they exceed them by.
 
     Raising such a bound by 1 must add no more than `steepest` to the cost.
@@ -36,7 +36,7 @@ class Worst(NamedTuple):
     bound: float  # no point of the box costs more
 
 
-def worst_corner(problem: Problem, box: Box, effort: Effort, enough: float = np.inf) -> Worst:
+def worst_corner(problem: Problem, box: UncertaintyBox, effort: Effort, enough: float = np.inf) -> Worst:
     """The cost is convex in the bounds, so it peaks at a corner. By duality, max-min is then one maximisation.
 
     That is slow to solve, so a climb comes first, and is all that is done if it finds a cost above `enough`.
@@ -55,7 +55,7 @@ def worst_corner(problem: Problem, box: Box, effort: Effort, enough: float = np.
     return Worst(box.corner(raised), cost, max(cost, -found.bound) if proved else np.inf)
 
 
-def _climb(problem: Problem, box: Box, raised: Flags) -> tuple[float, Flags]:
+def _climb(problem: Problem, box: UncertaintyBox, raised: Flags) -> tuple[float, Flags]:
     """Move each bound the way that its multiplier says adds cost, until that adds none."""
     best, low = (-np.inf, raised), problem.low.copy()
     while True:
@@ -74,7 +74,7 @@ def _climb(problem: Problem, box: Box, raised: Flags) -> tuple[float, Flags]:
             return best
 
 
-def _dual(problem: Problem, box: Box) -> Problem:
+def _dual(problem: Problem, box: UncertaintyBox) -> Problem:
     """Maximise Σ edge × multiplier, where the multipliers of all rows and bounds add up to the cost.
 
     An uncertain bound is `least` + z (`most` - `least`), with z binary. Its multiplier μ is at most M = cost +

@@ -6,7 +6,7 @@ from typing import Any
 from dispatch.bands import History, fit_band, sized
 from dispatch.conic.bound import with_lower_bound
 from dispatch.conic.misocp import plan_by_misocp
-from dispatch.model.day import Day
+from dispatch.model.core.day import Day
 from dispatch.plan import Plan
 from dispatch.planner import first_plan
 from dispatch.settings import Settings

@@ -5,10 +5,10 @@ import pytest
 from scipy.integrate import cumulative_trapezoid
 
 from dispatch.bands import fit_band
-from dispatch.model import build_day_ahead
-from dispatch.model.day import Day
+from dispatch.model.core.day import Day
+from dispatch.model.day_ahead import build_day_ahead
 from dispatch.settings import Settings
-from dispatch.solvers.ipopt import Solver
+from dispatch.solvers.ipopt import IpoptSolver
 from hcng_sim import make_plan
 from scenarios.forecast.outlook import Outlook
 
@@ -62,7 +62,7 @@ def test_each_gas_is_conserved(small_case, hvf_model, cells):
     case, settings = small_case("gas", changes), Settings(hvf_model=hvf_model)
     outlook = Outlook.of_case(case)
     model = build_day_ahead(Day(case, outlook, fit_band(outlook, settings), settings, np.array([cells])))
-    solver = Solver(model.program)
+    solver = IpoptSolver(model.program)
     assert solver.solve().solved
     (held_mol,), in_cells, (_, at_works) = solver.values(
         model.gas.linepack_mol, model.gas.cell_blend.hvf, model.gas.node_blend.hvf

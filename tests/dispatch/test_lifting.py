@@ -11,12 +11,12 @@ from dispatch.conic.bound import least_cost
 from dispatch.conic.envelopes import Relaxation, solve_convex
 from dispatch.conic.intervals import Box, implied_box
 from dispatch.conic.lifting import lift
-from dispatch.model import build_day_ahead
-from dispatch.model.algebra import magnitude, signed_square
-from dispatch.model.day import Day
-from dispatch.model.program import Program
+from dispatch.model.core.algebra import magnitude, signed_square
+from dispatch.model.core.day import Day
+from dispatch.model.core.program import Program
+from dispatch.model.day_ahead import build_day_ahead
 from dispatch.settings import Settings
-from dispatch.solvers.ipopt import Solver
+from dispatch.solvers.ipopt import IpoptSolver
 from hcng_sim import InputError, load_case, load_plan
 from scenarios.forecast.outlook import Outlook
 
@@ -79,7 +79,7 @@ def test_the_smooth_solution_lies_in_the_relaxation(choices):
     program = _model(
         demo.model_copy(update={"time": demo.time.model_copy(update={"period_s": 28800})}), **choices
     ).program
-    solver, lifted = Solver(program), lift(program)
+    solver, lifted = IpoptSolver(program), lift(program)
     assert solver.solve().solved
     z, box = lifted.complete(solver.x), implied_box(lifted)
     assert lifted.violations(z).max() < 1e-5
@@ -93,7 +93,7 @@ def test_the_smooth_solution_lies_in_the_relaxation(choices):
 def test_the_pipe_law_residual_is_the_error_in_pressure(small_case):
     """Raise the far end by 0.5 bar: the near end must then rise by p_far / p_near times that, to first order."""
     program = _model(small_case("gas")).program
-    solver, lifted, pressure = Solver(program), lift(program), program.variables["pressure on the forecast"]
+    solver, lifted, pressure = IpoptSolver(program), lift(program), program.variables["pressure on the forecast"]
     assert solver.solve().solved
     assert lifted.pipe_law_residual_bar(solver.x) < 1e-3
     near_bar, far_bar = solver.point["pressure on the forecast"][:, 1]

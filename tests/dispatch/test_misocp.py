@@ -6,8 +6,8 @@ import pytest
 from dispatch.conic.expansion import Expansion, Levels
 from dispatch.conic.intervals import implied_box
 from dispatch.conic.lifting import lift
-from dispatch.model.algebra import signed_square
-from dispatch.model.program import Program
+from dispatch.model.core.algebra import signed_square
+from dispatch.model.core.program import Program
 from dispatch.settings import Settings
 from dispatch.solvers.choice import solve
 from dispatch.solvers.problem import Effort

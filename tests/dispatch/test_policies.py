@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from dispatch.bands import fit_band
-from dispatch.model import build_day_ahead
-from dispatch.model.day import BOTTOM, TOP, Day
+from dispatch.model.core.day import BOTTOM, TOP, Day
+from dispatch.model.day_ahead import build_day_ahead
 from dispatch.settings import Settings
-from dispatch.solvers.ipopt import Solver
+from dispatch.solvers.ipopt import IpoptSolver
 from hcng_sim import NoPlanError
 from scenarios.forecast.outlook import Outlook
 
@@ -64,7 +64,7 @@ def test_a_fixed_hvf_is_held_on_the_forecast_and_on_both_edges(small_case, hvf):
     case, settings = small_case("coupled", ROOMY), Settings.of("paper", fixed_hvf=hvf, curtailment_reserve=False)
     outlook = Outlook.of_case(case)
     model = build_day_ahead(Day(case, outlook, fit_band(outlook, settings), settings))
-    solver = Solver(model.program)
+    solver = IpoptSolver(model.program)
     assert solver.solve().solved
     nominal, factor = solver.values(model.gas.node_blend.hvf, model.controls["unit_mw"].factor)
     assert factor[1].min() < -0.5  # the gas-fired unit answers, so the flow of gas changes

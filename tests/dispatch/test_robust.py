@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 from dispatch.commitment.recourse import Recourse
 from dispatch.solvers.problem import Effort, Problem
-from dispatch.solvers.worst_corner import Box, worst_corner
+from dispatch.solvers.worst_corner import UncertaintyBox, worst_corner
 from hcng_sim import InputError, NoPlanError, make_plan
 
 HOURS = np.array([0.5, 1, 1, 0.5])
@@ -95,7 +95,7 @@ def test_the_worst_corner_of_a_random_programme(seed, solver):
     own, target = rng.normal(size=(4, 8)), rng.normal(size=4)
     matrix, cost = np.hstack([own, np.eye(4), -np.eye(4)]), np.append(rng.uniform(0, 3, 8), np.ones(8))
     high, least = np.append(np.full(8, 2.0), np.full(8, np.inf)), rng.uniform(-2, 0, 5)
-    box = Box(np.arange(5), least, least + rng.uniform(0, 2, 5), np.abs(own[:, :5]).sum(axis=0))
+    box = UncertaintyBox(np.arange(5), least, least + rng.uniform(0, 2, 5), np.abs(own[:, :5]).sum(axis=0))
     problem = Problem(cost, np.zeros(16), high, np.zeros(16, bool), sparse.csr_array(matrix), target, target)
 
     def cost_at(corner):

@@ -1,0 +1,1 @@
+"""What every constraint family is written with: expressions, the programme, the day, and the affine policy."""

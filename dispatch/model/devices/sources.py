@@ -1,0 +1,74 @@
+"""The gas network's set-points. The planner chooses those that have an upper limit; the rest stay as given."""
+
+import numpy as np
+
+from dispatch.model.core.algebra import Expression
+from dispatch.model.core.day import Control, Day, prefer_steady
+from dispatch.model.core.program import Program, channels, column
+from dispatch.model.devices.stations import Outlets
+from hcng_base.arrays import Floats
+from plant_models.gas.properties import H2, carried_gas, gas_names, supplied_gases
+
+
+def source_mixes(day: Day) -> Floats:
+    """The mole fraction of each gas (first axis) in each source's supply (second) at each knot (third)."""
+    gas = carried_gas(day.case)
+    hvf = day.at_knots(source.hvf for source in gas.sources)
+    mixes = np.array([[name == source.gas for source in gas.sources] for name in gas_names(gas)])[:, :, None] * (
+        1 - hvf
+    )
+    mixes[H2] += hvf
+    return mixes
+
+
+def source_property(day: Day, key: str) -> Floats:
+    """`kg_mol`, `j_mol` or `co2_kg_mol` of each source's supply at each knot."""
+    return np.tensordot(supplied_gases(carried_gas(day.case))[key], source_mixes(day), 1)
+
+
+def add_sources(program: Program, day: Day, needed_factor_mw: Expression, inject: Control) -> Control:
+    """Liu's (4k) and (8), in kg/s for a source that holds a flow and in bar for one that holds a pressure.
+
+    The flow sources' response makes up for the response of all that draws or doses gas, and for what the stations
+    send, in energy, so that line pack does not drift. Without such a source, those that hold a pressure do so of
+    their own accord.
+    """
+    sources = day.case.gas.sources
+    given = day.at_knots(source.pressure_bar or source.flow_kg_s for source in sources)
+    low, high = column(sources, "flow_min_kg_s", 0.0), column(sources, "flow_max_kg_s")
+    chosen = np.isfinite(high) & (column(sources, "holds_pressure") == 0)
+    scale = np.where(chosen, high, np.maximum(given.max(axis=1, keepdims=True, initial=0), 1e-3))
+    setting = program.variable(
+        "source",
+        given.shape,
+        scale=scale,
+        start=given,
+        low=np.where(chosen, 0, given),
+        high=np.where(chosen, np.inf, given),
+    )
+    mj_kg = source_property(day, "j_mol") / source_property(day, "kg_mol") / 1e6
+    responds = chosen & (high > low) & (day.settings.participants == "everyone")
+    factor = day.factors(
+        program,
+        "source",
+        responds,
+        1 / mj_kg * np.minimum(1, scale * mj_kg / np.maximum(day.high_mw - day.low_mw, 1e-3)),
+    )
+    control = Control(setting, -factor)
+    for path in day.paths:
+        program.limit(
+            channels("source", sources, "commanded_flow_kg_s"),
+            control.on(path)[:, path.knots],
+            low=np.where(chosen, low, np.nan),
+            high=np.where(chosen, high, np.nan),
+            scale=scale,
+            knots=path.knots,
+            path=path.name,
+        )
+    if responds.any():
+        surplus = (inject.factor * Outlets.of(day.case).mj_kg).total() - needed_factor_mw - (factor * mj_kg).total()
+        program.require_zero(surplus[:, np.flatnonzero(day.uncertain)], scale=1)
+    prices = column(sources, "reserve_up_per_mwh"), column(sources, "reserve_down_per_mwh")
+    day.pay_for_reserve(program, factor * mj_kg, *prices)
+    prefer_steady(program, setting, scale)
+    return control

@@ -1,0 +1,43 @@
+"""The grid's switching state at each knot, and where devices stand in it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatch.model.core.day import Day
+from hcng_base.arrays import Flags, Ints
+from plant_models.grid.network import branches_in_service, grid_model
+from plant_models.grid.reference import GridModel
+
+
+class Topology(NamedTuple):
+    """The grid's matrices at each knot. Knots with the same branches and units in service share one model."""
+
+    day: Day
+    models: list[GridModel]  # empty if the case has no grid
+
+    @classmethod
+    def of(cls, day: Day) -> "Topology":
+        """By the case's outages of branches, and the units that the day lets run."""
+        if not day.case.grid:
+            return cls(day, [])
+        units = len(day.case.units)
+        branches_on = branches_in_service(day.case, day.outlook.knots_s) >= 0.5
+        states = np.vstack([day.units_on, branches_on]).T
+        distinct = {state.tobytes(): state for state in states}
+        built = {key: grid_model(day.case, state[units:], state[:units]) for key, state in distinct.items()}
+        return cls(day, [built[state.tobytes()] for state in states])
+
+    def energised(self, buses: Sequence[str]) -> Flags:
+        """Whether each of the named buses (rows) is energised at each knot (columns)."""
+        if not self.models:
+            return np.zeros((len(buses), len(self.day.knots)), bool)
+        rows = bus_rows(self.day, buses)
+        return np.array([model.bus_node[rows] >= 0 for model in self.models]).T
+
+
+def bus_rows(day: Day, buses: Sequence[str]) -> Ints:
+    """The place of each named bus among the network's buses."""
+    known = list(day.case.network.buses)
+    return np.array([known.index(bus) for bus in buses], int)
