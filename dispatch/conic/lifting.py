@@ -20,7 +20,7 @@ _TRACE = 1e-4  # of a row's largest weight
 def lift(program: Program, *, waive: bool = False) -> Lifted:
     """The laws, limits and costs, without what only breaks ties. With `waive`, also without the waivable limits.
 
-    Mole fractions are kept between 0 and 1: the programme gives them more room only for Ipopt's instructions.
+    Mole fractions are kept between 0 and 1: the programme gives them more room only for Ipopt's steps.
     """
     rows, scale = Rows(program), program.flat("scale")
     fractions = program.flat("fraction") > 0

@@ -25,10 +25,15 @@ def add_worst_redispatch(
     dose: Control,
     needed_factor_mw: Expression,
 ) -> None:
-    """Under the affine rule an error s adds Q(s) = c s + q s² to the hourly cost.
+    """Under the affine rule an error of s MW adds Q(s) = c s + q s² to the hourly cost.
 
-    Carrying probability a mean distance θ within the band raises E[Q] by at most θ times Q's steepest slope there,
-    which is |c + q (high + low)| + q (high - low). The bound is reached when Q is linear and θ is small.
+        cost = Σ h (c E[s] + q E[s²] + θ slope),   slope = |c + q (high + low)| + q (high - low)
+
+    c sums each device's factor times its marginal price per MWh, and q each unit's `cost_per_mw2h` times its factor
+    squared. h is in hours. The ball's radius θ and the band's edges are in MW.
+
+    Carrying probability a mean distance θ within the band raises E[Q] by at most θ times Q's steepest slope there.
+    The bound is reached when Q is linear and θ is small.
     """
     ball, knots = day.band.ball, np.flatnonzero(day.uncertain)
     if ball is None or not len(knots):

@@ -12,9 +12,10 @@ from hcng_base.arrays import Floats, Ints
 
 
 class Expression:
-    """A row per element and a column per knot. One CasADi operation covers the whole table, which keeps building fast.
+    """A table of symbolic values, with a row per element and a column per knot.
 
-    A table that is a plain selection of variables knows their `places`, so that limits on it can become bounds.
+    One CasADi operation covers the whole table, which keeps building fast. A table that is a plain selection of
+    variables knows their `places`, so that limits on it can become bounds.
     """
 
     __array_ufunc__ = None  # so that `array * table` comes here
@@ -24,6 +25,7 @@ class Expression:
 
     @classmethod
     def of(cls, values: Any) -> "Expression":
+        """Numbers as a constant expression. An expression is returned as it is."""
         if isinstance(values, Expression):
             return values
         array = np.atleast_2d(np.asarray(values, float))
@@ -44,6 +46,7 @@ class Expression:
         return self._gather(np.atleast_2d(self._index[key]))
 
     def spread(self, shape: tuple[int, ...]) -> "Expression":
+        """As `numpy.broadcast_to`."""
         return self if shape == self.shape else self._gather(np.broadcast_to(self._index, shape))
 
     def _with(self, other: Any, combine: Callable[[Any, Any], Any]) -> "Expression":
@@ -80,6 +83,7 @@ class Expression:
     __radd__, __rmul__ = __add__, __mul__
 
     def apply(self, function: Callable[[Any], Any]) -> "Expression":
+        """An element-wise function that CasADi knows, such as `casadi.cos`."""
         return Expression(function(self.cells), self.shape)
 
     def combine(self, matrix: Any) -> "Expression":

@@ -36,15 +36,18 @@ class Control(NamedTuple):
 
     @classmethod
     def unresponsive(cls, schedule: Expression) -> "Control":
+        """A set-point that keeps its schedule whatever the error."""
         return cls(schedule, Expression.of(np.zeros(schedule.shape)))
 
     def on(self, path: Path) -> Expression:
-        """At every knot."""
+        """Its value at every knot of the day, if the error follows that path."""
         return self.schedule if path.name == NOMINAL else self.schedule + self.factor * path.error_mw
 
 
 @dataclass(frozen=True)
 class Day:
+    """Everything that the programme of one day is built from."""
+
     case: Case
     outlook: Outlook
     band: Band
@@ -58,11 +61,12 @@ class Day:
 
     @property
     def coarse(self) -> "Day":
-        """The same day in a cheaper model."""
+        """The same day in a cheaper model: a DC grid, and one blend for the whole gas network."""
         return replace(self, settings=self.settings.model_copy(update={"power_flow": "dc", "hvf_model": "network"}))
 
     @property
     def committable(self) -> Ints:
+        """The rows of the units that may start and stop."""
         return np.flatnonzero([unit.committable for unit in self.case.units])
 
     @property
@@ -77,10 +81,12 @@ class Day:
 
     @property
     def knots(self) -> Ints:
+        """The indices of the times at which the plan is decided, one period apart."""
         return np.arange(len(self.outlook.knots_s))
 
     @property
     def period_s(self) -> float:
+        """The time from one knot to the next."""
         return float(self.outlook.knots_s[1])
 
     @cached_property
@@ -91,25 +97,30 @@ class Day:
     @property
     def high_mw(self) -> Floats:
         """The top of the band that the policy covers. If nobody takes part, it covers none."""
-        return self.band.high_mw * (self.settings.participants != "nobody")
+        return 0 * self.band.high_mw if self.settings.participants == "nobody" else self.band.high_mw
 
     @property
     def low_mw(self) -> Floats:
-        return self.band.low_mw * (self.settings.participants != "nobody")
+        """The bottom of the band that the policy covers."""
+        return 0 * self.band.low_mw if self.settings.participants == "nobody" else self.band.low_mw
 
     @property
     def uncertain(self) -> Flags:
+        """The knots at which that band has any width."""
         return self.high_mw - self.low_mw > _NEGLIGIBLE_MW
 
     @cached_property
     def paths(self) -> list[Path]:
         """The nominal path, then each edge of the band that differs from it."""
-        edges = [
-            Path(n, e, np.flatnonzero(abs(e) > _NEGLIGIBLE_MW)) for n, e in ((TOP, self.high_mw), (BOTTOM, self.low_mw))
-        ]
-        return [Path(NOMINAL, 0 * self.high_mw, self.knots), *(path for path in edges if len(path.knots))]
+        paths = [Path(NOMINAL, 0 * self.high_mw, self.knots)]
+        for name, error_mw in ((TOP, self.high_mw), (BOTTOM, self.low_mw)):
+            knots = np.flatnonzero(abs(error_mw) > _NEGLIGIBLE_MW)
+            if len(knots):
+                paths.append(Path(name, error_mw, knots))
+        return paths
 
     def at_knots(self, profiles: Iterable[Profile | None]) -> Floats:
+        """A row for each profile and a column for each knot."""
         return sample(profiles, self.outlook.knots_s)
 
     def factors(self, program: Program, name: str, allowed: Flags, scale: Floats | float) -> Expression:
@@ -118,7 +129,12 @@ class Day:
         return program.variable(f"{name} factor", high.shape, scale=scale, low=0, high=high)
 
     def pay_for_reserve(self, program: Program, factor_mw: Expression, up_price: Floats, down_price: Floats) -> None:
-        """Liu's (11) and (13), for devices that give `factor_mw` less for each MW of error."""
+        """Liu's (11) and (13), for devices that give α = `factor_mw` less for each MW of error.
+
+            cost = Σ h α (down_price s_high - up_price s_low)
+
+        s_low ≤ 0 ≤ s_high are the band's edges in MW, h is the knot's weight in hours, and prices are per MWh.
+        """
         program.pay("reserves", factor_mw * ((down_price * self.high_mw - up_price * self.low_mw) * self.hours))
 
 

@@ -26,7 +26,7 @@ class Variable(NamedTuple):
 
 
 class Inequality(NamedTuple):
-    """A table that must stay between bounds, a row for each of the plant's channels and a column for each knot.
+    """An expression that must stay between bounds, a row for each of the plant's channels and a column for each knot.
 
     Unlike a law of physics, a limit can be tightened by a margin, or relaxed to find out why there is no plan.
     """
@@ -45,6 +45,11 @@ class Inequality(NamedTuple):
 
 @dataclass
 class Program:
+    """Minimise costs + penalties + preferences, with every equation at zero and every limit kept.
+
+    Only the costs are reported as a plan's cost. A constraint family adds to it through the methods below.
+    """
+
     variables: dict[str, Variable] = field(default_factory=dict)
     equations: list[Expression] = field(default_factory=list)
     limits: list[Inequality] = field(default_factory=list)
@@ -77,6 +82,7 @@ class Program:
         return Expression((Expression(symbol, shape) * scale).cells, shape, places)
 
     def require_zero(self, residual: Expression, *, scale: Any) -> None:
+        """Add a law, which is never relaxed. `scale` is the usual size of its terms."""
         self.equations.append(residual / scale)
 
     def limit(
@@ -93,12 +99,16 @@ class Program:
         physical: bool = False,
         waivable: bool = False,
     ) -> None:
-        """A bound that is infinite or NaN is no bound. One that is a table depends on other decisions."""
+        """A bound that is infinite or NaN is no bound. One that is an expression depends on other decisions."""
         if isinstance(low, Expression) or isinstance(high, Expression):
-            below, low = (values - low, 0) if isinstance(low, Expression) else (values, low)
-            above, high = (values - high, 0) if isinstance(high, Expression) else (values, high)
-            self.limit(channels, below, knots=knots, scale=scale, path=path, low=low)
-            self.limit(channels, above, knots=knots, scale=scale, path=path, high=high)
+            if isinstance(low, Expression):
+                self.limit(channels, values - low, knots=knots, scale=scale, path=path, low=0)
+            else:
+                self.limit(channels, values, knots=knots, scale=scale, path=path, low=low)
+            if isinstance(high, Expression):
+                self.limit(channels, values - high, knots=knots, scale=scale, path=path, high=0)
+            else:
+                self.limit(channels, values, knots=knots, scale=scale, path=path, high=high)
             return
         low, high, scale = (np.broadcast_to(np.asarray(a, float), values.shape) for a in (low, high, scale))
         low, high = np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
@@ -114,10 +124,11 @@ class Program:
         self.exclusions.append(np.array([one.places.ravel(), other.places.ravel()]))
 
     def pay(self, name: str, amounts: Expression) -> None:
+        """Add the sum of the amounts to the cost of that name."""
         self.costs[name] = self.costs.get(name, 0) + casadi.sum1(amounts.cells)
 
     def add_to_total(self, name: str, amounts: Expression) -> None:
-        """Keep a total that is no cost."""
+        """Add the sum of the amounts to a named total that is no part of the objective."""
         self.totals[name] = self.totals.get(name, 0) + casadi.sum1(amounts.cells)
 
     def penalise(self, amounts: Expression) -> None:
@@ -130,6 +141,7 @@ class Program:
 
     @property
     def symbols(self) -> Any:
+        """Every variable as the solver sees it, in one column."""
         return casadi.vertcat(*(variable.symbol for variable in self.variables.values()))
 
     @property
@@ -139,6 +151,7 @@ class Program:
 
     @property
     def cost(self) -> Any:
+        """The sum of the named costs."""
         return sum(self.costs.values(), casadi.MX(0))
 
     def point(self, x: Floats) -> dict[str, Floats]:
@@ -165,4 +178,5 @@ def column(elements: Sequence[Any], key: str, default: float = np.nan) -> Floats
 
 
 def channels(kind: str, elements: Sequence[Any], quantity: str) -> list[str]:
+    """The name `kind/element/quantity` for each element, as the plant has it."""
     return [f"{kind}/{element.name}/{quantity}" for element in elements]

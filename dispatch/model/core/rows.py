@@ -39,6 +39,7 @@ class Rows:
         np.minimum.at(high, self.places[chosen], (self.edges[1] * self.scale)[chosen])
 
     def by_limit(self, flat: Floats) -> list[Floats]:
+        """A value for each row, cut back into one table for each of the programme's limits."""
         parts = np.split(flat, np.cumsum([limit.scale.size for limit in self.limits]))
         return [part.reshape(limit.scale.shape) for part, limit in zip(parts, self.limits, strict=False)]
 
@@ -68,4 +69,5 @@ class Rows:
 
 
 def joined(arrays: Iterable[np.ndarray]) -> Floats:
+    """The arrays flattened and put end to end."""
     return np.concatenate([np.zeros(0), *(array.ravel() for array in arrays)])

@@ -1,4 +1,4 @@
-"""A blending station's own use of power, and its mixing zone: Qiu's (49) to (53)."""
+"""A blending station's own use of power, and the set-point of its mixing zone, whose law is in `gas/`."""
 
 import numpy as np
 
@@ -12,36 +12,42 @@ from plant_models.devices.blending import MJ_PER_KWH, zones
 
 
 def auxiliary_mw(day: Day, electrolysers: Control, inject: Control) -> Control:
-    """What each station's compressor and reactor draw, in Qiu's (49)."""
-    stations, reactors = day.case.stations, day.case.reactors
-    compression, reactor_mj_kg = (
-        column(stations, "compression_fraction"),
-        MJ_PER_KWH * column(reactors, "methanation_kwh_kg"),
-    )
-    return Control(
-        *(
-            compression * power_mw
-            + (sent_kg_s[len(stations) :] * reactor_mj_kg).at(reactor_rows(day.case), len(stations))
-            for power_mw, sent_kg_s in zip(electrolysers, inject, strict=True)
-        )
-    )
+    """What each station's compressor and reactor draw, in Qiu's (49).
+
+        P_aux = c P + e m
+
+    P is the electrolyser's power in MW, and c the `compression_fraction`. m is the hydrogen that the reactor takes
+    in kg/s, and e its use of power in MJ/kg.
+    """
+    stations = day.case.stations
+    compression = column(stations, "compression_fraction")
+    reactor_mj_kg = MJ_PER_KWH * column(day.case.reactors, "methanation_kwh_kg")
+
+    def drawn_mw(power_mw: Expression, sent_kg_s: Expression) -> Expression:
+        reactors_mw = sent_kg_s[len(stations) :] * reactor_mj_kg
+        return compression * power_mw + reactors_mw.at(reactor_rows(day.case), len(stations))
+
+    return Control(drawn_mw(electrolysers.schedule, inject.schedule), drawn_mw(electrolysers.factor, inject.factor))
 
 
 def add_station_plant(program: Program, day: Day, electrolysers: Control, inject: Control) -> Contribution:
-    """The auxiliary power follows the electrolyser and the reactor, and so takes up its share of the error."""
+    """The auxiliary power follows the electrolyser and the reactor, and so takes up its share of the error.
+
+    A reactor that needs power stops while its bus is not energised.
+    """
     case = day.case
-    hvf = day.at_knots(case.stations[row].mixing_hvf for row in zones(case)[0])
+    zone_rows, _ = zones(case)
+    hvf = day.at_knots(case.stations[row].mixing_hvf for row in zone_rows)
     controls = {"mixing_hvf": Control.unresponsive(Expression.of(hvf))} if len(hvf) else {}
     if not any(station.compression_fraction or station.methanation_kwh_kg for station in case.stations):
         return Contribution(controls)
-    dead = ~Topology.of(day).energised([station.bus for station in case.stations])[reactor_rows(case)] & (
-        column(case.reactors, "methanation_kwh_kg") > 0
-    )
+    live = Topology.of(day).energised([station.bus for station in case.reactors])
+    stopped = ~live & (column(case.reactors, "methanation_kwh_kg") > 0)
     for path in day.paths:
         program.limit(
             channels("station", case.reactors, "methanation_kg_s"),
             inject.on(path)[len(case.stations) :][:, path.knots],
-            high=np.where(dead, 0, np.inf)[:, path.knots],
+            high=np.where(stopped, 0, np.inf)[:, path.knots],
             scale=column(case.reactors, "methanation_max_kg_s"),
             knots=path.knots,
             path=path.name,

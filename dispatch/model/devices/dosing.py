@@ -16,10 +16,12 @@ def dosed_gases(day: Day) -> list[int]:
 
 
 def dosed_property(day: Day, key: str) -> Floats:
+    """`kg_mol`, `j_mol` or `co2_kg_mol` of each doser's gas."""
     return supplied_gases(carried_gas(day.case))[key][dosed_gases(day)][:, None]
 
 
 def dosed_mj_kg(day: Day) -> Floats:
+    """The heating value of each doser's gas."""
     return dosed_property(day, "j_mol") / dosed_property(day, "kg_mol") / 1e6
 
 
@@ -32,10 +34,14 @@ def dose_prices(day: Day) -> dict[str, Floats]:
 
 
 def add_dosers(program: Program, day: Day) -> Control:
-    """The last two terms of Zhao's (32).
+    """Each doser's flow on every path, and its cost: the last two terms of Zhao's (32).
 
-    A factor may take either sign: nitrogen rises with hydrogen to hold the combustion potential down, and falls with
-    it where it holds a rich gas's Wobbe index down.
+        0 ≤ d + δ s ≤ flow_max
+        cost = Σ h price d
+
+    d is the schedule in kg/s, s the total error in MW, h in hours, and the prices are `dose_prices`. The factor δ may
+    take either sign: nitrogen rises with hydrogen to hold the combustion potential down, and falls with it where it
+    holds a rich gas's Wobbe index down.
     """
     dosers = day.case.gas.dosers
     if not dosers:

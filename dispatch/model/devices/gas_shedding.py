@@ -14,11 +14,12 @@ _LINEPACK_WORTH = 0.4  # of the price of shedding. A MWh shed at the last knot l
 
 
 def sheddable_demand(day: Day) -> Floats:
+    """The demand of each load that may be shed, at each knot, in MW or kg/s as the case gives it."""
     return day.at_knots(load.power_mw or load.flow_kg_s for load in day.case.gas.sheddable)
 
 
 def add_shedding(program: Program, day: Day) -> Expression | None:
-    """The share that is shed of each load that has a price for it."""
+    """0 ≤ share ≤ shed_max_share, for each load that has a price for shedding. `gas/costs.py` pays that price."""
     loads, demand = day.case.gas.sheddable, sheddable_demand(day)
     if not loads:
         return None

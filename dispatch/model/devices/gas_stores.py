@@ -16,6 +16,7 @@ class StoreSchedule(NamedTuple):
 
     @property
     def controls(self) -> dict[str, Control]:
+        """By the name of the plant's group of set-points."""
         return {
             "gas_charge_mw": Control.unresponsive(self.charge_mw),
             "gas_discharge_mw": Control.unresponsive(self.discharge_mw),
@@ -23,7 +24,15 @@ class StoreSchedule(NamedTuple):
 
 
 def add_gas_stores(program: Program, day: Day) -> StoreSchedule | None:
-    """The VPO paper's (8) to (10), and wear on all that goes in or out."""
+    """The VPO paper's (8) to (10), and wear on all that goes in or out.
+
+        gain = η_charge charge - discharge / η_discharge,   each flow between zero and its maximum
+        E_k = E_k-1 + Δt (gain_k-1 + gain_k) / 2
+        E_min ≤ E ≤ E_max,   E at the last knot = E_initial
+        cost = Σ h wear_per_mwh (charge + discharge)
+
+    Flows are in MW, the level E in MWh, and the period Δt and the knot's weight h in hours.
+    """
     stores = day.case.gas.stores
     if not stores:
         return None

@@ -8,21 +8,30 @@ from dispatch.model.core.program import Program, channels, column
 
 
 def add_link_settings(program: Program, day: Day) -> Control:
-    """Liu's (4h). Compressors come first, then regulators and valves."""
+    """The settings of compressors, then of regulators and valves. Liu's (4h) is
+
+        ratio_min ≤ ratio ≤ ratio_max
+
+    The planner chooses the ratio, or the outlet pressure in bar, of a compressor that has a `ratio_max`. All other
+    settings stay as given. None answers the error.
+    """
     gas = day.case.gas
     compressors = gas.compressors
     given = day.at_knots(c.ratio or c.outlet_bar for c in compressors)
-    chosen, by_ratio = (
-        np.isfinite(column(compressors, "ratio_max")),
-        np.array([[c.ratio is not None] for c in compressors], bool).reshape(-1, 1),
-    )
+    chosen = np.isfinite(column(compressors, "ratio_max"))
+    by_ratio = np.array([c.ratio is not None for c in compressors], bool)[:, None]
     scale = np.where(by_ratio, 1.0, given.max(axis=1, keepdims=True, initial=1))
     low, high = np.where(chosen, 1, given), np.where(chosen, np.inf, given)
     setting = program.variable("compressor", given.shape, scale=scale, start=given, low=low, high=high)
-    low, high = (np.where(chosen & by_ratio, column(compressors, key), np.nan) for key in ("ratio_min", "ratio_max"))
-    program.limit(channels("compressor", compressors, "ratio"), setting, low=low, high=high, scale=1, knots=day.knots)
-    prefer_steady(program, setting, 0.2 * scale)
-    others = day.at_knots(
-        [*(regulator.outlet_bar for regulator in gas.regulators), *(valve.open for valve in gas.valves)]
+    program.limit(
+        channels("compressor", compressors, "ratio"),
+        setting,
+        low=np.where(chosen & by_ratio, column(compressors, "ratio_min"), np.nan),
+        high=np.where(chosen & by_ratio, column(compressors, "ratio_max"), np.nan),
+        scale=1,
+        knots=day.knots,
     )
-    return Control.unresponsive(stack([setting, others]))
+    prefer_steady(program, setting, 0.2 * scale)
+    outlets_bar = [regulator.outlet_bar for regulator in gas.regulators]
+    openings = [valve.open for valve in gas.valves]
+    return Control.unresponsive(stack([setting, day.at_knots([*outlets_bar, *openings])]))

@@ -16,6 +16,7 @@ _RESIDUE = 1e-4  # of its scale: more than an interior-point method leaves of a 
 
 
 def add_power_trade(program: Program, day: Day, units: Control) -> Contribution:
+    """Pay ∫ price P dt for each unit's schedule P in MW, linear between knots, and let load be shed."""
     if priced_units(day.case):
         program.pay("purchase", units.schedule * _price_per_mw(day))
     return _add_shedding(program, day)
@@ -26,16 +27,25 @@ def _price_per_mw(day: Day) -> Floats:
 
     A tariff often jumps at a knot, so its value there alone would misprice a whole period.
     """
-    knots_s, late = day.outlook.knots_s, (np.arange(_SAMPLES) + 0.5) / _SAMPLES
-    time_s = (knots_s[:-1, None] + day.period_s * late).ravel()
+    knots_s = day.outlook.knots_s
+    elapsed = (np.arange(_SAMPLES) + 0.5) / _SAMPLES  # of the period, at each sample
+    time_s = (knots_s[:-1, None] + day.period_s * elapsed).ravel()
     prices = sample((unit.price_per_mwh for unit in day.case.units), time_s).reshape(-1, len(knots_s) - 1, _SAMPLES)
-    ahead, behind = np.pad(prices @ (1 - late), ((0, 0), (0, 1))), np.pad(prices @ late, ((0, 0), (1, 0)))
-    return (ahead + behind) * day.period_s / 3600 / _SAMPLES
+    period_after = np.pad(prices @ (1 - elapsed), ((0, 0), (0, 1)))
+    period_before = np.pad(prices @ elapsed, ((0, 0), (1, 0)))
+    return (period_after + period_before) * day.period_s / 3600 / _SAMPLES
 
 
 def _add_shedding(program: Program, day: Day) -> Contribution:
-    """The VPO paper's (53). A model that counts deficits sheds nothing, so that they are all that is lacking."""
-    grid, (buses, load_mva) = day.case.grid, Sheddable.of(day.case)
+    """The load that is shed at each bus, at its own power factor: the VPO paper's (53).
+
+        0 ≤ shed ≤ shed_max_fraction × load
+        cost = Σ h shed_per_mwh shed
+
+    Powers are in MW, and h in hours. A model that counts deficits sheds nothing, so that they are all that is lacking.
+    """
+    grid = day.case.grid
+    buses, load_mva = Sheddable.of(day.case)
     if not (buses and grid and grid.shed_per_mwh):
         return Contribution()
     load_mw = load_mva.real[:, None]
@@ -47,5 +57,6 @@ def _add_shedding(program: Program, day: Day) -> Contribution:
     shed_mw = program.variable("shed", most_mw.shape, scale=scale_mw, low=0, high=most_mw)
     program.pay("shedding", shed_mw * (grid.shed_per_mwh * day.hours))
     commanded_mw = shed_mw * (shed_mw / scale_mw).apply(lambda share: share > _RESIDUE)
-    mw, mvar = (Control.unresponsive(shed_mw * per_mw) for per_mw in (1.0, load_mva.imag[:, None] / load_mw))
-    return Contribution({"bus_shed_mw": Control.unresponsive(commanded_mw)}, buses=[Feed(buses, mw, mvar)])
+    shed_mvar = shed_mw * (load_mva.imag[:, None] / load_mw)
+    relief = Feed(buses, Control.unresponsive(shed_mw), Control.unresponsive(shed_mvar))
+    return Contribution({"bus_shed_mw": Control.unresponsive(commanded_mw)}, buses=[relief])

@@ -1,4 +1,4 @@
-"""The gas network's set-points. The planner chooses those that have an upper limit; the rest stay as given."""
+"""The gas sources' set-points. The planner chooses a flow that has an upper limit; the rest stay as given."""
 
 import numpy as np
 
@@ -14,9 +14,8 @@ def source_mixes(day: Day) -> Floats:
     """The mole fraction of each gas (first axis) in each source's supply (second) at each knot (third)."""
     gas = carried_gas(day.case)
     hvf = day.at_knots(source.hvf for source in gas.sources)
-    mixes = np.array([[name == source.gas for source in gas.sources] for name in gas_names(gas)])[:, :, None] * (
-        1 - hvf
-    )
+    is_carrier = np.array([[name == source.gas for source in gas.sources] for name in gas_names(gas)])
+    mixes = is_carrier[:, :, None] * (1 - hvf)
     mixes[H2] += hvf
     return mixes
 
@@ -27,11 +26,16 @@ def source_property(day: Day, key: str) -> Floats:
 
 
 def add_sources(program: Program, day: Day, needed_factor_mw: Expression, inject: Control) -> Control:
-    """Liu's (4k) and (8), in kg/s for a source that holds a flow and in bar for one that holds a pressure.
+    """Each source's setting, in kg/s if it holds a flow and in bar if it holds a pressure: Liu's (4k) and (8).
 
-    The flow sources' response makes up for the response of all that draws or doses gas, and for what the stations
-    send, in energy, so that line pack does not drift. Without such a source, those that hold a pressure do so of
-    their own accord.
+        flow_min ≤ m - γ s ≤ flow_max,   γ ≥ 0
+        Σ H γ = Σ H β - needed
+
+    m is a chosen flow, s the total error in MW, γ the source's factor, and β that of a station's outlet. H is the
+    energy sent for each kg, in MJ/kg. `needed` is the MW of gas that is drawn more for each MW of error.
+
+    The second line makes up for every other response in energy, so that line pack does not drift. If no source's
+    flow responds it is left out, and those that hold a pressure do so of their own accord.
     """
     sources = day.case.gas.sources
     given = day.at_knots(source.pressure_bar or source.flow_kg_s for source in sources)
@@ -48,12 +52,8 @@ def add_sources(program: Program, day: Day, needed_factor_mw: Expression, inject
     )
     mj_kg = source_property(day, "j_mol") / source_property(day, "kg_mol") / 1e6
     responds = chosen & (high > low) & (day.settings.participants == "everyone")
-    factor = day.factors(
-        program,
-        "source",
-        responds,
-        1 / mj_kg * np.minimum(1, scale * mj_kg / np.maximum(day.high_mw - day.low_mw, 1e-3)),
-    )
+    usual_share = np.minimum(1, scale * mj_kg / np.maximum(day.high_mw - day.low_mw, 1e-3))
+    factor = day.factors(program, "source", responds, 1 / mj_kg * usual_share)
     control = Control(setting, -factor)
     for path in day.paths:
         program.limit(
@@ -68,7 +68,8 @@ def add_sources(program: Program, day: Day, needed_factor_mw: Expression, inject
     if responds.any():
         surplus = (inject.factor * Outlets.of(day.case).mj_kg).total() - needed_factor_mw - (factor * mj_kg).total()
         program.require_zero(surplus[:, np.flatnonzero(day.uncertain)], scale=1)
-    prices = column(sources, "reserve_up_per_mwh"), column(sources, "reserve_down_per_mwh")
-    day.pay_for_reserve(program, factor * mj_kg, *prices)
+    up_per_mwh = column(sources, "reserve_up_per_mwh")
+    down_per_mwh = column(sources, "reserve_down_per_mwh")
+    day.pay_for_reserve(program, factor * mj_kg, up_per_mwh, down_per_mwh)
     prefer_steady(program, setting, scale)
     return control

@@ -36,6 +36,7 @@ class Gases:
                 self.z_per_bar[g] = (alone[0] - self._usual_z) / self.usual_bar
 
     def z(self, pressure_bar: Expression, hvf: Expression) -> Any:
+        """Z = 1 + c₁ p + c₂ p² + c₃ p x + c₄ p x², for an HVF x and p over the usual pressure; or else a constant."""
         if self._fit is None:
             return self._usual_z
         return 1 + sum(
@@ -65,15 +66,17 @@ class Blend:
 
     @property
     def hvf(self) -> Expression:
+        """The hydrogen volume fraction, which is taken to be its mole fraction."""
         return self.fractions[0]
 
     def mean(self, key: str) -> Expression:
-        """A property that mixes by mole fraction: Liu's (4n) and (4q)."""
+        """Σ x_g value_g, for a property of the gases that mixes by mole fraction x: Liu's (4n) and (4q)."""
         values = self.gases.constants[key]
         excess = [x * (values[g] - values[_NATURAL]) for g, x in zip(self.gases.tracked, self.fractions, strict=True)]
         return sum(excess[1:], excess[0] + values[_NATURAL])
 
     def z(self, pressure_bar: Expression) -> Any:
+        """The compressibility factor: the fit in pressure and HVF, plus a linear term for each dosed gas."""
         dosed = (self.whole[g] * pressure_bar * slope for g, slope in self.gases.z_per_bar.items())
         return sum(dosed, self.gases.z(pressure_bar, self.hvf))
 
@@ -83,4 +86,5 @@ class Blend:
         return [self.fractions[0], 1 - sum(self.fractions[1:], self.fractions[0]), *self.fractions[1:]]
 
     def after(self, earlier: "Blend") -> "Blend":
+        """This blend's knots, following those of an earlier one."""
         return Blend(self.gases, [stack(pair, axis=1) for pair in zip(earlier.fractions, self.fractions, strict=True)])

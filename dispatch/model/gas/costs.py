@@ -38,7 +38,7 @@ def pay_for_shedding(network: GasPath) -> None:
     if by_mass.any():
         blend = network.node_blend[network.gas.node_index([load.node for load in loads])]
         j_kg = blend.mean("j_mol") / blend.mean("kg_mol")
-        shed_mw *= j_kg * np.where(by_mass, 1e-6, 0) + np.where(by_mass, 0, 1)
+        shed_mw *= j_kg * np.where(by_mass, 1e-6, 0.0) + np.where(by_mass, 0.0, 1.0)
     network.program.pay("gas_shedding", shed_mw * (column(loads, "shed_per_mwh") * day.hours))
 
 

@@ -25,32 +25,44 @@ def is_flushed(linepack_mol: Floats, flow_mol_s: Floats, period_s: float) -> boo
 
 
 def mix_at_nodes(network: GasPath, earlier_mol: Expression, earlier: Blend, supplies: Supplies) -> None:
-    """Upwind transport between nodes and pipe cells: what a place gains is Σ flow × (fraction carried - its own).
+    """First-order upwind transport of each gas between places, which are the nodes and the pipes' cells.
 
-    Implicit Euler alone would smear a front over hours, and hide the peaks that reach a customer. So the gas that
-    leaves a cell is as old as positivity allows: a share 1 / max(1, Courant number) of it is the last knot's.
+        n (x - x_earlier) / Δt = Σ q (x_carried - x),   over the flows q into the place, and n = 0 at a node
+        x_carried = x - θ (x - x_earlier) of the place upstream,   θ = (1 + C⁴)^(-1/4) in a cell
+
+    x is a mole fraction, n the place's moles at the earlier knot, and Δt the period in s. q is in mol/s, and negative
+    for a flow that leaves. C = q Δt / n is the Courant number.
+
+    Implicit Euler (θ = 0) would smear a front over hours, and hide the peaks that reach a customer. θ is a smooth
+    form of 1 / max(1, C), the most explicit weighting that keeps fractions positive. If the day is `flushed`,
+    x_earlier is taken to be x.
     """
-    nodes, cells, period_s = len(network.gas.nodes), network.day.cells, network.day.period_s
+    day = network.day
+    nodes = len(network.gas.nodes)
+    cells = day.cells
     pipe = np.repeat(np.arange(len(cells)), cells)
+    places = nodes + len(pipe)
     tails, heads, flow_mol_s, usual_mol_s = _faces(network)
     forward_mol_s = positive_part(flow_mol_s, FLOW_ROUNDING * usual_mol_s)
     backward_mol_s = forward_mol_s - flow_mol_s
-    held_mol_s = earlier_mol / (cells[:, None] * period_s)
-    old_share = ((1 + (network.flow_mol_s / held_mol_s) ** 4) ** -0.25)[pipe]
-    scale = np.full((nodes + len(pipe), 1), 1e-3 * network.usual_mol_s)
+    held_mol_s = earlier_mol / (cells[:, None] * day.period_s)
+    courant = network.flow_mol_s / held_mol_s
+    theta = ((1 + courant**4) ** -0.25)[pipe]
+
+    scale = np.full((places, 1), 1e-3 * network.usual_mol_s)
     np.maximum.at(scale, np.append(tails, heads), np.concatenate([usual_mol_s, usual_mol_s]))
-    scale[nodes:] += (network.usual_mol / (cells[:, None] * period_s))[pipe]
-    for g, (at_nodes, in_cells) in enumerate(
-        zip(network.node_blend.fractions, network.cell_blend.fractions, strict=True)
-    ):
-        change = Expression.of(np.zeros(in_cells.shape)) if network.day.flushed else in_cells - earlier.fractions[g]
-        own, leaving = stack([at_nodes, in_cells]), stack([at_nodes, in_cells - old_share * change])
+    scale[nodes:] += (network.usual_mol / (cells[:, None] * day.period_s))[pipe]
+
+    for g, at_nodes in enumerate(network.node_blend.fractions):
+        in_cells = network.cell_blend.fractions[g]
+        change = Expression.of(np.zeros(in_cells.shape)) if day.flushed else in_cells - earlier.fractions[g]
+        own = stack([at_nodes, in_cells])
+        leaving = stack([at_nodes, in_cells - theta * change])
         carried = forward_mol_s * leaving[tails] - backward_mol_s * leaving[heads]
-        gain = (carried - flow_mol_s * own[heads]).at(heads, len(own)) - (carried - flow_mol_s * own[tails]).at(
-            tails, len(own)
-        )
+        gained = (carried - flow_mol_s * own[heads]).at(heads, places)
+        lost = (carried - flow_mol_s * own[tails]).at(tails, places)
         fed = (supplies.flow_mol_s * (supplies.fractions[g] - at_nodes[supplies.nodes])).at(supplies.nodes, nodes)
-        network.program.require_zero(gain + stack([fed, -held_mol_s[pipe] * change]), scale=0.2 * scale)
+        network.program.require_zero(gained - lost + stack([fed, -held_mol_s[pipe] * change]), scale=0.2 * scale)
 
 
 def _faces(network: GasPath) -> tuple[Ints, Ints, Expression, Floats]:
@@ -68,14 +80,20 @@ def _faces(network: GasPath) -> tuple[Ints, Ints, Expression, Floats]:
 
 
 def mix_as_one(network: GasPath, earlier_mol: Expression, earlier: Blend, supplies: Supplies) -> None:
-    """Liu's (4l): the whole network is one stirred tank."""
-    day, blend = network.day, network.node_blend[:1]
+    """The whole network as one stirred tank: Liu's (4l).
+
+        N (x - x_earlier) / Δt = Σ q (x_supplied - x)
+
+    x is a gas's mole fraction, N all the line pack at the earlier knot in mol, q a supply in mol/s, and Δt in s.
+    """
+    day = network.day
+    blend = network.node_blend[:1]
+    usual_mol_s = network.usual_mol_s + network.usual_mol.sum() / day.period_s
     for g, fraction in enumerate(blend.fractions):
         gain = (supplies.flow_mol_s * (supplies.fractions[g] - fraction)).total()
         kept = (earlier_mol * (fraction - earlier.fractions[g])).total() / day.period_s
-        network.program.require_zero(
-            gain - kept, scale=0.2 * (network.usual_mol_s + network.usual_mol.sum() / day.period_s)
-        )
-    if (fixed := day.settings.fixed_hvf) is not None:
+        network.program.require_zero(gain - kept, scale=0.2 * usual_mol_s)
+    fixed = day.settings.fixed_hvf
+    if fixed is not None:
         room = _FIXED_HVF_ROOM if network.path.name == NOMINAL else _FIXED_HVF_EDGE_ROOM
         network.limit(["system/plan/fixed_hvf"], blend.hvf, low=fixed - room, high=fixed + room, scale=0.2)

@@ -18,26 +18,38 @@ from scenarios.schema.case import Case
 
 
 def hold_mixing_zones(network: GasPath, supplies: Supplies) -> None:
-    """Qiu's (53) on one path. For a source that holds a flow, the schedules and factors settle it on every path."""
-    day, case, path = network.day, network.day.case, network.path
-    rows, sources = zones(case)
+    """Each zone injects the hydrogen that brings its gas to its HVF, on one path: Qiu's (53).
+
+        injected = M_H2 (max(r - x, 0) q + r m) / (1 - r)
+
+    That is in kg/s, with M_H2 in kg/mol. r is `mixing_hvf`. The source gives q mol/s with an HVF of x, and the reactor
+    m mol/s of methane. For a source that holds a flow, the schedules and factors settle this on every path.
+    """
+    day = network.day
+    rows, sources = zones(day.case)
     if not len(rows):
         return
-    held, most_kg_s = (
-        field(case.gas.sources, "holds_pressure")[sources] > 0,
-        column(case.stations, "inject_max_kg_s")[rows],
-    )
-    gas_mol_s, sent_kg_s = supplies.source_mol_s[sources], network.inject_kg_s
-    gap_kg_s = sent_kg_s[rows] - _hydrogen_kg_s(day, path.knots, gas_mol_s, sent_kg_s)
-    if path.name != NOMINAL:
-        network.program.require_zero(gap_kg_s[held], scale=most_kg_s[held])
+    holds_pressure = field(day.case.gas.sources, "holds_pressure")[sources] > 0
+    most_kg_s = column(day.case.stations, "inject_max_kg_s")[rows]
+    gas_mol_s = supplies.source_mol_s[sources]
+    gap_kg_s = network.inject_kg_s[rows] - _hydrogen_kg_s(day, network.path.knots, gas_mol_s, network.inject_kg_s)
+    if network.path.name != NOMINAL:
+        network.program.require_zero(gap_kg_s[holds_pressure], scale=most_kg_s[holds_pressure])
         return
     network.program.require_zero(gap_kg_s, scale=most_kg_s)
-    if not held.all():
-        _tie_factors(network.program, day, ~held)
-    if (price_per_mwh := column(case.stations, "mixing_maintenance_per_mwh")[rows]).any():
-        blend_mw = gas_mol_s * (source_property(day, "j_mol")[sources] / 1e6) + sent_kg_s[rows] * H2_MJ_KG
-        blend_mw += _methane_mol_s(case, sent_kg_s) * (CH4_KG_MOL * CH4_MJ_KG)
+    if not holds_pressure.all():
+        _tie_factors(network.program, day, ~holds_pressure)
+    _pay_for_maintenance(network, gas_mol_s)
+
+
+def _pay_for_maintenance(network: GasPath, gas_mol_s: Expression) -> None:
+    """cost = Σ h price (gas + hydrogen + methane), with each in MW."""
+    day = network.day
+    rows, sources = zones(day.case)
+    price_per_mwh = column(day.case.stations, "mixing_maintenance_per_mwh")[rows]
+    if price_per_mwh.any():
+        blend_mw = gas_mol_s * (source_property(day, "j_mol")[sources] / 1e6) + network.inject_kg_s[rows] * H2_MJ_KG
+        blend_mw += _methane_mol_s(day.case, network.inject_kg_s) * (CH4_KG_MOL * CH4_MJ_KG)
         network.program.pay("maintenance", blend_mw * (price_per_mwh * day.hours))
 
 
@@ -51,7 +63,7 @@ def _tie_factors(program: Program, day: Day, affine: Flags) -> None:
 
 
 def _hydrogen_kg_s(day: Day, knots: Ints, gas_mol_s: Expression, sent_kg_s: Expression) -> Expression:
-    """What brings each zone's gas and methane to its HVF. The plant's `MixingZones` has the equation."""
+    """The right-hand side of the zones' law."""
     case, (rows, sources) = day.case, zones(day.case)
     hvf = day.at_knots(case.stations[row].mixing_hvf for row in rows)[:, knots]
     gap = np.maximum(hvf - day.at_knots(case.gas.sources[row].hvf for row in sources)[:, knots], 0)

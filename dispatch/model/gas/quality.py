@@ -34,18 +34,30 @@ def unblended(point: Mapping[str, Floats]) -> dict[str, Floats]:
 
 
 def limit_quality(network: GasPath) -> None:
-    """The HVF cap and the range of each index, on one path."""
-    gas, blend = network.gas, network.node_blend
-    rarely = network.day.settings.hvf_model == "nodal" and not gas.manages_quality
+    """HVF ≤ hvf_max, and index_min ≤ index ≤ index_max for each of `_indices`, at every node on one path."""
+    gas = network.gas
+    blend = network.node_blend
     network.limit(channels("node", gas.nodes, "hvf"), blend.hvf, high=_at_nodes(gas, "hvf_max"), scale=0.2)
-    for index, values in _indices(blend).items() if gas.plan_within_limits else ():
-        low, high = (_binding(network.day, key, side) for key, side in zip(INDICES[index], (-1, 1), strict=True))
+    if not gas.plan_within_limits:
+        return
+    rarely = network.day.settings.hvf_model == "nodal" and not gas.manages_quality
+    for index, values in _indices(blend).items():
+        low_key, high_key = INDICES[index]
+        low = _binding(network.day, low_key, side=-1)
+        high = _binding(network.day, high_key, side=1)
         scale = 0.03 * np.nan_to_num(np.fmin(low, high), nan=1)
         network.limit(channels("node", gas.nodes, index), values, low=low, high=high, scale=scale, rarely_binds=rarely)
 
 
 def _indices(blend: Blend) -> dict[str, Expression]:
-    """As on the plant: by mole fraction, where Zhao's (15) to (18) weigh by volumes that they never normalise."""
+    """The indices of gas quality, where a bar is a mean by mole fraction.
+
+        Z = 1 - s̄²,   GCV = H̄ n / Z,   d = d̄ / Z,   Wobbe = GCV / √d,   combustion potential = f̄ / √d
+
+    s is a gas's summation factor, H its heating value in MJ/mol, d its relative density and f its flame index. n is
+    the moles in a m³ of ideal gas. This is as on the plant; Zhao's (15) to (18) weigh by volumes that they never
+    normalise.
+    """
     z = 1 - blend.mean("summation") ** 2
     gcv_mj_m3, density = blend.mean("j_mol") * (IDEAL_MOL_M3 / 1e6) / z, blend.mean("density") / z
     return {
@@ -57,19 +69,23 @@ def _indices(blend: Blend) -> dict[str, Expression]:
 
 
 def limit_change(networks: list[GasPath]) -> None:
-    """No gas's fraction may differ by more than the limit from what it was an hour before.
+    """|x(t) - x(t - 1 h)| ≤ composition_change_max_per_h, for each gas's mole fraction x at each node.
 
     The error may cross the band in that hour, so each outermost path is compared with the other as well as itself.
     """
     nominal = networks[0]
-    gas, day, most = nominal.gas, nominal.day, _binding(nominal.day, "composition_change_max_per_h", 1)
-    if np.isnan(most).all() or not gas.plan_within_limits:
+    day = nominal.day
+    most = _binding(day, "composition_change_max_per_h", side=1)
+    if np.isnan(most).all() or not nominal.gas.plan_within_limits:
         return
-    names, nodal = channels("node", gas.nodes, "composition_change_per_h"), day.settings.hvf_model == "nodal"
+    names = channels("node", nominal.gas.nodes, "composition_change_per_h")
+    nodal = day.settings.hvf_model == "nodal"
     for now, before in product(networks[-2:], repeat=2):
         path = now.path.name if now is before else f"{now.path.name} after an hour {before.path.name}"
         pairs = list(zip(now.all_day("node_blend").whole, before.all_day("node_blend").whole, strict=True))
-        for (new, old), sign in product(pairs if len(pairs) > 2 else pairs[:1], (1, -1)):  # two gases move alike
+        if len(pairs) == 2:  # of two gases, one gains what the other loses
+            pairs = pairs[:1]
+        for (new, old), sign in product(pairs, (1, -1)):
             change = sign * (new[:, 1:] - _an_hour_before(day, old))
             nominal.program.limit(
                 names, change, high=most, scale=np.fmax(most, 0.01), knots=day.knots[1:], path=path, rarely_binds=nodal
