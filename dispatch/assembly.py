@@ -14,7 +14,8 @@ from plant_models.layouts import setpoint_layout
 
 def assemble(day: Day, model: DayAhead, x: Floats) -> Plan:
     """`x` holds the programme's variables as a solver sees them. The plan's times are left at zero."""
-    program, x = model.program, without_residue(model.program, x)
+    program = model.program
+    x = without_residue(model.program, x)
     amounts = program.values(x, *(Expression(cost, (1, 1)) for cost in program.costs.values()))
     costs = dict.fromkeys(COSTS, 0.0) | {name: a.item() for name, a in zip(program.costs, amounts, strict=True)}
     start, expected = _states(day, model, x)
@@ -55,12 +56,15 @@ def _expected_of_devices(model: DayAhead, x: Floats) -> dict[str, Floats]:
 
 
 def _states(day: Day, model: DayAhead, x: Floats) -> tuple[Start, dict[str, Floats]]:
-    case, gas, values = day.case, model.gas, model.program.values
+    case = day.case
+    gas = model.gas
+    values = model.program.values
     if gas is None:
         return Start(pressure_bar=np.zeros(0), node_mix=np.zeros(0), pipe_mix=[]), {}
     pressure_bar, store_kg = values(x, gas.pressure_bar, model.store_kg)
     node_mix, cell_mix = (np.clip(values(x, *blend.whole), 0, 1) for blend in (gas.node_blend, gas.cell_blend))
-    node_mix, cell_mix = node_mix / node_mix.sum(axis=0), cell_mix / cell_mix.sum(axis=0)
+    node_mix = node_mix / node_mix.sum(axis=0)
+    cell_mix = cell_mix / cell_mix.sum(axis=0)
     pipe_mix = np.split(cell_mix[:, :, 0].T, np.cumsum(day.cells))[:-1]
     names = [*channels("node", case.gas.nodes, "hvf"), *channels("node", case.gas.nodes, "pressure_bar")]
     names += channels("station", case.stations, "store_kg")

@@ -13,8 +13,9 @@ from hcng_base.errors import NoPlanError
 from hcng_base.wording import clock
 from scenarios.schema.gas import INDICES
 
-_BROKEN, _HOLDS_BACK = 1e-4, 0.02  # of a limit's scale; and the share of a relaxation that would go to the broken ones
-_GROSS = 0.1  # of a limit's scale: more than a coarse model and the full model can differ by
+_BROKEN = 1e-4  # of a limit's scale
+_HOLDS_BACK = 0.02  # the share of a limit's relaxation that would go to the broken ones
+_GROSS = 0.1  # of a limit's scale: more than the coarse model and the full one can differ by
 _QUALITIES = tuple(f"/{quantity}" for quantity in ("hvf", *INDICES, "composition_change_per_h"))
 _LISTED = 6
 # What the limits mean that are no key of the case.
@@ -27,6 +28,8 @@ _MEANINGS = {
 
 
 class Conflict(NoPlanError):
+    """There is no plan, and the message names the limits that conflict."""
+
     knots: Flags  # at which a limit breaks
 
 
@@ -36,7 +39,7 @@ class _Finding(NamedTuple):
 
 
 def gross_conflict(coarse: IpoptSolver, knots_s: Floats) -> NoPlanError | None:
-    """A conflict in the cheap model so large that the full one need not be tried.
+    """A conflict in the coarse model so large that the full one need not be tried.
 
     Limits on quality are left out, since one blend for the whole network says little about any node's. Shedding
     load can then be made cheap, which points at the starved load rather than at absurd pressures upstream of it.
@@ -63,7 +66,7 @@ def explain_failure(failed: IpoptSolver, outcome: Termination, knots_s: Floats) 
             "No limits conflict, so a plan should exist: try another --risk, or --preset paper"
             if relaxed.solved
             else "It failed with every limit relaxed too: check that the networks carry their load, with "
-            "`run --controller none`"
+            "a run without a plan"
         )
         return NoPlanError(
             f"Ipopt stopped with {outcome.status} after {outcome.iterations} iterations, with a scaled residual of "
@@ -84,7 +87,7 @@ def _conflict(solver: IpoptSolver, knots_s: Floats) -> Conflict:
     if any(sign in finding.text for finding in broken.values() for sign in (TOP, BOTTOM, "share_of_error")):
         advice += " A higher --risk narrows the band of forecast errors that the plan must cover."
     if any(channel.rpartition("/")[2] in INDICES for channel, _ in broken):
-        advice += " The sources' gas may itself be out of range: `run --controller none` shows its quality."
+        advice += " The sources' gas may itself be out of range: a run without a plan shows its quality."
     knots = np.zeros(len(knots_s), bool)
     for limit, table in zip(solver.rows.limits, solver.rows.by_limit(excess.max(axis=0)), strict=True):
         knots[limit.knots[(table > _BROKEN).any(axis=0)]] = True
@@ -99,9 +102,10 @@ def _findings(rows: Rows, weights: Floats, knots_s: Floats, amounts: bool = Fals
     for side, flat in zip((-1, 1), weights, strict=True):
         for limit, table in zip(rows.limits, rows.by_limit(flat), strict=True):
             for row in np.flatnonzero(table.any(axis=1)):
-                key, worst = (limit.channels[row], side), table[row].argmax()
+                key = (limit.channels[row], side)
+                worst = table[row].argmax()
                 bound = f"at most {limit.high[row, worst]:.4g}" if side > 0 else f"at least {limit.low[row, worst]:.4g}"
-                amount = f" by {table[row, worst] * limit.scale[row, worst]:.3g}" * amounts
+                amount = f" by {table[row, worst] * limit.scale[row, worst]:.3g}" if amounts else ""
                 text = f"{key[0]} ({bound}){amount}, {_when(knots_s[limit.knots[table[row] > 0]])}, {limit.path}"
                 text = text.removesuffix(", ")
                 if meaning := _MEANINGS.get(key[0].rpartition("/")[2]):
@@ -117,4 +121,6 @@ def _when(times_s: Floats) -> str:
 
 def _listed(findings: dict[tuple[str, int], _Finding]) -> list[str]:
     lines = [f"  - {finding.text}" for finding in sorted(findings.values(), reverse=True)]
-    return lines[:_LISTED] + [f"  - and {len(lines) - _LISTED} more"] * (len(lines) > _LISTED)
+    if len(lines) > _LISTED:
+        return [*lines[:_LISTED], f"  - and {len(lines) - _LISTED} more"]
+    return lines

@@ -21,7 +21,10 @@ def linearise(program: Program, x: Floats) -> Problem:
     one variable is followed by tangents. The programme's variables come first, in their own order and scale.
     Preferences and penalties are left out, and a waivable limit gives way as far as it does at `x`.
     """
-    symbols, rows, equations, cost = program.symbols, Rows(program), program.residuals, program.cost
+    symbols = program.symbols
+    rows = Rows(program)
+    equations = program.residuals
+    cost = program.cost
     values = casadi.vertcat(equations, rows.cells)
     hessian, gradient = casadi.hessian(cost, symbols)
     terms = [values, casadi.jacobian(values, symbols), cost, gradient, hessian]
@@ -30,10 +33,14 @@ def linearise(program: Program, x: Floats) -> Problem:
     matrix = sparse.csr_array(jacobian.sparse())
     matrix.data[np.abs(matrix.data) < _NEGLIGIBLE] = 0
     matrix.eliminate_zeros()
-    offset, zeros = at_x.full().ravel() - matrix @ x, np.zeros(equations.numel())
+    offset = at_x.full().ravel() - matrix @ x
+    zeros = np.zeros(equations.numel())
     edges = rows.edges + np.where(rows.waivable, np.maximum(rows.excess(x), 0), 0)
-    row_low, row_high = np.append(zeros, -edges[0]) - offset, np.append(zeros, edges[1]) - offset
-    bounded, scale, slope = np.isfinite(row_low) | np.isfinite(row_high), program.flat("scale"), slope.full().ravel()
+    row_low = np.append(zeros, -edges[0]) - offset
+    row_high = np.append(zeros, edges[1]) - offset
+    bounded = np.isfinite(row_low) | np.isfinite(row_high)
+    scale = program.flat("scale")
+    slope = slope.full().ravel()
     problem = Problem(
         cost=slope,
         constant=float(cost_at_x) - slope @ x,

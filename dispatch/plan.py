@@ -140,10 +140,12 @@ class Plan(_Part):
 
     @property
     def certified(self) -> bool:
+        """Whether it was tried on the plant, and left no limit broken there."""
         return self.certificate is not None and not self.certificate.still_broken
 
     @property
     def summary(self) -> dict[str, Any]:
+        """The cost, the times and the solvers' records, as plain data."""
         return {
             "cost": self.cost,
             "band_sigmas": self.band.sigmas,
@@ -154,6 +156,7 @@ class Plan(_Part):
         } | self.model_dump(include={"commitment", "misocp", "lower_bound"}, exclude_defaults=True)
 
     def save(self, path: str | Path) -> None:
+        """Write the plan as JSON, which `load_plan` reads."""
         write_text(Path(path), self.model_dump_json() + "\n")
 
     def require_case(self, case: Case, origin: object = "the plan") -> None:
@@ -166,7 +169,10 @@ class Plan(_Part):
 
     def _damage(self, case: Case) -> Iterator[str]:
         """Each check relies on those before it, so only the first fault is to be read."""
-        band, start, knots_s, gas = self.band, self.start, self.outlook.knots_s, case.gas
+        band = self.band
+        start = self.start
+        knots_s = self.outlook.knots_s
+        gas = case.gas
         rows = [band.low_mw, band.high_mw, band.slew_mw_min, *self.expected.values()]
         rows += [row for point in self.setpoints.values() for _, row in point]
         rows += [row for _, row in band.ball or ()]

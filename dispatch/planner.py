@@ -35,7 +35,8 @@ def first_plan(case: Case, outlook: Outlook, band: Band, settings: Settings) -> 
     if not len(day.committable):
         planner = Planner(day)
         return planner, planner.solve()
-    committer, first = Committer(day), None
+    committer = Committer(day)
+    first = None
     for _ in range(_MOST_COMMITMENTS):
         try:
             on, search = committer.decide()
@@ -61,13 +62,19 @@ class Planner:
     """
 
     def __init__(self, day: Day, search: Search | None = None) -> None:
-        began_s, outlook, settings = time.perf_counter(), day.outlook, day.settings
-        self._day, self._search, start, self._coarse_s = day, search, None, 0.0
+        began_s = time.perf_counter()
+        outlook = day.outlook
+        settings = day.settings
+        self._day = day
+        self._search = search
+        start = None
+        self._coarse_s = 0.0
         self._waived = False
         if day.coarse.settings != settings:  # it shows which way the gas flows, how fast, and which limits matter
             coarse = build_day_ahead(day.coarse)
             solver = IpoptSolver(coarse.program, waive=True, time_limit_s=settings.time_limit_s)
-            if (outcome := solver.solve_once()).solved:
+            outcome = solver.solve_once()
+            if outcome.solved:
                 start = solver.point
                 self._day = replace(self._day, surplus=start["curtail"].sum(axis=0) > 1e-3 * outlook.rating_mw.sum())
                 if coarse.gas and settings.hvf_model == "nodal":
@@ -126,11 +133,14 @@ class Planner:
 
     def _waive_linepack(self) -> Termination:
         """A case whose loads or pressures end the day unlike they began may leave no way to restore the line pack."""
-        strict, self._waived = self._solver, True
+        strict = self._solver
+        self._waived = True
         self._solver = solver = IpoptSolver(strict.program, strict.point, waive=True, time_limit_s=strict.time_limit_s)
         solver.solve_time_s = strict.solve_time_s
-        outcome, rows = solver.solve(), solver.rows
-        if outcome.solved and (short_mwh := (rows.excess(solver.x) * rows.scale)[:, rows.waivable].max()) > 0:
+        outcome = solver.solve()
+        rows = solver.rows
+        short_mwh = (rows.excess(solver.x) * rows.scale)[:, rows.waivable].max() if outcome.solved else 0.0
+        if short_mwh > 0:
             log.warning(
                 "Warning: no plan restores the line pack. This one ends with %.3g MWh less in the pipes, which its "
                 "cost leaves out, and which matters if the day is repeated.",
@@ -140,7 +150,9 @@ class Planner:
 
     def tighten(self, margins: Margins) -> Plan | None:
         """The plan that stays this far inside the limits, as nearly as any can; None if the solver fails."""
-        began_s, solver, positions = time.perf_counter(), self._solver, self._positions
+        began_s = time.perf_counter()
+        solver = self._solver
+        positions = self._positions
         if not solver.solve(margins).solved:
             return None
         if positions and positions.fall_short(solver, margins):
@@ -160,10 +172,8 @@ class Planner:
         return with_lower_bound(plan, self._day, waived=self._waived)
 
     def _plan(self, began_s: float) -> Plan:
-        plan, solve_time_s = (
-            assemble(self._day, self._model, self._solver.x),
-            self._coarse_s + self._solver.solve_time_s,
-        )
+        plan = assemble(self._day, self._model, self._solver.x)
+        solve_time_s = self._coarse_s + self._solver.solve_time_s
         self._busy_s += time.perf_counter() - began_s
         times = {"build_time_s": self._busy_s - solve_time_s, "solve_time_s": solve_time_s}
         times["solve_time_s"] += self._search.time_s if self._search else 0

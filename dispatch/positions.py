@@ -28,7 +28,8 @@ from scenarios.schema.case import Case
 log = logging.getLogger(__name__)
 _UNIT_PU = 0.01  # voltages are counted in this, which is about a tap's step
 KNOT_PRICE, MIDWAY_PRICE = 300.0, 30.0  # of a unit beyond a limit, where straying by a unit costs 1
-_GAP, _SEARCH_S = 0.05, 10.0  # the aim is nearness and not cost, so the last few percent are worth nothing
+_GAP = 0.05  # the aim is nearness and not cost, so the last few percent are worth nothing
+_SEARCH_S = 10.0
 _SECANTS = np.arange(-2, 3)
 _SLACK_PU = 1e-6
 
@@ -47,9 +48,12 @@ class Rounding(NamedTuple):
 
     def nearest(self, effort: Effort) -> Floats:
         """Of each knot's many voltage limits, only those that a solution has broken join the problem."""
-        base, (places, weights, high) = self._problem(), self._voltage_rows()
-        watched, x = np.zeros(high.shape, bool), np.zeros(len(base.cost))
-        x[: self.near.size], start = self.near.ravel(), None
+        base = self._problem()
+        places, weights, high = self._voltage_rows()
+        watched = np.zeros(high.shape, bool)
+        x = np.zeros(len(base.cost))
+        x[: self.near.size] = self.near.ravel()
+        start = None
         while True:
             excess = np.where(watched, -np.inf, (weights * x[places]).sum(axis=-1) - high)
             least = -1.0 if start is None else _SLACK_PU / _UNIT_PU
@@ -64,7 +68,8 @@ class Rounding(NamedTuple):
                     f"{found.solver} found no whole positions for the taps and capacitors, and ended with: "
                     f"{found.status.value}; raise --time-limit-s, or try another --solver"
                 )
-            x, start = found.x, np.where(base.whole, np.round(found.x), np.nan)
+            x = found.x
+            start = np.where(base.whole, np.round(found.x), np.nan)
 
     @property
     def _places(self) -> Ints:
@@ -73,7 +78,9 @@ class Rounding(NamedTuple):
 
     def _problem(self) -> Problem:
         """Minimise Σ (a step's mean effect on the voltages) × (position - near)², plus the price of each excess."""
-        (position, moves, square), (_, knots), size = self._places, self.near.shape, self.near.size
+        position, moves, square = self._places
+        _, knots = self.near.shape
+        size = self.near.size
         low, high = (np.repeat(bound.ravel(), knots).astype(float) for bound in (self.low, self.high))
         empty = np.zeros(0)
         problem = Problem(np.zeros(size), low, high, np.ones(size, bool), sparse.csr_array((0, size)), empty, empty)
@@ -85,7 +92,8 @@ class Rounding(NamedTuple):
             problem = with_rows(problem, steps, [sign, -sign, -1], high=0)
         for counted in self.counted:
             problem = with_rows(problem, moves[:, counted], 1, high=self.most_moves.ravel())
-        near, pairs = self.near.ravel(), np.column_stack([position.ravel(), square.ravel()])
+        near = self.near.ravel()
+        pairs = np.column_stack([position.ravel(), square.ravel()])
         for left in np.floor(near) + _SECANTS[:, None]:  # chords between whole numbers give the tightest relaxation
             slope = 2 * (left - near) + 1
             weights = np.column_stack([-slope, np.ones(size)])
@@ -98,13 +106,16 @@ class Rounding(NamedTuple):
         The plant switches between knots. If the load of mid-period keeps the limits with each device at the position
         of either end, then so does all of the period: that is the mean of both ends, give or take half of each move.
         """
-        (position, moves, _), (buses, knots, devices) = self._places, self.rise_pu.shape
-        after, rise = np.roll(np.arange(knots), -1), self.rise_pu / _UNIT_PU
+        position, moves, _ = self._places
+        buses, knots, devices = self.rise_pu.shape
+        after = np.roll(np.arange(knots), -1)
+        rise = self.rise_pu / _UNIT_PU
         rows = []
         for kind, (midway, side) in enumerate([(False, 0), (False, 1), (True, 0), (True, 1)]):
             toward = (2 * side - 1) * rise
             room = (self.room_pu[side] - (0 if midway else self.margin_pu[side])) / _UNIT_PU
-            high, weights = room + (toward * self.near.T).sum(axis=-1), [toward, 0 * rise, 0 * rise]
+            high = room + (toward * self.near.T).sum(axis=-1)
+            weights = [toward, 0 * rise, 0 * rise]
             if midway:
                 high = np.where(after > 0, (high + high[:, after]) / 2, np.inf)
                 weights = [toward / 2, toward[:, after] / 2, np.abs(rise) / 2]
@@ -123,16 +134,20 @@ def voltage_rise_pu(case: Case, model: GridModel) -> Floats:
     """
     assert case.voltage_control
     assert case.grid
-    control, wiring, size = case.voltage_control, Wiring.of(case), model.size
+    control = case.voltage_control
+    wiring = Wiring.of(case)
+    size = model.size
     v = sparse.diags_array(np.exp(1j * model.dc_angles_rad(np.zeros((size, 1)))[:, 0]))
     terms = v @ (model.y_bus @ v).conj()
     own = sparse.diags_array(terms.sum(axis=1))
-    by_angle, by_voltage = 1j * (own - terms), own + terms
+    by_angle = 1j * (own - terms)
+    by_voltage = own + terms
     jacobian = sparse.block_array([[by_angle.real, by_voltage.real], [by_angle.imag, by_voltage.imag]], format="csr")
     limited = np.isfinite(column(case.units, "q_max_mvar") - column(case.units, "q_min_mvar"))[:, 0]
     holding = model.holds_voltage & (model.unit_node >= 0) & ~(limited & case.grid.reactive_limits)
     known = np.concatenate([model.slack_nodes, size + model.slack_nodes, size + model.unit_node[holding]])
-    free, taps = np.setdiff1d(np.arange(2 * size), known), len(control.tap_changers)
+    free = np.setdiff1d(np.arange(2 * size), known)
+    taps = len(control.tap_changers)
     change, fed = np.zeros((2, 2 * size, len(control.stepped)))
     nodes = np.arange(size)[:, None]
     change[size:, :taps] = (nodes == model.bus_node[wiring.tap_bus]) * column(control.tap_changers, "step_pu").T
@@ -146,17 +161,22 @@ class Positions:
     """Fixes the positions in a smooth programme. Each choice is made around a solver's latest point."""
 
     def __init__(self, day: Day, solver: IpoptSolver) -> None:
-        self._day, self._program = day, solver.program
-        self._free, models = solver.program.variables[POSITION], Topology.of(day).models
+        self._day = day
+        self._program = solver.program
+        self._free = solver.program.variables[POSITION]
+        models = Topology.of(day).models
         rise_pu = {model: voltage_rise_pu(day.case, model) for model in dict.fromkeys(models)}
         self._rise_pu = np.stack([rise_pu[model] for model in models], axis=1)
         self.fixed: Floats | None = None
 
     def choose(self, solver: IpoptSolver, margins: Margins | None = None) -> bool:
         """Returns whether any position has changed."""
-        day, control, free = self._day, self._day.case.voltage_control, self._free
+        day = self._day
+        control = self._day.case.voltage_control
+        free = self._free
         assert control
-        near, room_pu = solver.point[POSITION], self._by_bus(solver.rows.headroom(solver.x, len(day.knots)), np.inf)
+        near = solver.point[POSITION]
+        room_pu = self._by_bus(solver.rows.headroom(solver.x, len(day.knots)), np.inf)
         rounding = Rounding(
             near=near,
             low=free.low[:, :1],
@@ -168,11 +188,13 @@ class Positions:
             margin_pu=self._by_bus(margins or {}, 0.0),
         )
         effort = Effort.of(day.settings)._replace(gap=_GAP, time_limit_s=day.settings.time_limit_s or _SEARCH_S)
-        before, chosen = self.fixed, rounding.nearest(effort)
+        before = self.fixed
+        chosen = rounding.nearest(effort)
         self.fix(chosen)
         return before is None or bool((chosen != before).any())
 
     def fix(self, positions: Floats) -> None:
+        """Hold the programme's positions at these values."""
         self.fixed = positions
         self._program.variables[POSITION] = self._free._replace(low=positions, high=positions)
 
@@ -184,5 +206,6 @@ class Positions:
         )
 
     def _by_bus(self, amounts: Margins, default: float) -> Floats:
-        missing, buses = np.full(len(self._day.knots), default), self._day.case.network.buses
+        missing = np.full(len(self._day.knots), default)
+        buses = self._day.case.network.buses
         return np.array([[amounts.get((f"bus/{bus}/vm_pu", side), missing) for bus in buses] for side in (-1, 1)])

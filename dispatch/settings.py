@@ -95,6 +95,7 @@ class Settings(BaseModel):
         return self.model_copy(update={"robust": True}) if self.robust is None and not lacking else self
 
     def require_known_set(self) -> None:
+        """Raises `InputError` if `ambiguity` names no set."""
         if self.ambiguity not in AMBIGUITY_SETS:
             raise InputError(f"there is no ambiguity set {self.ambiguity!r}; {suggest(self.ambiguity, AMBIGUITY_SETS)}")
 

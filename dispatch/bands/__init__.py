@@ -37,8 +37,10 @@ def fit_band(outlook: Outlook, settings: Settings, case: Case | None = None, his
     Only `bonferroni` needs the case. Without a history, the data-driven sets sample the outlook's error model.
     """
     settings.require_known_set()
-    sigma_mw, forecast_mw = outlook.total_sigma_mw, outlook.forecast_mw.sum(axis=0)
-    sigmas, errors = None, []
+    sigma_mw = outlook.total_sigma_mw
+    forecast_mw = outlook.forecast_mw.sum(axis=0)
+    sigmas = None
+    errors = []
     if settings.ambiguity not in RADIUS_SETS:
         sigmas = _half_width_sigmas(settings, case)
         below_mw = above_mw = sigmas * sigma_mw
@@ -48,7 +50,8 @@ def fit_band(outlook: Outlook, settings: Settings, case: Case | None = None, his
         errors = [known(table) for table in (history or History.sampled(outlook)).in_sigmas(outlook)]
         low_mw, high_mw = np.array([_edges_sigmas(values, settings) for values in errors]).T * sigma_mw
         below_mw, above_mw = np.maximum(-low_mw, 0), np.maximum(high_mw, 0)  # the schedule itself must be feasible
-    low_mw, high_mw = -_clipped(below_mw, forecast_mw), _clipped(above_mw, outlook.rating_mw.sum() - forecast_mw)
+    low_mw = -_clipped(below_mw, forecast_mw)
+    high_mw = _clipped(above_mw, outlook.rating_mw.sum() - forecast_mw)
     return Band(
         low_mw=low_mw,
         high_mw=high_mw,
@@ -96,7 +99,8 @@ def _clipped(wanted_mw: Floats, possible_mw: Floats) -> Floats:
 
     That happens at dawn and dusk, where the forecast falls to zero but its error does not.
     """
-    edge_mw, spare_mw = np.minimum(wanted_mw, possible_mw), possible_mw - wanted_mw
+    edge_mw = np.minimum(wanted_mw, possible_mw)
+    spare_mw = possible_mw - wanted_mw
     for k in np.flatnonzero(spare_mw[:-1] * spare_mw[1:] < 0):
         late = spare_mw[k] / (spare_mw[k] - spare_mw[k + 1])
         line_mw, corner_mw = (row[k] + late * (row[k + 1] - row[k]) for row in (edge_mw, wanted_mw))

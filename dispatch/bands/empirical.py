@@ -12,7 +12,8 @@ _NARROWEST_KERNEL = 1e-3  # in sigmas: for errors that are all alike
 
 def box_edges(errors: Floats, risk: float) -> tuple[float, float]:
     """The narrowest interval that leaves out at most half the risk's share of the errors on each side."""
-    ordered, left_out = np.sort(errors), int(risk / 2 * len(errors))
+    ordered = np.sort(errors)
+    left_out = int(risk / 2 * len(errors))
     return float(ordered[left_out]), float(ordered[-1 - left_out])
 
 
@@ -28,14 +29,16 @@ def wasserstein_edges(errors: Floats, risk: float, radius: float) -> tuple[float
     if radius == 0:
         return low, high
     # The cost is convex and piecewise linear in the widening: one line for each count of errors still outside.
-    share, cost = np.cumsum(carried[::-1]), np.cumsum((carried * depth)[::-1])
+    share = np.cumsum(carried[::-1])
+    cost = np.cumsum((carried * depth)[::-1])
     widening = max(float(((radius - cost[share > 0]) / share[share > 0]).min()), 0.0)
     return low - widening, high + widening
 
 
 def kl_edges(errors: Floats, risk: float, radius: float) -> tuple[float, float]:
     """Zhao's (37), (38) and (47): laws within a Kullback-Leibler divergence of a Gaussian kernel density estimate."""
-    log_tail, width = _log_reference_risk(risk, radius) - log(2), kernel_width(errors)
+    log_tail = _log_reference_risk(risk, radius) - log(2)
+    width = kernel_width(errors)
     return -_upper_quantile(-errors, width, log_tail), _upper_quantile(errors, width, log_tail)
 
 

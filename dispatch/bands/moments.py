@@ -17,7 +17,8 @@ def one_sided_sigmas(risk: float, gamma1: float, gamma2: float) -> float:
     gamma1 = min(gamma1, 0.75 * gamma2 * (1 - 1e-9))  # no unimodal law has a larger mean
     if 2.25 * gamma2 * risk < gamma1:
         return 2 / 3 * sqrt(gamma2 / risk)
-    variance, mean = 3 * gamma2 - 4 * gamma1, 2 * sqrt(gamma1)
+    variance = 3 * gamma2 - 4 * gamma1
+    mean = 2 * sqrt(gamma1)
     lean = (sqrt(risk * mean**2 + 3 * (1 - risk) * variance) - sqrt(risk) * mean) ** 2 / (9 * variance)
     return (sqrt(mean**2 + 3 * (1 / risk - 1) * variance) + 2 * mean) * (1 - risk - lean) / 3
 

@@ -37,11 +37,13 @@ class Committer:
 
     def __init__(self, day: Day) -> None:
         began_s = time.perf_counter()
-        self._linear, self._effort = LinearDay.of(day), Effort.of(day.settings)
+        self._linear = LinearDay.of(day)
+        self._effort = Effort.of(day.settings)
         self._search_effort = self._effort._replace(time_limit_s=self._effort.time_limit_s or _SEARCH_S)
         self._per_mwh = column(day.case.renewables, "curtailment_per_mwh").max(initial=0)
         self._mismatch = len(self._linear.problem.cost)  # its place
-        self._master, self._scenarios = with_amounts(self._linear.problem, np.array([self._per_mwh])), 0
+        self._master = with_amounts(self._linear.problem, np.array([self._per_mwh]))
+        self._scenarios = 0
         self._networks = np.pad(self._linear.networks, ((0, 0), (0, 1)))
         self._fraction = day.case.uncertainty.box_fraction if day.settings.robust else None
         if self._fraction is not None:
@@ -77,7 +79,8 @@ class Committer:
 
     def run_more_than(self, on: Flags, knots: Flags) -> bool:
         """From now on, run one more unit at each of these knots. Returns whether any was left to run."""
-        places, running = self._linear.places(ON), on[self._linear.day.committable].sum(axis=0)
+        places = self._linear.places(ON)
+        running = on[self._linear.day.committable].sum(axis=0)
         knots = knots & (running < self._master.high[places].sum(axis=0))
         self._master = with_rows(self._master, places.T[knots], 1, low=running[knots] + 1)
         return bool(knots.any())
@@ -112,13 +115,16 @@ class Committer:
 
     def _add_scenario(self, corner: Floats, *, may_shed: bool) -> None:
         """Yan's (63)."""
-        recourse, first = self._recourse, len(self._master.cost)
+        recourse = self._recourse
+        first = len(self._master.cost)
         stage = recourse.facing(recourse.mismatch(), corner)
         if not may_shed:
             stage = replace(stage, high=np.where(recourse.shed_mwh > 0, 0, stage.high))
         self._master = with_stage(self._master, stage, self._linear.decisions, recourse.linear.decisions)
         if may_shed:
             counted = np.flatnonzero(stage.cost)
-            places, weights = np.append(first + counted, self._mismatch), np.append(stage.cost[counted], -1)
+            places = np.append(first + counted, self._mismatch)
+            weights = np.append(stage.cost[counted], -1)
             self._master = with_rows(self._master, places[None], weights, high=stage.cost[self._box.places] @ corner)
-        self._networks, self._scenarios = np.hstack([self._networks, recourse.linear.networks]), self._scenarios + 1
+        self._networks = np.hstack([self._networks, recourse.linear.networks])
+        self._scenarios = self._scenarios + 1

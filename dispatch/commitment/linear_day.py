@@ -19,6 +19,8 @@ from hcng_base.errors import NoPlanError
 
 
 class LinearDay(NamedTuple):
+    """A day's model, and its first-order expansion as a mixed-integer linear problem."""
+
     day: Day
     model: DayAhead
     problem: Problem
@@ -42,6 +44,7 @@ class LinearDay(NamedTuple):
         return None if outcome.solved else explain_failure(solver, outcome, self.day.outlook.knots_s)
 
     def places(self, name: str) -> Ints:
+        """The problem's columns that hold the programme's variable of that name."""
         return self.model.program.variables[name].places
 
     @property
@@ -52,13 +55,15 @@ class LinearDay(NamedTuple):
     @property
     def networks(self) -> Flags:
         """Two rows: which variables are the gas network's, and which are voltage angles."""
-        program, found = self.model.program, np.zeros((2, len(self.problem.cost)), bool)
+        program = self.model.program
+        found = np.zeros((2, len(self.problem.cost)), bool)
         found[0, self.model.first_gas_place : program.size] = True
         for name in (name for name in program.variables if name.startswith(ANGLE)):
             found[1, self.places(name)] = True
         return found
 
     def units_on(self, x: Floats) -> Flags:
+        """Whether each unit runs at each knot, at the solution `x`."""
         on = self.day.units_on.copy()
         on[self.day.committable] = x[self.places(ON)] > 0.5
         return on

@@ -23,6 +23,8 @@ _SHED_WEIGHT = 1e3  # of the dearest MWh, so that load is shed only where nothin
 
 
 class Redispatch(NamedTuple):
+    """The second stage's plan for one outcome of the error, and the energy that it sheds and curtails."""
+
     shed_mwh: float
     curtailed_mwh: float
     plan: Plan  # for that one day: its cost, starting state and schedules, with the day's output as the forecast
@@ -37,10 +39,12 @@ class Recourse:
     def __init__(self, day: Day) -> None:
         no_band = replace(day, settings=day.settings.model_copy(update={"participants": "nobody"}))
         self.linear = linear = LinearDay.of(no_band, deficits=True)
-        program, size = linear.model.program, len(linear.problem.cost)
+        program = linear.model.program
+        size = len(linear.problem.cost)
         slope = casadi.evalf(casadi.gradient(program.totals[DEFICIT], program.symbols)).full().ravel()
         self.shed_mwh = np.pad(slope, (0, size - len(slope)))  # for each unit of each variable
-        self._day, self._curtail = day, program.variables["curtail"]
+        self._day = day
+        self._curtail = program.variables["curtail"]
 
     @classmethod
     def of_plan(cls, case: Case, plan: Plan) -> "Recourse":
@@ -51,7 +55,9 @@ class Recourse:
 
     def redispatch(self, available_mw: Floats) -> Redispatch:
         """The cheapest day that sheds least, given each site's output at each knot."""
-        day, linear, curtail = self._day, self.linear, self._curtail
+        day = self._day
+        linear = self.linear
+        curtail = self._curtail
         problem = self.facing(linear.committed(day.units_on), self._least(available_mw))
         dearest_per_mwh = np.abs(problem.cost[linear.places("unit")] / self._unit_mwh).max() or 1.0
         priced = replace(problem, cost=problem.cost + _SHED_WEIGHT * dearest_per_mwh * self.shed_mwh)
@@ -83,14 +89,16 @@ class Recourse:
 
         Curtailment counts from its variable's lower bound, which the constant leaves out.
         """
-        cost, priced = self.shed_mwh.copy(), column(self._day.case.renewables, "curtailment_per_mwh") > 0
+        cost = self.shed_mwh.copy()
+        priced = column(self._day.case.renewables, "curtailment_per_mwh") > 0
         cost[self._curtail.places] = self._site_mwh * priced
         problem = self.linear.problem if on is None else self.linear.committed(on)
         return replace(problem, cost=cost, constant=0.0)
 
     def box(self, fraction: float) -> UncertaintyBox:
         """Yan's (59), within each site's rating. A MWh less at a site is at worst a MWh lacking there."""
-        outlook, places = self._day.outlook, self._curtail.places.ravel()
+        outlook = self._day.outlook
+        places = self._curtail.places.ravel()
         most_mw = np.minimum((1 + fraction) * outlook.forecast_mw, outlook.rating_mw[:, None])
         least, most = (self._least(mw).ravel() for mw in (most_mw, (1 - fraction) * outlook.forecast_mw))
         return UncertaintyBox(places, least, most, self._site_mwh.ravel())

@@ -28,10 +28,12 @@ def with_lower_bound(plan: Plan, day: Day, *, waived: bool = False) -> Plan:
     The sines of AC power flow have no useful envelope here. An AC plan gets the bound of the DC model with one HVF,
     which is no bound on its own cost, and so no gap.
     """
-    began_s, own = time.perf_counter(), day.settings.power_flow == "dc" or not day.case.grid
+    began_s = time.perf_counter()
+    own = day.settings.power_flow == "dc" or not day.case.grid
     model = "the model that this plan was solved on"
     if not own:
-        day, model = day.coarse, "the model with a DC grid and one HVF, not this plan's AC model"
+        day = day.coarse
+        model = "the model with a DC grid and one HVF, not this plan's AC model"
     if len(day.committable):
         model += ", with units running when this plan runs them"
     cost = least_cost(lift(build_day_ahead(day).program, waive=waived), day.settings.time_limit_s)

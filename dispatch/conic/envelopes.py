@@ -25,9 +25,12 @@ class Relaxation:
     """As it stands, it holds every point of the programme that lies in the box. Subclasses restrict it."""
 
     def __init__(self, lifted: Lifted, box: Box) -> None:
-        self.lifted, self.low, self.high = lifted, box.low.tolist(), box.high.tolist()
+        self.lifted = lifted
+        self.low = box.low.tolist()
+        self.high = box.high.tolist()
         self.cost_scale = float(abs(lifted.cost).max(initial=0)) or 1.0
-        self.cost, self.whole = (lifted.cost / self.cost_scale).tolist(), [False] * len(lifted.cost)
+        self.cost = (lifted.cost / self.cost_scale).tolist()
+        self.whole = [False] * len(lifted.cost)
         self.rows: list[Row] = []
         self.cones: list[Cone] = []
 
@@ -60,6 +63,7 @@ class Relaxation:
         )
 
     def column(self, low: float, high: float, *, cost: float = 0.0, whole: bool = False) -> int:
+        """Add a variable, and return its column."""
         self.low.append(low)
         self.high.append(high)
         self.cost.append(cost)
@@ -67,6 +71,7 @@ class Relaxation:
         return len(self.cost) - 1
 
     def row(self, terms: Mapping[int, float], low: float = -np.inf, high: float = np.inf) -> None:
+        """Add the constraint low ≤ Σ weight × variable ≤ high, with the weights given by column."""
         self.rows.append(({column: weight for column, weight in terms.items() if weight}, low, high))
 
     def add_product(self, z: int, x: int, y: int) -> None:

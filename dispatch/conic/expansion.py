@@ -31,7 +31,9 @@ class Expansion(Relaxation):
 
     def __init__(self, lifted: Lifted, box: Box, levels: Levels, reference: Reference | None) -> None:
         super().__init__(lifted, box)
-        self.levels, self.reference, self._pressure_squares = levels, reference, lifted.pressure_squares()
+        self.levels = levels
+        self.reference = reference
+        self._pressure_squares = lifted.pressure_squares()
         self._directions: dict[int, int] = {}
         self._digits: dict[int, tuple[float, dict[int, float]]] = {}
         for w, lowest, step in zip(levels.columns.tolist(), levels.lowest, levels.step, strict=True):
@@ -53,6 +55,7 @@ class Expansion(Relaxation):
         self.row(terms, 0, 0)
 
     def add_square(self, z: int, x: int) -> None:
+        """z ≥ x². For a pressure, add the penalised concave side about the reference as well."""
         super().add_square(z, x)
         if self.reference and z in self._pressure_squares:
             self._add_concave_side(z, x, self.reference.z[x], self.reference.penalty)
@@ -62,12 +65,14 @@ class Expansion(Relaxation):
         super().add_signed_square(z, x, 0.0)
 
     def add_part(self, x: int, sign: int, part: int) -> int:
+        """As in the relaxation, with the penalised concave side of the part's square about the reference."""
         square = super().add_part(x, sign, part)
         if self.reference:
             self._add_concave_side(square, part, max(sign * self.reference.z[x], 0), self.reference.penalty)
         return square
 
     def add_direction(self, x: int) -> int:
+        """A binary variable for the direction of the flow `x`."""
         self._directions[x] = self.column(0, 1, whole=True)
         return self._directions[x]
 

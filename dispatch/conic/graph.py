@@ -18,6 +18,8 @@ class Instruction(NamedTuple):
 
 
 class UntranslatableError(InputError):
+    """The programme uses an operation that has no conic form."""
+
     def __init__(self, what: str) -> None:
         super().__init__(
             f"the model of this case uses {what}, which has no conic form here; "
@@ -33,7 +35,8 @@ def instructions_of(symbols: Any, column: Any) -> tuple[dict[int, Instruction], 
     outputs = [0] * column.numel()
     for k in range(function.n_instructions()):
         name = _NAMES[function.instruction_id(k)]
-        reads, writes = function.instruction_input(k), function.instruction_output(k)
+        reads = function.instruction_input(k)
+        writes = function.instruction_output(k)
         if name == "output":
             outputs[writes[1]] = held[reads[0]]
             continue
@@ -55,7 +58,8 @@ def instructions_of(symbols: Any, column: Any) -> tuple[dict[int, Instruction], 
 
 def _simplified(instruction: Instruction, instructions: list[Instruction]) -> Instruction:
     """Every kind of power becomes `power`, and x √(x² + r²) becomes `signed square`."""
-    name, operands = instruction.operation, instruction.operands
+    name = instruction.operation
+    operands = instruction.operands
     if exponent := {"sq": 2.0, "sqrt": 0.5, "inv": -1.0}.get(name):
         return Instruction("power", operands, exponent)
     if name in ("pow", "constpow") and instructions[operands[1]].operation == "const":
@@ -69,7 +73,10 @@ def _simplified(instruction: Instruction, instructions: list[Instruction]) -> In
 
 def _rounding(root: Instruction, x: int, instructions: list[Instruction]) -> float | None:
     """r, if `root` is √(x² + r²)."""
-    if (root.operation, root.number) != ("power", 0.5) or (total := instructions[root.operands[0]]).operation != "add":
+    if (root.operation, root.number) != ("power", 0.5):
+        return None
+    total = instructions[root.operands[0]]
+    if total.operation != "add":
         return None
     constant, square = sorted(instructions[operand] for operand in total.operands)
     matches = constant.operation == "const" and constant.number > 0 and square == Instruction("power", (x,), 2.0)

@@ -13,10 +13,13 @@ _HUGE = 1e4  # times a column's usual size: a bound this far out would only spoi
 
 
 class Box(NamedTuple):
+    """An interval for each column, with interval arithmetic."""
+
     low: Floats
     high: Floats
 
     def at(self, columns: Ints) -> "Box":
+        """The intervals of those columns."""
         return Box(self.low[columns], self.high[columns])
 
     def narrow(self, columns: Ints, to: "Box") -> None:
@@ -25,10 +28,12 @@ class Box(NamedTuple):
         np.fmin.at(self.high, columns, to.high + _OUTWARD * abs(to.high))
 
     def times(self, other: "Box") -> "Box":
+        """The range of the product, where 0 × ∞ is 0."""
         corners = np.array([np.where((a == 0) | (b == 0), 0, a * b) for a in self for b in other])
         return Box(corners.min(axis=0), corners.max(axis=0))
 
     def over(self, other: "Box") -> "Box":
+        """The range of the quotient, which is unbounded if the divisor may be zero."""
         low, high = self.times(Box(1 / other.high, 1 / other.low))
         safe = (other.low > 0) | (other.high < 0)
         return Box(np.where(safe, low, -np.inf), np.where(safe, high, np.inf))
@@ -57,10 +62,13 @@ def _through_rows(lifted: Lifted, box: Box, folded: Ints) -> None:
 
     The `folded` products w y count as y with an uncertain weight, so that a y + b w y bounds y as (a + b w) y does.
     """
-    entries, width = lifted.matrix.tocoo(), len(box.low)
-    stands_for, factor = np.arange(width), Box(np.ones(width), np.ones(width))
+    entries = lifted.matrix.tocoo()
+    width = len(box.low)
+    stands_for = np.arange(width)
+    factor = Box(np.ones(width), np.ones(width))
     product, fraction, other = folded.T
-    stands_for[product], (factor.low[product], factor.high[product]) = other, box.at(fraction)
+    stands_for[product] = other
+    factor.low[product], factor.high[product] = box.at(fraction)
     places, merged = np.unique(entries.row.astype(np.int64) * width + stands_for[entries.col], return_inverse=True)
     rows, columns = np.divmod(places, width)
     shares = factor.at(entries.col).times(Box(entries.data, entries.data))
@@ -87,7 +95,8 @@ def _through_products(box: Box, product: Ints, first: Ints, second: Ints) -> Non
 
 def _through_powers(lifted: Lifted, box: Box) -> None:
     atoms = lifted.atoms(Power)
-    power, base = np.array(list(atoms), int), np.array([atom.base for atom in atoms.values()], int)
+    power = np.array(list(atoms), int)
+    base = np.array([atom.base for atom in atoms.values()], int)
     exponent = np.array([atom.exponent for atom in atoms.values()])
     np.maximum.at(box.low, np.append(power, base[exponent != 2]), 0)
     low, high = box.at(base)
@@ -99,7 +108,8 @@ def _through_powers(lifted: Lifted, box: Box) -> None:
 
 def _through_signed_squares(lifted: Lifted, box: Box) -> None:
     atoms = lifted.atoms(SignedSquare)
-    square, base = np.array(list(atoms), int), np.array([atom.base for atom in atoms.values()], int)
+    square = np.array(list(atoms), int)
+    base = np.array([atom.base for atom in atoms.values()], int)
     rounding = np.array([atom.rounding for atom in atoms.values()])
     half = rounding**2 / 2
     box.narrow(square, Box(*(x * np.hypot(x, rounding) for x in box.at(base))))

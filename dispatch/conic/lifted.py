@@ -16,10 +16,12 @@ class Affine(NamedTuple):
     constant: float = 0.0
 
     def times(self, factor: float) -> "Affine":
+        """factor × self."""
         terms = {column: factor * weight for column, weight in self.terms.items()} if factor else {}
         return Affine(terms, factor * self.constant)
 
     def plus(self, other: "Affine", factor: float = 1.0) -> "Affine":
+        """self + factor × other, without the terms that cancel."""
         terms = dict(self.terms)
         for column, weight in other.terms.items():
             if total := terms.pop(column, 0.0) + factor * weight:
@@ -27,6 +29,7 @@ class Affine(NamedTuple):
         return Affine(terms, self.constant + factor * other.constant)
 
     def value(self, z: Floats) -> float:
+        """constant + Σ weight × z[column]."""
         return self.constant + sum(weight * z[column] for column, weight in self.terms.items())
 
 
@@ -37,6 +40,7 @@ class Quotient(NamedTuple):
     denominator: Affine
 
     def value(self, z: Floats) -> float:
+        """The numerator over the denominator, at the point `z`."""
         return self.numerator.value(z) / self.denominator.value(z)
 
 
@@ -47,6 +51,7 @@ class Product(NamedTuple):
     second: int
 
     def value(self, z: Floats) -> float:
+        """z[first] × z[second]."""
         return z[self.first] * z[self.second]
 
 
@@ -58,6 +63,7 @@ class Power:
     exponent: float
 
     def value(self, z: Floats) -> float:
+        """z[base] to the exponent. Except for a square, the base is kept above zero."""
         return (z[self.base] if self.exponent == 2 else max(z[self.base], 1e-12)) ** self.exponent
 
 
@@ -69,6 +75,7 @@ class SignedSquare:
     rounding: float
 
     def value(self, z: Floats) -> float:
+        """x √(x² + rounding²), for x = z[base]."""
         return z[self.base] * np.hypot(z[self.base], self.rounding)
 
 
@@ -96,6 +103,7 @@ class Lifted:
     constant: float
 
     def atoms(self, kind: type[Kind]) -> dict[int, Kind]:
+        """The definitions of one kind, by the column that each defines."""
         return {column: atom for column, atom in self.definitions.items() if isinstance(atom, kind)}
 
     def complete(self, x: Floats, *, rounded: bool = True) -> Floats:
@@ -118,7 +126,8 @@ class Lifted:
 
     def pipe_law_residual_bar(self, x: Floats) -> float:
         """The most that the higher end pressure of any pipe must move for its law to hold, with q |q| unrounded."""
-        z, per_bar = self.complete(x, rounded=False), np.zeros(len(self.cost))
+        z = self.complete(x, rounded=False)
+        per_bar = np.zeros(len(self.cost))
         for column, square in self.pressure_squares().items():
             per_bar[column] = 2 * z[square.base] / self.scale[square.base]
         if not per_bar.any():

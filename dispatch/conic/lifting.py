@@ -22,12 +22,15 @@ def lift(program: Program, *, waive: bool = False) -> Lifted:
 
     Mole fractions are kept between 0 and 1: the programme gives them more room only for Ipopt's steps.
     """
-    rows, scale = Rows(program), program.flat("scale")
+    rows = Rows(program)
+    scale = program.flat("scale")
     fractions = program.flat("fraction") > 0
     low, high = program.flat("low"), program.flat("high")
-    low[fractions], high[fractions] = low[fractions].clip(min=0), high[fractions].clip(max=1)
+    low[fractions] = low[fractions].clip(min=0)
+    high[fractions] = high[fractions].clip(max=1)
     kept = np.isfinite(rows.edges).any(axis=0) & ~(rows.waivable & waive)
-    plain, general = kept & (rows.places >= 0), np.flatnonzero(kept & (rows.places < 0))
+    plain = kept & (rows.places >= 0)
+    general = np.flatnonzero(kept & (rows.places < 0))
     rows.narrow(low, high, plain)
     lifter = _Lifter(low / scale, high / scale, fractions)
     limited = rows.cells[general.tolist(), 0] if len(general) else casadi.MX(0, 1)
@@ -47,6 +50,7 @@ def lift(program: Program, *, waive: bool = False) -> Lifted:
 
 
 def matrix_of(rows: Sequence[Row], width: int) -> tuple[sparse.csr_array, Floats, Floats]:
+    """The rows as a sparse matrix, with their lower and upper bounds."""
     weights = np.array([weight for terms, _, _ in rows for weight in terms.values()], float)
     columns = np.array([column for terms, _, _ in rows for column in terms], int)
     firsts = np.cumsum([0, *(len(terms) for terms, _, _ in rows)])
@@ -58,7 +62,9 @@ class _Lifter:
     """Arithmetic on affine forms. What is not affine becomes a new column of order one, and is never made twice."""
 
     def __init__(self, low: Floats, high: Floats, fractions: Flags) -> None:
-        self.low, self.high, self.fractions = low, high, set(np.flatnonzero(fractions).tolist())
+        self.low = low
+        self.high = high
+        self.fractions = set(np.flatnonzero(fractions).tolist())
         self.definitions: dict[int, Definition] = {}
         self.rows: list[Row] = []
         self.from_flows: set[int] = set()  # signed squares, and their products
@@ -100,7 +106,9 @@ class _Lifter:
         balance of hydrogen, without which a relaxation would sell hydrogen as natural gas. This is the reduced
         reformulation-linearisation technique of Liberti and Pantelides (2006).
         """
-        partners, rows_with, mixed = defaultdict(set), defaultdict(list), set(self.fractions)
+        partners = defaultdict(set)
+        rows_with = defaultdict(list)
+        mixed = set(self.fractions)
         for column, atom in self.definitions.items():
             if isinstance(atom, Product) and atom.first in self.fractions:
                 partners[atom.first].add(atom.second)
@@ -122,7 +130,8 @@ class _Lifter:
                 done.update(ready)
 
     def result(self, scale: Floats, cost: Affine, pipe_laws: list[int]) -> Lifted:
-        width, endless = len(scale) + len(self.definitions), np.full(len(self.definitions), np.inf)
+        width = len(scale) + len(self.definitions)
+        endless = np.full(len(self.definitions), np.inf)
         return Lifted(
             scale,
             self.definitions,
@@ -167,7 +176,8 @@ class _Lifter:
             for x, weight in a.terms.items():
                 total = total.plus(Affine({self._product(x, y): other for y, other in b.terms.items()}), weight)
             return total
-        (x, x_size), (y, y_size) = self._as_column(a), self._as_column(b)
+        x, x_size = self._as_column(a)
+        y, y_size = self._as_column(b)
         return Affine({self._product(x, y): x_size * y_size})
 
     def _divide(self, a: Affine, b: Affine) -> Affine:
@@ -175,7 +185,8 @@ class _Lifter:
             return a.times(1 / b.constant)
         if not _size(a):
             return a
-        above, below = a.times(1 / _size(a)), b.times(1 / _size(b))
+        above = a.times(1 / _size(a))
+        below = b.times(1 / _size(b))
         quotient = Affine({self._define(Quotient(above, below), (_key(above), "/", _key(below))): 1.0})
         self.require(self._multiply(quotient, below).plus(above, -1))
         return quotient.times(_size(a) / _size(b))
@@ -197,7 +208,8 @@ class _Lifter:
         if not a.terms:
             return Affine({}, a.constant * np.hypot(a.constant, rounding))
         base, factor = self._as_column(a)
-        self.from_flows.add(column := self._define(SignedSquare(base, rounding / factor)))
+        column = self._define(SignedSquare(base, rounding / factor))
+        self.from_flows.add(column)
         return Affine({column: factor**2})
 
 

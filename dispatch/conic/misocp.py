@@ -29,14 +29,16 @@ _BOUND_S = 60.0  # allowed beyond the time limit, to say how far a search withou
 
 def plan_by_misocp(day: Day) -> Plan:
     """Raises `NoPlanError`, with the lower bound, if the search ends without a point that can be restored."""
-    settings, began_s = day.settings, time.perf_counter()
+    settings = day.settings
+    began_s = time.perf_counter()
     if committable := day.case.committable_units:
         raise InputError(
             f"--method misocp does not start and stop units, and unit {committable[0].name!r} of case "
             f"{day.case.name!r} is committable; use --method smooth"
         )
     model = build_day_ahead(day)
-    lifted, built_s = lift(model.program), time.perf_counter()
+    lifted = lift(model.program)
+    built_s = time.perf_counter()
     found = search(lifted, _chosen_hvf(day, model), settings.bits, Effort.of(settings))
     x = _restored(model.program, found.best.z) if found.best else None
     if found.best is None or x is None:
@@ -68,7 +70,8 @@ def _restored(program: Program, z: Floats) -> Floats | None:
 
 
 def _failure(day: Day, lifted: Lifted, found: MisocpResult) -> NoPlanError:
-    settings, bound = day.settings, least_cost(lifted, _BOUND_S)
+    settings = day.settings
+    bound = least_cost(lifted, _BOUND_S)
     if bound == np.inf:
         return NoPlanError(
             "No plan keeps every limit and restores the line pack: even the convex relaxation has no solution. "

@@ -17,10 +17,16 @@ from hcng_base.arrays import Floats, Ints
 
 log = logging.getLogger(__name__)
 _BIG_M = 10.0  # times a variable's usual size, where nothing else bounds it
-_FIRST_PENALTY, _GROWTH, _MOST_PENALTY = 1e-4, 2.0, 10.0  # where the dearest variable's usual cost is 1
-_SHRINKING, _CARRIER_ROOM = 0.5, 8.0
-_COST_CHANGE, _RESIDUAL = 1e-4, 1e-3  # Qiu's δ1, and his δ2 and δ3
-_USUAL_ROUNDS, _ROUNDS_IN_HAND, _MOST_ROUNDS = 10, 5, 60
+_FIRST_PENALTY = 1e-4  # where the dearest variable's usual cost is 1
+_MOST_PENALTY = 10.0
+_GROWTH = 2.0  # of the penalty, from one stage to the next
+_SHRINKING = 0.5
+_CARRIER_ROOM = 8.0
+_COST_CHANGE = 1e-4  # Qiu's δ1
+_RESIDUAL = 1e-3  # his δ2 and δ3
+_USUAL_ROUNDS = 10
+_ROUNDS_IN_HAND = 5
+_MOST_ROUNDS = 60
 
 
 class Iterate(NamedTuple):
@@ -46,12 +52,16 @@ def search(lifted: Lifted, hvf: Ints, bits: int, effort: Effort) -> MisocpResult
     Qiu closes in after every round. Here a round that lowered the cost is repeated from its solution, so that the box
     does not close before the HVF has had time to move.
     """
-    deadline_s, widest = time.perf_counter() + (effort.time_limit_s or np.inf), _widest_box(lifted)
+    deadline_s = time.perf_counter() + (effort.time_limit_s or np.inf)
+    widest = _widest_box(lifted)
     hvf = hvf[widest.high[hvf] > widest.low[hvf]]
     latest: Iterate | None = None
-    best, stage, cut_short = latest, 0.0, 0
+    best = latest
+    stage = 0.0
+    cut_short = 0
     for count in range(1, _MOST_ROUNDS + 1):
-        share, penalty = _SHRINKING**stage, min(_FIRST_PENALTY * _GROWTH**stage, _MOST_PENALTY)
+        share = _SHRINKING**stage
+        penalty = min(_FIRST_PENALTY * _GROWTH**stage, _MOST_PENALTY)
         expansion = Expansion(
             lifted,
             _box_around(lifted, widest, latest.z, share) if latest else widest,
@@ -66,10 +76,12 @@ def search(lifted: Lifted, hvf: Ints, bits: int, effort: Effort) -> MisocpResult
                 return MisocpResult(None, solution.status, count, cut_short)
             stage = max(stage - 1.5, 0)  # the box had closed around a point too far from the laws
         else:
-            before, latest = latest.cost if latest else -np.inf, _iterate(lifted, solution.x)
+            before = latest.cost if latest else -np.inf
+            latest = _iterate(lifted, solution.x)
             best = min(best or latest, latest, key=lambda point: (max(point.residual, _RESIDUAL), point.cost))
             log.info("Round %d: cost %s, residual %.1e", count, f"{latest.cost:,.0f}", latest.residual)
-            saved, trifle = before - latest.cost, _COST_CHANGE * abs(latest.cost)
+            saved = before - latest.cost
+            trifle = _COST_CHANGE * abs(latest.cost)
             if abs(saved) <= trifle and latest.residual <= _RESIDUAL:
                 return MisocpResult(best, Status.OPTIMAL, count, cut_short)
             stage += saved <= trifle
@@ -88,7 +100,8 @@ def _arguments(lifted: Lifted) -> tuple[Ints, Ints]:
 
     A square that is only paid for needs no envelope.
     """
-    products, powers = lifted.atoms(Product).values(), lifted.atoms(Power)
+    products = lifted.atoms(Product).values()
+    powers = lifted.atoms(Power)
     carriers = {second for first, second in products if lifted.fractions[first]}
     others = {first for first, _ in products} | {second for first, second in products if not lifted.fractions[first]}
     others |= {atom.base for atom in lifted.atoms(SignedSquare).values()}
@@ -99,7 +112,8 @@ def _arguments(lifted: Lifted) -> tuple[Ints, Ints]:
 
 def _widest_box(lifted: Lifted) -> Box:
     """The implied bounds, with Liu's big M for the programme's own variables first, then for what is still endless."""
-    box, (arguments, _) = implied_box(lifted), _arguments(lifted)
+    box = implied_box(lifted)
+    arguments, _ = _arguments(lifted)
     for columns in (arguments[arguments < len(lifted.scale)], arguments):
         low, high = box.low.copy(), box.high.copy()
         low[columns] = np.where(np.isinf(low), np.minimum(high, 0) - _BIG_M, low)[columns]
@@ -113,9 +127,11 @@ def _box_around(lifted: Lifted, widest: Box, z: Floats, share: float) -> Box:
 
     What only multiplies a fraction keeps more room, or no injection could move the HVF by a whole level.
     """
-    (columns, carriers), box = _arguments(lifted), Box(widest.low.copy(), widest.high.copy())
+    columns, carriers = _arguments(lifted)
+    box = Box(widest.low.copy(), widest.high.copy())
     low, high = widest.at(columns)
-    centre, reach = np.clip(z[columns], low, high), share * (high - low) / 2
+    centre = np.clip(z[columns], low, high)
+    reach = share * (high - low) / 2
     reach[np.isin(columns, carriers)] *= _CARRIER_ROOM
     box.narrow(columns, Box(centre - reach, centre + reach))
     return box

@@ -35,7 +35,8 @@ def add_worst_redispatch(
     Carrying probability a mean distance θ within the band raises E[Q] by at most θ times Q's steepest slope there.
     The bound is reached when Q is linear and θ is small.
     """
-    ball, knots = day.band.ball, np.flatnonzero(day.uncertain)
+    ball = day.band.ball
+    knots = np.flatnonzero(day.uncertain)
     if ball is None or not len(knots):
         return
     curvature = column(day.case.units, "cost_per_mw2h")

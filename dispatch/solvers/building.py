@@ -51,10 +51,12 @@ def with_stage(problem: Problem, stage: Problem, shared: Ints, stage_shared: Int
 
 
 def with_fixed(problem: Problem, places: Ints | Flags, values: Any) -> Problem:
+    """The problem with those variables held at `values`."""
     low, high = problem.low.copy(), problem.high.copy()
     low[places] = high[places] = values
     return replace(problem, low=low, high=high)
 
 
 def continuous(problem: Problem) -> Problem:
+    """The relaxation in which no variable need be whole."""
     return replace(problem, whole=np.zeros_like(problem.whole))

@@ -32,7 +32,8 @@ class _Block(NamedTuple):
 
 def solve(problem: Problem, effort: Effort, start: Floats | None) -> Solution:
     """An interior-point method has no use for a start."""
-    watch, count = Watch(problem, effort), len(problem.cost)
+    watch = Watch(problem, effort)
+    count = len(problem.cost)
     rows = _ranges(problem.matrix, problem.row_low, problem.row_high)
     rows = _stack(rows, _cones(problem)) if problem.cones else rows
     whole = _stack(rows, _ranges(sparse.eye_array(count, format="csr"), problem.low, problem.high))
@@ -50,7 +51,8 @@ def solve(problem: Problem, effort: Effort, start: Floats | None) -> Solution:
 
     result = watch.run(run)
     log.debug("Clarabel: %s after %d iterations", result.status, result.iterations)
-    status, x = _STATUSES.get(str(result.status), Status.FAILED), np.array(result.x)
+    status = _STATUSES.get(str(result.status), Status.FAILED)
+    x = np.array(result.x)
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return watch.solution(status)
     feasible = status is Status.OPTIMAL or result.r_prim <= _FEASIBLE
@@ -81,7 +83,9 @@ def _dual_bound(problem: Problem, rows: _Block, duals: Floats, optimum: Floats |
 
 def _settings(time_limit_s: float) -> Any:
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads, settings.time_limit = False, 1, time_limit_s
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.time_limit = time_limit_s
     return settings
 
 
@@ -92,7 +96,8 @@ def _stack(*blocks: _Block) -> _Block:
 
 def _ranges(matrix: sparse.csr_array, low: Floats, high: Floats) -> _Block:
     equal = low == high
-    above, below = ~equal & np.isfinite(low), ~equal & np.isfinite(high)
+    above = ~equal & np.isfinite(low)
+    below = ~equal & np.isfinite(high)
     return _stack(
         _Block(matrix[equal], high[equal], [clarabel.ZeroConeT(int(equal.sum()))]),
         _Block(-matrix[above], -low[above], [clarabel.NonnegativeConeT(int(above.sum()))]),
@@ -102,12 +107,16 @@ def _ranges(matrix: sparse.csr_array, low: Floats, high: Floats) -> _Block:
 
 def _cones(problem: Problem) -> _Block:
     """Σ m² ≤ a b with a, b ≥ 0 is the same as ‖(a − b, 2 m)‖ ≤ a + b."""
-    count, sizes = len(problem.cost), [len(cone.members) + 2 for cone in problem.cones]
+    count = len(problem.cost)
+    sizes = [len(cone.members) + 2 for cone in problem.cones]
     heads: Ints = np.cumsum([0, *sizes])[:-1]
     places = np.array([i for members, first, second in problem.cones for i in (first, second, *members)], dtype=int)
     places[places == ONE] = count
     picked = sparse.eye_array(count + 1, format="csr")[places]
-    own, beside = np.full(len(places), 2.0), np.zeros(len(places) - 1)
-    own[heads], own[heads + 1], beside[heads] = 1, -1, 1
+    own = np.full(len(places), 2.0)
+    beside = np.zeros(len(places) - 1)
+    own[heads] = 1
+    own[heads + 1] = -1
+    beside[heads] = 1
     terms = sparse.diags_array([beside, own, beside], offsets=[-1, 0, 1], format="csr") @ picked
     return _Block(-terms[:, :count], terms[:, [count]].toarray().ravel(), [clarabel.SecondOrderConeT(n) for n in sizes])

@@ -40,10 +40,13 @@ def environment() -> Any:
 
 
 def solve(problem: Problem, effort: Effort, start: Floats | None) -> Solution:
-    watch, size = Watch(problem, effort), np.array([*problem.matrix.shape, bool(problem.cones)])
+    """Solve with Gurobi. Raises `LicenceError` if its licence does not cover the problem."""
+    watch = Watch(problem, effort)
+    size = np.array([*problem.matrix.shape, bool(problem.cones)])
     if any((size >= refused).all() for refused in _refused_sizes):
         raise LicenceError(_TOO_LARGE)
-    model = gurobipy.Model(env=(env := environment()))
+    env = environment()
+    model = gurobipy.Model(env=env)
     try:
         solution = _optimise(model, _load(model, problem, start), effort, watch)
     except gurobipy.GurobiError as error:
@@ -74,7 +77,8 @@ def _load(model: Any, problem: Problem, start: Floats | None) -> Any:
     variables = x.tolist()
     for members, *ends in problem.cones:
         first, second = (1.0 if end == ONE else variables[end] for end in ends)
-        squares, chosen = gurobipy.QuadExpr(), [variables[i] for i in members]
+        squares = gurobipy.QuadExpr()
+        chosen = [variables[i] for i in members]
         squares.addTerms([1.0] * len(chosen), chosen, chosen)
         model.addQConstr(squares - first * second, GRB.LESS_EQUAL, 0.0)
     if start is not None and problem.whole.any():
@@ -92,7 +96,8 @@ def _optimise(model: Any, x: Any, effort: Effort, watch: Watch) -> Solution:
         model.setParam(name, value)
     watch.run(lambda: model.optimize(note), model.terminate)
     log.debug("Gurobi: status %d", model.Status)
-    status, bound = _STATUSES.get(model.Status, Status.FAILED), -math.inf
+    status = _STATUSES.get(model.Status, Status.FAILED)
+    bound = -math.inf
     if status is Status.OPTIMAL:
         bound = getattr(model, "ObjBound", model.ObjVal)
     elif status is Status.TIME_LIMIT and model.IsMIP:

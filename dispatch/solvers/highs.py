@@ -24,6 +24,7 @@ _STATUSES = {
 
 
 def solve(problem: Problem, effort: Effort, start: Floats | None) -> Solution:
+    """Solve a linear problem, with or without integers, with HiGHS."""
     return _run(highspy.Highs(), problem, effort, start)
 
 
@@ -38,7 +39,9 @@ def row_prices(problem: Problem, time_limit_s: float | None) -> tuple[Floats, Fl
 
 
 def _run(highs: Any, problem: Problem, effort: Effort, start: Floats | None) -> Solution:
-    watch, mixed, unit = Watch(problem, effort), problem.whole.any(), _cost_unit(problem)
+    watch = Watch(problem, effort)
+    mixed = problem.whole.any()
+    unit = _cost_unit(problem)
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
     highs.setOptionValue("mip_rel_gap", float(effort.gap))
@@ -62,8 +65,10 @@ def _run(highs: Any, problem: Problem, effort: Effort, start: Floats | None) -> 
         highs.clearSolver()
         highs.setOptionValue("solver", "ipm")
         watch.run(highs.run)
-    log.debug("HiGHS: %s", word := highs.getModelStatus().name)
-    status, info = _STATUSES.get(word, Status.FAILED), highs.getInfo()
+    word = highs.getModelStatus().name
+    log.debug("HiGHS: %s", word)
+    status = _STATUSES.get(word, Status.FAILED)
+    info = highs.getInfo()
     found = status is Status.OPTIMAL or info.primal_solution_status == highspy.kSolutionStatusFeasible
     x = np.array(highs.getSolution().col_value) if found else None
     if mixed and status is not Status.FAILED:
@@ -77,7 +82,8 @@ def _cost_unit(problem: Problem) -> float:
 
 
 def _load(highs: Any, problem: Problem) -> Any:
-    matrix, (rows, columns) = problem.matrix, problem.matrix.shape
+    matrix = problem.matrix
+    rows, columns = problem.matrix.shape
     return highs.passModel(
         *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)),
         *(problem.constant, problem.cost, problem.low, problem.high, problem.row_low, problem.row_high),

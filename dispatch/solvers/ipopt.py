@@ -16,7 +16,8 @@ from dispatch.model.core.rows import SIDES, Margins, Rows
 from hcng_base.arrays import Floats
 
 log = logging.getLogger(__name__)
-_NEAR, _BROKEN = 0.2, 1e-6  # of a limit's scale
+_NEAR = 0.2  # of a limit's scale: a solution this close to it brings it into the problem
+_BROKEN = 1e-6  # of a limit's scale
 _OVERLAP = 2e-3  # of their scale: how far two variables that exclude each other may both be above zero
 _MARGIN_PRICE = 300.0  # of giving up a whole scale of margin, where the dearest variable costs 100
 _LARGEST_GRADIENT = 100.0
@@ -46,16 +47,20 @@ _WARM = {"warm_start_init_point": "yes"} | {
 
 
 class Termination(NamedTuple):
+    """How a solve ended: Ipopt's own status, and the largest scaled violation of a constraint."""
+
     status: str
     iterations: int
     residual: float
 
     @property
     def solved(self) -> bool:
+        """To the desired or to the acceptable tolerance."""
         return self.status in _SOLVED
 
     @property
     def out_of_time(self) -> bool:
+        """Stopped by the time limit."""
         return self.status == "Maximum_WallTime_Exceeded"
 
 
@@ -86,30 +91,41 @@ class IpoptSolver:
         time_limit_s: float | None = None,
     ) -> None:
         self.time_limit_s = time_limit_s
-        self.program, self.rows, self.solve_time_s = program, Rows(program), 0.0
-        self._symbols, self._scale, self._equations = program.symbols, program.flat("scale"), program.residuals
+        self.program = program
+        self.rows = Rows(program)
+        self.solve_time_s = 0.0
+        self._symbols = program.symbols
+        self._scale = program.flat("scale")
+        self._equations = program.residuals
         self.x = program.scaled(start or {})
-        self._objective, self._price = self._scaled_objective(elastic), 1.0 if elastic else _MARGIN_PRICE
+        self._objective = self._scaled_objective(elastic)
+        self._price = 1.0 if elastic else _MARGIN_PRICE
         bounded = np.isfinite(self.rows.edges)
         relaxed = ~self.rows.physical & elastic | self.rows.waivable & waive
         self._as_bounds = (self.rows.places >= 0) & ~relaxed
         self._may_be_hard = bounded.any(axis=0) & ~self._as_bounds & ~relaxed
-        self._hard, self._soft = self._may_be_hard & ~self.rows.rarely_binds, bounded & relaxed
-        self._soft_edges, self._shut = self.rows.edges, np.zeros(len(self.x), bool)
+        self._hard = self._may_be_hard & ~self.rows.rarely_binds
+        self._soft = bounded & relaxed
+        self._soft_edges = self.rows.edges
+        self._shut = np.zeros(len(self.x), bool)
         self._multipliers: _Multipliers | None = None
         self._nlp: dict[tuple[float, bool], Any] = {}
         if start:
             self._watch_near_limits()
 
     def solve(self, margins: Margins | None = None) -> Termination:
+        """Solve until every hard limit holds and no two exclusive variables overlap, as far inside `margins` as can be."""
         if margins:
             amounts = self.rows.spread(margins)
-            self._soft_edges, wanted = self.rows.edges - amounts, (amounts > 0) & np.isfinite(self.rows.edges)
+            self._soft_edges = self.rows.edges - amounts
+            wanted = (amounts > 0) & np.isfinite(self.rows.edges)
             if (wanted & ~self._soft).any():
-                self._soft, self._nlp = self._soft | wanted, {}
+                self._soft = self._soft | wanted
+                self._nlp = {}
         barrier = _MOVED
         while True:
-            outcome, barrier = self.solve_once(barrier), _NUDGED
+            outcome = self.solve_once(barrier)
+            barrier = _NUDGED
             if not outcome.solved and self._multipliers:  # a warm start can strand it
                 self._multipliers = None
                 outcome = self.solve_once()
@@ -131,14 +147,17 @@ class IpoptSolver:
 
     def solve_once(self, barrier: float = _COLD, *, rough: bool = False) -> Termination:
         """With the limits watched so far, whether or not the others hold."""
-        given, barrier = self._problem_data(), barrier if self._multipliers else _COLD
+        given = self._problem_data()
+        barrier = barrier if self._multipliers else _COLD
         if (overlap := np.append(given["lbx"] - given["ubx"], given["lbg"] - given["ubg"]).max()) > 0:
             return Termination("Infeasible_Problem_Detected", 0, overlap)
         if (barrier, rough) not in self._nlp:
             self._nlp[barrier, rough] = self._build(barrier, rough)
-        nlp, began_s = self._nlp[barrier, rough], time.perf_counter()
+        nlp = self._nlp[barrier, rough]
+        began_s = time.perf_counter()
         result = {key: value.full().ravel() for key, value in nlp(**given).items()}
-        self.solve_time_s += (taken_s := time.perf_counter() - began_s)
+        taken_s = time.perf_counter() - began_s
+        self.solve_time_s += taken_s
         stats = nlp.stats()
         if stats["return_status"] in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):  # how Ctrl-C comes back
             raise KeyboardInterrupt
@@ -146,13 +165,16 @@ class IpoptSolver:
         outcome = Termination(stats["return_status"], stats["iter_count"], float(residual))
         log.debug("Ipopt: %d variables, %d rows, %s, %.1f s", len(self.x), len(result["g"]), outcome, taken_s)
         if outcome.solved:
-            self.x, hard, soft = result["x"][: len(self.x)], np.zeros(self._hard.shape), np.zeros(self._soft.shape)
+            self.x = result["x"][: len(self.x)]
+            hard = np.zeros(self._hard.shape)
+            soft = np.zeros(self._soft.shape)
             ends = np.cumsum([self._equations.numel(), self._hard.sum()])
             equations, hard[self._hard], soft[self._soft] = np.split(result["lam_g"], ends)
             self._multipliers = _Multipliers(result["lam_x"][: len(self.x)], equations, hard, soft)
         return outcome
 
     def values(self, *tables: Expression) -> list[Floats]:
+        """The expressions' values at the latest point."""
         return self.program.values(self.x, *tables)
 
     @property
@@ -167,12 +189,14 @@ class IpoptSolver:
         Where a row is pinned from both sides, by itself or by its variable's bound, only the net multiplier counts.
         """
         assert self._multipliers
-        rows, known = self.rows, self._multipliers
+        rows = self.rows
+        known = self._multipliers
         from_bounds = np.where(rows.places >= 0, (known.bounds / self._scale)[rows.places] * rows.scale, 0)
         return np.clip(SIDES * (known.soft[1] - known.soft[0] + from_bounds), 0, known.soft)
 
     def _scaled_objective(self, elastic: bool) -> Any:
-        cost, preference = self.program.cost, sum(self.program.preferences, casadi.MX(0))
+        cost = self.program.cost
+        preference = sum(self.program.preferences, casadi.MX(0))
         if elastic:
             return 1e-3 * preference
         slope = casadi.Function("slope", [self._symbols], [casadi.gradient(cost, self._symbols)])(self.x).full().ravel()
@@ -192,7 +216,8 @@ class IpoptSolver:
         return overlapping
 
     def _build(self, barrier: float, rough: bool) -> Any:
-        rows, (sides, soft) = Expression(self.rows.cells, (1, len(self._hard))), np.nonzero(self._soft)
+        rows = Expression(self.rows.cells, (1, len(self._hard)))
+        sides, soft = np.nonzero(self._soft)
         slack = casadi.MX.sym("slack", len(soft))
         constraints = [self._equations, rows[:, self._hard].cells, (rows[:, soft] * SIDES[sides].T).cells - slack]
         problem = {
@@ -207,11 +232,14 @@ class IpoptSolver:
         return casadi.nlpsol("plan", "ipopt", problem, {"ipopt": options, **quiet})
 
     def _problem_data(self) -> dict[str, Floats]:
-        rows, hard, soft = self.rows, self._hard, self._soft
+        rows = self.rows
+        hard = self._hard
+        soft = self._soft
         low, high = self.program.flat("low"), self.program.flat("high")
         rows.narrow(low, high, self._as_bounds)
         high[self._shut] = 0
-        zeros, endless = np.zeros(self._equations.numel()), np.full(soft.sum(), np.inf)
+        zeros = np.zeros(self._equations.numel())
+        endless = np.full(soft.sum(), np.inf)
         slack = np.maximum(rows.excess(self.x)[soft] + rows.edges[soft] - self._soft_edges[soft], 0)
         given = {
             "x0": [self.x, slack],

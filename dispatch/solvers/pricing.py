@@ -25,14 +25,16 @@ def solve_priced(problem: Problem, remote: Flags, implied: Flags, effort: Effort
     The rows that hold `remote` variables move into the cost, at their prices in the continuous optimum, as in
     Lagrange's relaxation. `implied` variables are eliminated. Only if the gap stays open is the whole problem searched.
     """
-    began_s, start = time.perf_counter(), None
+    began_s = time.perf_counter()
+    start = None
     if relaxed := row_prices(problem, effort.time_limit_s):
         small = _eliminated(_priced(problem, remote, *relaxed), implied, relaxed[0])
         core = solve(small, effort._replace(gap=CORE_SHARE * effort.gap))
         if core.status is Status.INFEASIBLE:
             return core
         if core.x is not None and (whole := _completed(problem, core.x)):
-            start, cost = whole[0], float(problem.cost @ whole[0]) + problem.constant
+            start = whole[0]
+            cost = float(problem.cost @ whole[0]) + problem.constant
             log.debug("Priced: bound %.8g, cost %.8g, and %.8g in full", core.bound, core.cost, cost)
             if cost - core.bound <= effort.gap * abs(cost) or core.status is Status.TIME_LIMIT:
                 return core._replace(x=start, cost=cost, time_s=time.perf_counter() - began_s)
@@ -50,8 +52,10 @@ def _eliminated(problem: Problem, implied: Flags, x: Floats) -> Problem:
     For voltage angles this gives one balance for the grid, and shift factors for the few branches that matter.
     """
     free = np.flatnonzero(implied & (problem.low < problem.high))
-    own, equal = problem.matrix[:, free], problem.row_low == problem.row_high
-    touched, values = np.diff(own.indptr) > 0, problem.matrix @ x
+    own = problem.matrix[:, free]
+    equal = problem.row_low == problem.row_high
+    touched = np.diff(own.indptr) > 0
+    values = problem.matrix @ x
     near = np.minimum(values - problem.row_low, problem.row_high - values) < _NEAR
     count, group = csgraph.connected_components(abs(own).T @ abs(own))
     row_group = np.full(len(equal), -1)
@@ -61,8 +65,10 @@ def _eliminated(problem: Problem, implied: Flags, x: Floats) -> Problem:
     for g in range(count):
         laws, limits = (np.flatnonzero((row_group == g) & kind) for kind in (equal, ~equal & near))
         in_laws, in_limits = (own[rows][:, group == g].toarray() for rows in (laws, limits))
-        balances, through = linalg.null_space(in_laws.T).T, in_limits @ linalg.pinv(in_laws)
-        sums, offset = balances @ problem.row_low[laws], through @ problem.row_low[laws]
+        balances = linalg.null_space(in_laws.T).T
+        through = in_limits @ linalg.pinv(in_laws)
+        sums = balances @ problem.row_low[laws]
+        offset = through @ problem.row_low[laws]
         parts.append((sparse.csr_array(balances) @ rest[laws], sums, sums))
         shifted = rest[limits] - sparse.csr_array(through) @ rest[laws]
         parts.append((shifted, problem.row_low[limits] - offset, problem.row_high[limits] - offset))

@@ -49,6 +49,8 @@ class Effort(NamedTuple):
 
 
 class Status(Enum):
+    """How a back end's solve ended."""
+
     OPTIMAL = "optimal"  # within the gap
     TIME_LIMIT = "time limit"
     INFEASIBLE = "infeasible"

@@ -25,7 +25,9 @@ _EVENTS = [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND, pyscipopt.SCIP_EVENTTYPE.DUALB
 
 
 def solve(problem: Problem, effort: Effort, start: Floats | None) -> Solution:
-    watch, model = Watch(problem, effort), pyscipopt.Model()
+    """Solve a linear or conic problem, with or without integers, with SCIP."""
+    watch = Watch(problem, effort)
+    model = pyscipopt.Model()
     model.hideOutput()
     variables = _load(model, problem)
     if start is not None:
@@ -43,7 +45,8 @@ def solve(problem: Problem, effort: Effort, start: Floats | None) -> Solution:
     except Exception as error:  # PySCIPOpt raises nothing narrower, as when the LP solver gives up
         log.warning("%s", error)
         return watch.solution(Status.FAILED)
-    log.debug("SCIP: %s", word := model.getStatus())
+    word = model.getStatus()
+    log.debug("SCIP: %s", word)
     best = model.getBestSol() if model.getNSols() else None
     x = None if best is None else np.array([model.getSolVal(best, variable) for variable in variables])
     bound = _number(model, model.getDualbound()) if word in _STATUSES else -math.inf
@@ -56,7 +59,8 @@ def _load(model: Any, problem: Problem) -> list[Any]:
     columns = zip(problem.whole, problem.low.tolist(), problem.high.tolist(), problem.cost.tolist(), strict=True)
     variables = [model.addVar("", "I" if whole else "C", low, high, cost) for whole, low, high, cost in columns]
     model.addObjoffset(problem.constant)
-    terms, matrix = [Term(variable) for variable in variables], problem.matrix
+    terms = [Term(variable) for variable in variables]
+    matrix = problem.matrix
     entries = list(zip([terms[column] for column in matrix.indices], matrix.data.tolist(), strict=True))
     rows = zip(matrix.indptr[:-1], matrix.indptr[1:], problem.row_low.tolist(), problem.row_high.tolist(), strict=True)
     for begin, end, low, high in rows:

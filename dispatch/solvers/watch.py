@@ -25,16 +25,22 @@ class Watch:
     """Follows one solve. The back end keeps `cost` and `bound` up to date, and gives up once `stopped` is set."""
 
     def __init__(self, problem: Problem, effort: Effort) -> None:
-        self.cost, self.bound, self.stopped = math.inf, -math.inf, False
+        self.cost = math.inf
+        self.bound = -math.inf
+        self.stopped = False
         self.remark = ""  # shown in their place by a method that has neither until its end
-        self._problem, self._effort, self._began_s = problem, effort, time.perf_counter()
+        self._problem = problem
+        self._effort = effort
+        self._began_s = time.perf_counter()
 
     @property
     def taken_s(self) -> float:
+        """The wall time since the solve began."""
         return time.perf_counter() - self._began_s
 
     @property
     def left_s(self) -> float:
+        """What remains of the time limit; infinite without one."""
         limit_s = self._effort.time_limit_s
         return math.inf if limit_s is None else max(limit_s - self.taken_s, 0.0)
 
@@ -46,7 +52,8 @@ class Watch:
             while not wait([result], REPORT_EVERY_S).done:
                 log.info("%s, %.0f s: %s", self._effort.solver, self.taken_s, self.remark or self._progress())
         except BaseException:
-            self.stopped, deadline_s = True, self.taken_s + _PATIENCE_S
+            self.stopped = True
+            deadline_s = self.taken_s + _PATIENCE_S
             while not result.done() and self.taken_s < deadline_s:
                 stop()  # again and again: a solver that is only just starting forgets it
                 wait([result], 0.05)
@@ -57,9 +64,11 @@ class Watch:
 
     def solution(self, status: Status, x: Floats | None = None, bound: float = -math.inf) -> Solution:
         """With whole numbers made exact, and the cost worked out from the point itself."""
-        problem, cost = self._problem, math.inf
+        problem = self._problem
+        cost = math.inf
         if status in (Status.INFEASIBLE, Status.UNBOUNDED):
-            x, bound = None, math.inf if status is Status.INFEASIBLE else -math.inf
+            x = None
+            bound = math.inf if status is Status.INFEASIBLE else -math.inf
         if x is not None:
             x = x.clip(problem.low, problem.high)
             x[problem.whole] = x[problem.whole].round() + 0.0  # no minus zero
@@ -67,7 +76,8 @@ class Watch:
         return Solution(status, x, cost, min(float(bound), cost), self._effort.solver, self.taken_s)
 
     def _progress(self) -> str:
-        cost, bound = self.cost, self.bound
+        cost = self.cost
+        bound = self.bound
         parts = [f"best {cost:.7g}" if math.isfinite(cost) else "no solution yet"]
         if math.isfinite(bound):
             parts.append(f"bound {bound:.7g}")

@@ -27,10 +27,13 @@ class UncertaintyBox(NamedTuple):
     steepest: Floats
 
     def corner(self, raised: Flags) -> Floats:
+        """The bounds with the `raised` ones at their most, and the others at their least."""
         return np.where(raised, self.most, self.least)
 
 
 class Worst(NamedTuple):
+    """The dearest corner found, its cost, and a bound that no corner's cost exceeds."""
+
     corner: Floats
     cost: float
     bound: float  # no point of the box costs more
@@ -57,7 +60,8 @@ def worst_corner(problem: Problem, box: UncertaintyBox, effort: Effort, enough: 
 
 def _climb(problem: Problem, box: UncertaintyBox, raised: Flags) -> tuple[float, Flags]:
     """Move each bound the way that its multiplier says adds cost, until that adds none."""
-    best, low = (-np.inf, raised), problem.low.copy()
+    best = (-np.inf, raised)
+    low = problem.low.copy()
     while True:
         low[box.places] = box.corner(raised)
         if not (optimum := row_prices(replace(problem, low=low), None)):
@@ -69,7 +73,8 @@ def _climb(problem: Problem, box: UncertaintyBox, raised: Flags) -> tuple[float,
         if cost <= best[0] + _GAIN:
             return best
         slope = np.maximum(-(problem.matrix.T @ prices), -problem.cost)[box.places]
-        best, raised = (cost, raised), np.where(abs(slope) > _GAIN, slope > 0, raised)
+        best = (cost, raised)
+        raised = np.where(abs(slope) > _GAIN, slope > 0, raised)
         if (raised == best[1]).all():
             return best
 
@@ -80,15 +85,21 @@ def _dual(problem: Problem, box: UncertaintyBox) -> Problem:
     An uncertain bound is `least` + z (`most` - `least`), with z binary. Its multiplier μ is at most M = cost +
     `steepest`, so p ≤ μ and p ≤ M z make p their product. The variables are the certain multipliers, μ, p and z.
     """
-    size, count = len(problem.cost), len(box.places)
+    size = len(problem.cost)
+    count = len(box.places)
     rows = sparse.csr_array(sparse.vstack([problem.matrix, sparse.eye_array(size)]))
-    low, high = np.append(problem.row_low, problem.low), np.append(problem.row_high, problem.high)
+    low = np.append(problem.row_low, problem.low)
+    high = np.append(problem.row_high, problem.high)
     low[len(problem.row_low) + box.places] = -np.inf
-    lower, upper = np.flatnonzero(np.isfinite(low)), np.flatnonzero(np.isfinite(high) & (low != high))
+    lower = np.flatnonzero(np.isfinite(low))
+    upper = np.flatnonzero(np.isfinite(high) & (low != high))
     uncertain = rows[len(problem.row_low) + box.places]
     multipliers = sparse.vstack([rows[lower], -rows[upper]]).T
-    own, width, one = problem.cost[box.places], box.most - box.least, sparse.eye_array(count)
-    most, free = own + box.steepest, np.append(low[lower] == high[lower], np.zeros(len(upper), bool))
+    own = problem.cost[box.places]
+    width = box.most - box.least
+    one = sparse.eye_array(count)
+    most = own + box.steepest
+    free = np.append(low[lower] == high[lower], np.zeros(len(upper), bool))
     matrix = sparse.block_array(
         [[multipliers, uncertain.T, None, None], [None, -one, one, None], [None, None, one, -sparse.diags_array(most)]]
     )

@@ -75,7 +75,8 @@ class Program:
         """`scale` is the usual size of a value. `low` and `high` are hard bounds, which no diagnosis relaxes."""
         assert not whole or np.all(scale == 1)
         scale, low, high, start = (np.broadcast_to(np.asarray(a, float), shape) for a in (scale, low, high, start))
-        symbol, places = casadi.MX.sym(name, scale.size), self.size + np.arange(scale.size).reshape(shape)
+        symbol = casadi.MX.sym(name, scale.size)
+        places = self.size + np.arange(scale.size).reshape(shape)
         flags = np.full(shape, whole), np.full(shape, fraction)
         self.variables[name] = Variable(symbol, places, scale, low, high, start, *flags)
         self.size += scale.size
@@ -111,7 +112,8 @@ class Program:
                 self.limit(channels, values, knots=knots, scale=scale, path=path, high=high)
             return
         low, high, scale = (np.broadcast_to(np.asarray(a, float), values.shape) for a in (low, high, scale))
-        low, high = np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+        low = np.where(np.isnan(low), -np.inf, low)
+        high = np.where(np.isnan(high), np.inf, high)
         if np.isfinite([low, high]).any():
             self.limits.append(
                 Inequality(list(channels), knots, path, values, low, high, scale, rarely_binds, physical, waivable)

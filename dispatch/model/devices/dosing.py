@@ -46,7 +46,8 @@ def add_dosers(program: Program, day: Day) -> Control:
     dosers = day.case.gas.dosers
     if not dosers:
         return Control.unresponsive(Expression.of(np.zeros((0, len(day.knots)))))
-    shape, width_mw = (len(dosers), len(day.knots)), day.high_mw - day.low_mw
+    shape = (len(dosers), len(day.knots))
+    width_mw = day.high_mw - day.low_mw
     most_kg_s = column(dosers, "flow_max_kg_s")
     free = np.where(day.uncertain & (day.settings.participants == "everyone"), np.inf, 0.0)
     dose = Control(

@@ -20,7 +20,8 @@ def sheddable_demand(day: Day) -> Floats:
 
 def add_shedding(program: Program, day: Day) -> Expression | None:
     """0 ≤ share ≤ shed_max_share, for each load that has a price for shedding. `gas/costs.py` pays that price."""
-    loads, demand = day.case.gas.sheddable, sheddable_demand(day)
+    loads = day.case.gas.sheddable
+    demand = sheddable_demand(day)
     if not loads:
         return None
     scale = np.minimum(_USUAL_PER_MWH / column(loads, "shed_per_mwh"), 1)  # or its price would drown every other

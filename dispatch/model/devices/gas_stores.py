@@ -41,7 +41,8 @@ def add_gas_stores(program: Program, day: Day) -> StoreSchedule | None:
 
     least_mwh, initial_mwh, most_mwh = (column(stores, f"store_{key}_mwh") for key in ("min", "initial", "max"))
     later_mwh = program.variable("gas store", (len(stores), len(day.knots) - 1), scale=most_mwh, start=initial_mwh)
-    level_mwh, half_h = stack([initial_mwh, later_mwh], axis=1), day.period_s / 7200
+    level_mwh = stack([initial_mwh, later_mwh], axis=1)
+    half_h = day.period_s / 7200
     gain_mw = charge_mw * column(stores, "charge_efficiency") - discharge_mw / column(stores, "discharge_efficiency")
     # Between knots the level is a parabola, which stays within the hull of its ends and this point.
     apex_mwh = (level_mwh + gain_mw * half_h)[:, :-1]

@@ -81,7 +81,8 @@ def add_hydrogen_stores(program: Program, day: Day, power: Control, inject: Inje
 def _integrate(program: Program, day: Day, name: str, rate_kg_s: Expression) -> Expression:
     """dS/dt = rate - λ S, exactly for a rate that is linear between knots. Without losses, the trapezoid rule."""
     stations = day.case.stations
-    initial_kg, most_kg = column(stations, "store_initial_kg"), column(stations, "store_max_kg")
+    initial_kg = column(stations, "store_initial_kg")
+    most_kg = column(stations, "store_max_kg")
     later_kg = program.variable(f"store {name}", (len(stations), len(day.knots) - 1), scale=most_kg, start=initial_kg)
     level_kg = stack([initial_kg, later_kg], axis=1)
     decay = self_discharge_per_s(stations)[:, None] * day.period_s

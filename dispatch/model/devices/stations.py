@@ -102,7 +102,8 @@ class Injection(Control):
 
 
 def _require_free_hvf(day: Day) -> None:
-    settings, mixing = day.settings, [station.name for station in day.case.stations if station.mixes_with]
+    settings = day.settings
+    mixing = [station.name for station in day.case.stations if station.mixes_with]
     for asked, option in (
         (settings.method == "misocp", '`method="misocp"`'),
         (settings.fixed_hvf is not None, "`fixed_hvf`"),

@@ -27,7 +27,8 @@ class Gases:
             a.ravel() for a in np.meshgrid(np.linspace(0.5, 1.4, 7) * self.usual_bar, np.linspace(0, 0.5, 6))
         )
         z = _plant_z(day, np.append(pressure_bar, self.usual_bar), np.append(hvf, 0))
-        self._usual_z, self._fit = z[-1], None
+        self._usual_z = z[-1]
+        self._fit = None
         self.z_per_bar: dict[int, float] = {}  # how far each additive moves Z, for a unit of its fraction
         if day.settings.real_gas and not day.settings.constant_z and gas.compressibility == "gerg2008":
             self._fit = np.linalg.lstsq(np.array(_z_terms(pressure_bar / self.usual_bar, hvf)).T, z[:-1] - 1)[0]
@@ -51,7 +52,8 @@ def _z_terms(pressure: Any, hvf: Any) -> list[Any]:
 def _plant_z(day: Day, pressure_bar: Floats, hvf: Floats, carrier: int = _NATURAL) -> Floats:
     table = z_table(day.case.gas if carrier == _NATURAL else carried_gas(day.case))
     mixes = np.zeros((len(hvf), len(table) + 1))
-    mixes[:, H2], mixes[:, carrier] = hvf, 1 - hvf
+    mixes[:, H2] = hvf
+    mixes[:, carrier] = 1 - hvf
     return np.array([np.dot(z_line(table, p, mixes, row), [1, p]) for row, p in enumerate(pressure_bar * PA_PER_BAR)])
 
 
@@ -59,7 +61,8 @@ class Blend:
     """The mole fractions of the tracked gases, hydrogen first, each a table."""
 
     def __init__(self, gases: Gases, fractions: list[Expression]) -> None:
-        self.gases, self.fractions = gases, fractions
+        self.gases = gases
+        self.fractions = fractions
 
     def __getitem__(self, key: Any) -> "Blend":
         return Blend(self.gases, [fraction[key] for fraction in self.fractions])

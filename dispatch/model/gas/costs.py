@@ -29,7 +29,8 @@ def pay_for_gas(network: GasPath, supplies: Supplies) -> None:
 
 def pay_for_shedding(network: GasPath) -> None:
     """cost = Σ h price share demand, with demand in MW. A load given by mass counts at its node's heating value."""
-    day, share = network.day, network.controls.shed_share
+    day = network.day
+    share = network.controls.shed_share
     if share is None:
         return
     loads = network.gas.sheddable

@@ -67,7 +67,9 @@ def mix_at_nodes(network: GasPath, earlier_mol: Expression, earlier: Blend, supp
 
 def _faces(network: GasPath) -> tuple[Ints, Ints, Expression, Floats]:
     """The places before and after each face (nodes first, then cells), its flow, and the usual size of that flow."""
-    nodes, cells, pipes = len(network.gas.nodes), network.day.cells, len(network.gas.pipes)
+    nodes = len(network.gas.nodes)
+    cells = network.day.cells
+    pipes = len(network.gas.pipes)
     pipe = np.repeat(np.arange(pipes), cells + 1)
     position = np.arange(len(pipe)) - (np.cumsum(cells + 1) - cells - 1)[pipe]
     after = nodes + (np.cumsum(cells) - cells)[pipe] + position

@@ -64,7 +64,8 @@ def _tie_factors(program: Program, day: Day, affine: Flags) -> None:
 
 def _hydrogen_kg_s(day: Day, knots: Ints, gas_mol_s: Expression, sent_kg_s: Expression) -> Expression:
     """The right-hand side of the zones' law."""
-    case, (rows, sources) = day.case, zones(day.case)
+    case = day.case
+    rows, sources = zones(day.case)
     hvf = day.at_knots(case.stations[row].mixing_hvf for row in rows)[:, knots]
     gap = np.maximum(hvf - day.at_knots(case.gas.sources[row].hvf for row in sources)[:, knots], 0)
     return (gas_mol_s * gap + _methane_mol_s(case, sent_kg_s) * hvf) * (H2_KG_MOL / (1 - hvf))

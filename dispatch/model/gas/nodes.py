@@ -26,7 +26,9 @@ class Supplies(NamedTuple):
 
 def add_supplies(network: GasPath) -> Supplies:
     """Every supply as a molar flow and a composition. A store gives its power over its blend's heating value."""
-    day, gas, knots = network.day, network.gas, network.path.knots
+    day = network.day
+    gas = network.gas
+    knots = network.path.knots
     outlets = Outlets.of(day.case)
     source_mol_s = _add_source_flows(network)
     flows_mol_s = [
@@ -99,7 +101,9 @@ def _add_draws(network: GasPath) -> Expression:
     Powers are in MW, and P is the output of a gas-fired unit of efficiency η. The node's blend has heating value H
     in J/mol and molar mass M in kg/mol.
     """
-    gas, units, knots = network.gas, network.day.case.units, network.path.knots
+    gas = network.gas
+    units = network.day.case.units
+    knots = network.path.knots
     count = len(gas.nodes)
     served = _add_served_loads(network)
     load_nodes = gas.node_index([load.node for load in gas.loads])
@@ -121,7 +125,8 @@ def _add_draws(network: GasPath) -> Expression:
 
 def _add_served_loads(network: GasPath) -> Expression:
     """(1 - unserved - shed) × demand, in MW or kg/s. A limit holds `unserved` at zero, so a diagnosis can name it."""
-    loads, knots = network.gas.loads, network.path.knots
+    loads = network.gas.loads
+    knots = network.path.knots
     demand = network.day.at_knots(load.power_mw or load.flow_kg_s for load in loads)[:, knots]
     unserved = network.variable("unserved", len(loads), scale=1, low=0, high=1)
     network.limit(channels("load", loads, "unserved_share"), unserved, high=0, scale=0.03)

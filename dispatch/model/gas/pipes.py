@@ -26,7 +26,9 @@ def add_pipe_laws(network: GasPath, earlier_mol: Expression) -> None:
     for the period before them, which runs line pack half a period ahead of its set-points; the lag λ nearly undoes
     that. Without `real_gas`, p_mean is the plain mean of Liu's (4c), and λ is zero.
     """
-    program, day, pipes = network.program, network.day, network.gas.pipes
+    program = network.program
+    day = network.day
+    pipes = network.gas.pipes
     from_bar = network.pressure_bar[network.starts[: len(pipes)]]
     to_bar = network.pressure_bar[network.ends[: len(pipes)]]
     if day.settings.real_gas:

@@ -59,7 +59,8 @@ def _indices(blend: Blend) -> dict[str, Expression]:
     normalise.
     """
     z = 1 - blend.mean("summation") ** 2
-    gcv_mj_m3, density = blend.mean("j_mol") * (IDEAL_MOL_M3 / 1e6) / z, blend.mean("density") / z
+    gcv_mj_m3 = blend.mean("j_mol") * (IDEAL_MOL_M3 / 1e6) / z
+    density = blend.mean("density") / z
     return {
         "gcv_mj_m3": gcv_mj_m3,
         "relative_density": density,
@@ -95,5 +96,6 @@ def limit_change(networks: list[GasPath]) -> None:
 def _an_hour_before(day: Day, values: Expression) -> Expression:
     """For each knot but the first. Before the day, a value is the one that the day starts with."""
     place = np.maximum(day.knots[1:] - CHANGE_WINDOW_S / day.period_s, 0)
-    knots, beyond = place.astype(int), place % 1
+    knots = place.astype(int)
+    beyond = place % 1
     return values[:, knots] * (1 - beyond) + values[:, knots + 1] * beyond if beyond.any() else values[:, knots]

@@ -15,11 +15,13 @@ def mix_in_stores(network: GasPath, schedule: StoreSchedule) -> None:
     y is a gas's mole fraction in the store, which holds N moles. x is that at its node, and q is the mol/s that the
     store keeps of what it charges.
     """
-    stores, day = network.gas.stores, network.day
+    stores = network.gas.stores
+    day = network.day
     now = network.path.knots[network.path.knots > 0]
     held = network.all_day("store_blend")
     offered = network.all_day("node_blend")[network.gas.node_index([store.node for store in stores])]
-    usual_j_mol, most_mwh = network.gases.natural["j_mol"], column(stores, "store_max_mwh")
+    usual_j_mol = network.gases.natural["j_mol"]
+    most_mwh = column(stores, "store_max_mwh")
     # Amounts are in MWh of the main natural gas, which is a number of moles.
     content = (schedule.level_mwh + _HEEL * most_mwh) * usual_j_mol / held.mean("j_mol")
     kept_mwh = schedule.charge_mw * (column(stores, "charge_efficiency") * day.period_s / 3600)

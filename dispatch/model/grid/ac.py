@@ -41,7 +41,8 @@ def add_ac_flow(
     P is `net_mw`, Q is in Mvar, V and the admittances Y in pu, θ in rad, and S_base in MVA. Where units hold the
     voltage, Q_units is free within their range, less some room. Elsewhere it is fixed.
     """
-    program, model = grid.program, grid.model
+    program = grid.program
+    model = grid.model
     roles = _node_roles(grid)
     vm_pu = _add_magnitudes(grid, roles, setpoint_pu, volt_var)
     p_pu, q_pu = _sent_power_pu(grid, vm_pu)
@@ -65,7 +66,8 @@ def add_ac_flow(
 
 def _node_roles(grid: Snapshots) -> _NodeRoles:
     """Units whose reactive range is a point cannot hold a voltage, except at a slack node."""
-    case, model = grid.day.case, grid.model
+    case = grid.day.case
+    model = grid.model
     nodes = np.arange(model.size)
     at_node = (model.unit_node == nodes[:, None]) & model.holds_voltage
     enforced = 1.0 if case.grid and case.grid.reactive_limits else np.nan
@@ -89,7 +91,9 @@ def _node_roles(grid: Snapshots) -> _NodeRoles:
 
 def _add_magnitudes(grid: Snapshots, roles: _NodeRoles, setpoint_pu: Expression, volt_var: VoltVar) -> Expression:
     """V at every node: a variable where it is loose, and the set-point plus what a tap adds where it is held."""
-    program, model, knots = grid.program, grid.model, grid.path.knots
+    program = grid.program
+    model = grid.model
+    knots = grid.path.knots
     loose_pu = program.variable(f"voltage {grid.label}", (len(roles.loose), len(knots)), scale=1, start=1, low=0.3)
     held_pu = setpoint_pu[roles.holders][:, knots]
     if volt_var.raised_pu:

@@ -30,7 +30,9 @@ def add_net_injection(grid: Snapshots, devices: BusInjections) -> Expression:
 
     P = units + (available - curtailed) - electrolysers - demand + other devices + balancing + deficit
     """
-    day, model, path = grid.day, grid.model, grid.path
+    day = grid.day
+    model = grid.model
+    path = grid.path
     available_mw = day.outlook.forecast_mw + day.outlook.spread(path.error_mw)
     sites_mw = available_mw - devices.curtail.on(path)
     powers_mw = stack([devices.units.on(path), sites_mw, -devices.electrolysers.on(path)])
@@ -48,7 +50,9 @@ def _with_balancing(grid: Snapshots, net_mw: Expression, all_units: Control) -> 
 
     p_min + room ≤ P(s) + b ≤ p_max - room,   in MW, with b = 0 on the forecast
     """
-    day, model, path = grid.day, grid.model, grid.path
+    day = grid.day
+    model = grid.model
+    path = grid.path
     rows = np.flatnonzero(column(day.case.units, "balancing"))
     units = [day.case.units[row] for row in rows]
     output_mw = all_units.on(path)[rows][:, path.knots]
