@@ -58,12 +58,12 @@ def gross_conflict(coarse: IpoptSolver, knots_s: Floats) -> NoPlanError | None:
 def explain_failure(failed: IpoptSolver, outcome: Termination, knots_s: Floats) -> NoPlanError:
     """Solve again with every limit elastic. What still breaks is at fault, with the limits that hold it back."""
     if outcome.out_of_time:
-        return NoPlanError(f"Ipopt had no plan after {failed.time_limit_s:g} s; raise --time-limit-s, or leave it out")
+        return NoPlanError(f"Ipopt had no plan after {failed.time_limit_s:g} s; raise `time_limit_s`, or leave it out")
     solver = IpoptSolver(failed.program, failed.point, elastic=True)
     relaxed = solver.solve()
     if not relaxed.solved or solver.rows.excess(solver.x).max(initial=0) < _BROKEN:
         advice = (
-            "No limits conflict, so a plan should exist: try another --risk, or --preset paper"
+            'No limits conflict, so a plan should exist: try another `risk`, or `preset="paper"`'
             if relaxed.solved
             else "It failed with every limit relaxed too: check that the networks carry their load, with "
             "a run without a plan"
@@ -85,7 +85,7 @@ def _conflict(solver: IpoptSolver, knots_s: Floats) -> Conflict:
         lines += ["These limits keep it from doing better:", *_listed(binding)]
     advice = "Widen one of these limits in the case, or change the demand."
     if any(sign in finding.text for finding in broken.values() for sign in (TOP, BOTTOM, "share_of_error")):
-        advice += " A higher --risk narrows the band of forecast errors that the plan must cover."
+        advice += " A higher `risk` narrows the band of forecast errors that the plan must cover."
     if any(channel.rpartition("/")[2] in INDICES for channel, _ in broken):
         advice += " The sources' gas may itself be out of range: a run without a plan shows its quality."
     knots = np.zeros(len(knots_s), bool)

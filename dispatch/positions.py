@@ -66,7 +66,7 @@ class Rounding(NamedTuple):
             if found.x is None:
                 raise NoPlanError(
                     f"{found.solver} found no whole positions for the taps and capacitors, and ended with: "
-                    f"{found.status.value}; raise --time-limit-s, or try another --solver"
+                    f"{found.status.value}; raise `time_limit_s`, or try another `solver`"
                 )
             x = found.x
             start = np.where(base.whole, np.round(found.x), np.nan)

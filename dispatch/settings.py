@@ -16,7 +16,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
     "paper": {"power_flow": "dc", "real_gas": False, "hvf_model": "network", "ambiguity": "split", "certify": False},
 }
-# What `--method misocp` brings with it: Liu's model, his gap, and about the time that he needed.
+# What `method="misocp"` brings with it: Liu's model, his gap, and about the time that he needed.
 _MISOCP = {key: value for key, value in PRESETS["paper"].items() if key != "ambiguity"}
 _MISOCP |= {"gap": 0.005, "time_limit_s": 1200.0}
 
@@ -73,16 +73,16 @@ class Settings(BaseModel):
         """With what was left to the case filled in."""
         commits = any(unit.committable for unit in case.units)
         if commits and self.solver == "ipopt":
-            raise InputError(f"--solver ipopt cannot decide which units of {case.name!r} run; use --solver auto")
+            raise InputError(f'`solver="ipopt"` cannot decide which units of {case.name!r} run; use `solver="auto"`')
         if case.voltage_control and case.voltage_control.stepped and (self.solver, self.power_flow) == ("ipopt", "ac"):
             raise InputError(
-                f"--solver ipopt cannot decide the whole positions of the taps and capacitors of {case.name!r}; "
-                "use --solver auto"
+                f'`solver="ipopt"` cannot decide the whole positions of the taps and capacitors of {case.name!r}; '
+                'use `solver="auto"`'
             )
         if case.voltage_control and self.power_flow == "dc":
             log.warning(
                 "Warning: a DC plan has no voltages, so it leaves the devices of [voltage_control] as the case sets "
-                "them, and its cost leaves out voltage deviation. Use --power-flow ac to plan them."
+                'them, and its cost leaves out voltage deviation. Use `power_flow="ac"` to plan them.'
             )
         needs = {
             "renewables": bool(case.renewables),
@@ -91,7 +91,7 @@ class Settings(BaseModel):
         }
         lacking = " and ".join(need for need, met in needs.items() if not met)
         if self.robust and lacking:
-            raise InputError(f"--robust needs {lacking}, which {case.name!r} lacks; add that, or leave it out")
+            raise InputError(f"`robust=True` needs {lacking}, which {case.name!r} lacks; add that, or leave it out")
         return self.model_copy(update={"robust": True}) if self.robust is None and not lacking else self
 
     def require_known_set(self) -> None:
@@ -102,20 +102,20 @@ class Settings(BaseModel):
     def _conflicts(self) -> Iterator[str]:
         self.require_known_set()
         if self.fixed_hvf is not None and self.hvf_model != "network":
-            yield "a fixed HVF applies to the network-wide model; add --preset paper or --hvf-model network"
+            yield 'a fixed HVF applies to the network-wide model; add `preset="paper"` or `hvf_model="network"`'
         if self.method == "misocp":
             yield from self._misocp_conflicts()
         if self.radius is not None and self.ambiguity not in RADIUS_SETS:
-            yield f"the {self.ambiguity} set has no radius; leave it out, or use --ambiguity kl, wasserstein or box"
+            yield f'the {self.ambiguity} set has no radius; leave it out, or use `ambiguity="kl"`, wasserstein or box'
         if self.cross_validate and self.ambiguity not in (*GAMMA_SETS, *DEFAULT_RADII):
             yield f"the {self.ambiguity} set has nothing to cross-validate; leave that out, or choose another set"
 
     def _misocp_conflicts(self) -> Iterator[str]:
         for asked, option, reason in (
-            (self.power_flow == "ac", "--power-flow ac", "needs a DC grid"),
-            (self.hvf_model == "nodal", "--hvf-model nodal", "needs one HVF for the whole network"),
-            (self.certify, "--certify", "cannot tighten its plan on the plant"),
-            (self.solver in ("ipopt", "highs"), f"--solver {self.solver}", "needs scip or gurobi"),
+            (self.power_flow == "ac", '`power_flow="ac"`', "needs a DC grid"),
+            (self.hvf_model == "nodal", '`hvf_model="nodal"`', "needs one HVF for the whole network"),
+            (self.certify, "`certify=True`", "cannot tighten its plan on the plant"),
+            (self.solver in ("ipopt", "highs"), f'`solver="{self.solver}"`', "needs scip or gurobi"),
         ):
             if asked:
-                yield f"--method misocp {reason}; leave out {option}, or use --method smooth"
+                yield f'`method="misocp"` {reason}; leave out {option}, or use `method="smooth"`'

@@ -93,14 +93,15 @@ class Committer:
                 log.warning("Warning: the time limit ended the search, so a cheaper commitment may exist")
             return found, found.x
         if found.status is not Status.INFEASIBLE:
-            remedy = "raise --time-limit-s" if found.status is Status.TIME_LIMIT else "try another --solver"
+            remedy = "raise `time_limit_s`" if found.status is Status.TIME_LIMIT else "try another `solver`"
             raise NoPlanError(f"{found.solver} found no commitment, and ended with: {found.status.value}; {remedy}")
         if conflict := self._linear.conflict():
             raise conflict
         if self._scenarios and solve(self._linear.problem, self._effort._replace(gap=0.5)).x is not None:
             raise NoPlanError(
                 f"No plan keeps every limit with renewable output {self._fraction:.0%} below its forecast: load would "
-                "be shed, whichever units run. Lower uncertainty.box_fraction, add capacity, or plan with --no-robust."
+                "be shed, whichever units run. Lower uncertainty.box_fraction, add capacity, or plan with "
+                "`robust=False`."
             )
         raise NoPlanError(
             "No plan keeps every limit once each unit must be either on or off, although one does with units partly "

@@ -17,7 +17,7 @@ _STEEPEST = 1e4
 
 
 def solve_convex(problem: Problem, time_limit_s: float | None) -> Solution:
-    """With the open solver for continuous problems, which is what `--solver ipopt` stands for in a matrix form."""
+    """With the open solver for continuous problems, which is what `solver="ipopt"` stands for in a matrix form."""
     return solve(problem, Effort("ipopt", time_limit_s))
 
 

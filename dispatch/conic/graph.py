@@ -23,7 +23,7 @@ class UntranslatableError(InputError):
     def __init__(self, what: str) -> None:
         super().__init__(
             f"the model of this case uses {what}, which has no conic form here; "
-            "plan it with --method smooth and without --lower-bound"
+            'plan it with `method="smooth"` and without `lower_bound`'
         )
 
 

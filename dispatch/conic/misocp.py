@@ -33,8 +33,8 @@ def plan_by_misocp(day: Day) -> Plan:
     began_s = time.perf_counter()
     if committable := day.case.committable_units:
         raise InputError(
-            f"--method misocp does not start and stop units, and unit {committable[0].name!r} of case "
-            f"{day.case.name!r} is committable; use --method smooth"
+            f'`method="misocp"` does not start and stop units, and unit {committable[0].name!r} of case '
+            f'{day.case.name!r} is committable; use `method="smooth"`'
         )
     model = build_day_ahead(day)
     lifted = lift(model.program)
@@ -75,13 +75,13 @@ def _failure(day: Day, lifted: Lifted, found: MisocpResult) -> NoPlanError:
     if bound == np.inf:
         return NoPlanError(
             "No plan keeps every limit and restores the line pack: even the convex relaxation has no solution. "
-            "--method smooth names the limits that conflict."
+            '`method="smooth"` names the limits that conflict.'
         )
     if found.status is Status.TIME_LIMIT:
-        reason = f"within {settings.time_limit_s:g} s; raise --time-limit-s"
+        reason = f"within {settings.time_limit_s:g} s; raise `time_limit_s`"
     elif found.status is Status.INFEASIBLE:
-        reason = f"with the HVF on {2**settings.bits} levels; raise --bits"
+        reason = f"with the HVF on {2**settings.bits} levels; raise `bits`"
     else:
-        reason = f"that keeps the true laws, in {found.rounds} rounds; change --bits"
+        reason = f"that keeps the true laws, in {found.rounds} rounds; change `bits`"
     reached = f" No plan of this model costs less than {bound:,.0f}." if np.isfinite(bound) else ""
-    return NoPlanError(f"--method misocp found no plan {reason}, or use --method smooth.{reached}")
+    return NoPlanError(f'`method="misocp"` found no plan {reason}, or use `method="smooth"`.{reached}')

@@ -52,10 +52,10 @@ def solve(problem: Problem, effort: Effort = _USUAL, start: Floats | None = None
 def _check(problem: Problem, effort: Effort) -> None:
     if effort.solver == "ipopt" and problem.whole.any():
         raise InputError(
-            "--solver ipopt cannot make the on/off or whole-number decisions needed here; use --solver auto"
+            '`solver="ipopt"` cannot make the on/off or whole-number decisions needed here; use `solver="auto"`'
         )
     if effort.solver == "highs" and problem.cones:
-        raise InputError("--solver highs solves linear problems only, and this one is conic; use --solver auto")
+        raise InputError('`solver="highs"` solves linear problems only, and this one is conic; use `solver="auto"`')
     ranges = np.concatenate([problem.low, problem.high, problem.row_low, problem.row_high])
     if np.isnan(ranges).any() or not np.isfinite(np.r_[problem.cost, problem.constant, problem.matrix.data]).all():
         raise NoPlanError("the model holds a number that is not finite; look for extreme values in the case")
@@ -120,8 +120,8 @@ def _back_end(name: str) -> ModuleType:
 
 
 def _unlicensed(error: LicenceError) -> InputError:
-    remedy = "set GRB_LICENSE_FILE to a full and current licence, or use --solver auto"
-    return InputError(f"--solver gurobi cannot be used: {error}; {remedy}")
+    remedy = 'set GRB_LICENSE_FILE to a full and current licence, or use `solver="auto"`'
+    return InputError(f'`solver="gurobi"` cannot be used: {error}; {remedy}')
 
 
 @cache

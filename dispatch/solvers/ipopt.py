@@ -114,7 +114,7 @@ class IpoptSolver:
             self._watch_near_limits()
 
     def solve(self, margins: Margins | None = None) -> Termination:
-        """Solve until every hard limit holds and no two exclusive variables overlap, as far inside `margins` as can be."""
+        """Solve until every hard limit holds and no exclusive pair overlaps. `margins` are kept where they can be."""
         if margins:
             amounts = self.rows.spread(margins)
             self._soft_edges = self.rows.edges - amounts

@@ -32,7 +32,7 @@ class UncertaintyBox(NamedTuple):
 
 
 class Worst(NamedTuple):
-    """The dearest corner found, its cost, and a bound that no corner's cost exceeds."""
+    """The dearest corner that was found, and its cost."""
 
     corner: Floats
     cost: float
@@ -66,7 +66,7 @@ def _climb(problem: Problem, box: UncertaintyBox, raised: Flags) -> tuple[float,
         low[box.places] = box.corner(raised)
         if not (optimum := row_prices(replace(problem, low=low), None)):
             raise NoPlanError(
-                "the second stage has no solution at a corner of the box of errors; plan with --no-robust"
+                "the second stage has no solution at a corner of the box of errors; plan with `robust=False`"
             )
         x, prices = optimum
         cost = float(problem.cost @ x - problem.cost[box.places] @ low[box.places]) + problem.constant

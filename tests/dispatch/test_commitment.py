@@ -168,10 +168,10 @@ def test_a_day_that_only_part_of_a_unit_fits_is_refused_with_the_keys_to_change(
 
 
 def test_ipopt_cannot_commit(small_plan):
-    with pytest.raises(InputError, match="--solver auto"):
+    with pytest.raises(InputError, match='`solver="auto"`'):
         small_plan("grid", day([200] * 5, OIL), solver="ipopt")
 
 
 def test_ipopt_keeps_a_time_limit(small_plan):
-    with pytest.raises(NoPlanError, match="raise --time-limit-s"):
+    with pytest.raises(NoPlanError, match="raise `time_limit_s`"):
         small_plan("coupled", {"time.hours": 48, "time.period_s": 900}, time_limit_s=0.01)

@@ -26,7 +26,7 @@ CONFLICTS = {
     "too little reserve": (
         "grid",
         {"grid.load_scale": peak(0.5, 0.97), "renewables.0.sigma_fraction": 0.3, "units.1.p_min_mw": 1},
-        ["at 02:00", "at the bottom of the band", "whole forecast error", "--risk"],
+        ["at 02:00", "at the bottom of the band", "whole forecast error", "`risk`"],
     ),
     "branch too weak": (
         "grid",
@@ -59,7 +59,7 @@ def test_names_the_limits_at_fault(small_plan, conflict):
 def test_advice_leaves_out_what_would_not_help(small_plan):
     with pytest.raises(NoPlanError) as refusal:
         small_plan("gas", {"gas.sources.0.hvf": 0.3})
-    assert "--risk" not in str(refusal.value)
+    assert "`risk`" not in str(refusal.value)
     assert "load/kilns" not in str(refusal.value)
 
 

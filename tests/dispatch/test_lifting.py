@@ -64,7 +64,7 @@ def test_no_point_of_a_box_undercuts_its_bound_and_a_small_box_is_tight(name, x,
 
 
 def test_an_unknown_operation_is_refused_by_name():
-    with pytest.raises(InputError, match=r"'tanh'.*--method smooth"):
+    with pytest.raises(InputError, match=r"""'tanh'.*`method="smooth"`"""):
         lift(_programme(lambda x, y: x.apply(casadi.tanh))[0])
 
 

@@ -75,7 +75,7 @@ def test_the_method_brings_lius_model_and_leaves_the_band():
     "key, value", [("power_flow", "ac"), ("hvf_model", "nodal"), ("certify", True), ("solver", "highs")]
 )
 def test_what_it_cannot_do_is_refused(key, value):
-    with pytest.raises(InputError, match=f"leave out --{key.replace('_', '-')}"):
+    with pytest.raises(InputError, match=f"leave out `{key}="):
         Settings.of(method="misocp", **{key: value})
 
 

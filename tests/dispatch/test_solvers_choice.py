@@ -73,7 +73,7 @@ def test_auto_takes_gurobi_as_far_as_its_licence_reaches_and_says_why_once(size_
 
 
 def test_gurobi_past_its_licence_is_refused_and_not_asked_again(size_limited, monkeypatch):
-    with pytest.raises(InputError, match=r"size-limited.*--solver auto"):
+    with pytest.raises(InputError, match=r'size-limited.*`solver="auto"`'):
         solve(boxes(2500), Effort("gurobi"))
     monkeypatch.delattr(gurobi, "environment")
     assert solve(boxes(2600)).solver == "highs"
@@ -90,7 +90,7 @@ def test_a_licence_that_gurobi_itself_rejects(licence, reason, tmp_path, monkeyp
     assert [solve(boxes(3, conic=conic)).solver for conic in (False, True)] == ["highs", "scip"]
     (message,) = caplog.messages
     assert reason in message
-    with pytest.raises(InputError, match=f"{reason}.*GRB_LICENSE_FILE.*--solver auto"):
+    with pytest.raises(InputError, match=f'{reason}.*GRB_LICENSE_FILE.*`solver="auto"`'):
         require_available("gurobi")
     with pytest.raises(InputError, match=reason):
         solve(boxes(3), Effort("gurobi"))
@@ -113,8 +113,8 @@ def test_without_the_extras(monkeypatch, caplog):
 @pytest.mark.parametrize(
     ("effort", "message"),
     [
-        (Effort("highs"), "linear problems only.*--solver auto"),
-        (Effort("ipopt"), "whole-number.*--solver auto"),
+        (Effort("highs"), 'linear problems only.*`solver="auto"`'),
+        (Effort("ipopt"), 'whole-number.*`solver="auto"`'),
     ],
 )
 def test_refusals(effort, message):

@@ -61,7 +61,7 @@ def test_too_few_steps_leave_no_plan_and_the_bus_is_named(feeder):
 
 
 def test_whole_positions_need_more_than_ipopt(feeder):
-    with pytest.raises(InputError, match="--solver auto"):
+    with pytest.raises(InputError, match='`solver="auto"`'):
         make_plan(feeder(CONTROL), solver="ipopt")
 
 
