@@ -22,7 +22,7 @@ def boxes(count, whole=True, conic=False):
 
 
 def python(code, status=0):
-    options = {"cwd": Path(__file__).parents[2], "capture_output": True, "text": True}
+    options = {"cwd": Path(__file__).parents[3], "capture_output": True, "text": True}
     done = subprocess.run([sys.executable, "-c", code], timeout=120, **options)
     assert done.returncode == status, done.stderr
     return done
