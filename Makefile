@@ -38,7 +38,7 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 
 # One run fills numba's cache, so that no later command or test worker has to compile the kernels.
 # If it fails, so will the next run or test, which says why.
-$(VENV)/.compiled: $(VENV)/.installed $(shell grep -rlE --include='*.py' '^@(kernel|inner)' plant_models monitoring dispatch)
+$(VENV)/.compiled: $(VENV)/.installed $(shell find hcng_base scenarios plant_models monitoring dispatch -name '*.py')
 	@echo "Compiling the plant's kernels, which takes about half a minute"
 	-@$(BIN)/hcng-sim run demo --no-certify --overwrite -o $(VENV)/warm-up >/dev/null 2>&1 \
 	  && $(BIN)/hcng-sim run feeder33 --controller none --overwrite -o $(VENV)/warm-up >/dev/null 2>&1 && touch $@

@@ -13,10 +13,11 @@ import pandapower.networks
 from lightsim2grid.algorithm import NRSing_KLU
 
 from hcng_base.arrays import Floats
-from plant_models.devices.core import build_devices
-from plant_models.grid.network import Grid, grid_model
+from plant_models.grid.network import PowerGrid, grid_model
+from plant_models.grid.terminals import Terminals
 from scenarios.loading import build_case
 from scenarios.schema.case import Case
+from scenarios.schema.devices.units import UNIT
 from scenarios.schema.profile import sample
 
 Solve = Callable[[float], Floats]  # from a load scale to each bus's voltage, per unit
@@ -79,10 +80,11 @@ def with_lightsim2grid(network: str, reactive_limits: bool) -> Solve:
 def with_plant(network: str, reactive_limits: bool) -> Solve:
     """The plant's whole grid step, which also sums the injections and works out every branch's flow."""
     case = _case(network, reactive_limits)
-    devices, scale = build_devices(case), np.ones(1)
-    devices.units["vm_pu"] = [unit.vm_pu for unit in case.units]
-    devices.unit_out["power_mw"] = sample((unit.power_mw for unit in case.units), np.zeros(1))[:, 0]
-    grid = Grid(case, devices, scale)
+    terminals = Terminals(case)
+    terminals.units["vm_pu"] = [unit.vm_pu for unit in case.units]
+    terminals.readings[UNIT]["power_mw"] = sample((unit.power_mw for unit in case.units), np.zeros(1))[:, 0]
+    scale = np.ones(1)
+    grid = PowerGrid(case, terminals, scale)
     grid.switch(*_all_on(case))
     vm_pu = grid.blocks[0].values["vm_pu"]
 

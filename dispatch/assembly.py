@@ -7,9 +7,9 @@ from dispatch.model.core.day import Day
 from dispatch.model.core.program import channels
 from dispatch.model.day_ahead import DayAhead
 from dispatch.model.devices.gas_shedding import without_residue
-from dispatch.plan import COSTS, Plan, Setpoint, Start
+from dispatch.plan import COSTS, AffineRule, Plan, Start
 from hcng_base.arrays import Floats
-from plant_models.layouts import setpoint_layout
+from plant_models.inputs import setpoint_layout
 
 
 def assemble(day: Day, model: DayAhead, x: Floats) -> Plan:
@@ -36,12 +36,12 @@ def assemble(day: Day, model: DayAhead, x: Floats) -> Plan:
     )
 
 
-def _setpoints(day: Day, model: DayAhead, x: Floats) -> dict[str, Setpoint]:
+def _setpoints(day: Day, model: DayAhead, x: Floats) -> dict[str, AffineRule]:
     layout = setpoint_layout(day.case)
     controls = (model.controls[group] for group in layout.spans)
     schedules, factors = model.program.values(x, *(stack(tables) for tables in zip(*controls, strict=True)))
     return {
-        name: Setpoint(
+        name: AffineRule(
             schedule=schedule, response_high=factor * day.high_mw + 0.0, response_low=factor * day.low_mw + 0.0
         )
         for name, schedule, factor in zip(layout.channels.names, schedules, factors, strict=True)

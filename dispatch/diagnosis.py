@@ -66,7 +66,7 @@ def explain_failure(failed: IpoptSolver, outcome: Termination, knots_s: Floats) 
             'No limits conflict, so a plan should exist: try another `risk`, or `preset="paper"`'
             if relaxed.solved
             else "It failed with every limit relaxed too: check that the networks carry their load, with "
-            "a run without a plan"
+            "a run with `plan=None`"
         )
         return NoPlanError(
             f"Ipopt stopped with {outcome.status} after {outcome.iterations} iterations, with a scaled residual of "
@@ -87,7 +87,7 @@ def _conflict(solver: IpoptSolver, knots_s: Floats) -> Conflict:
     if any(sign in finding.text for finding in broken.values() for sign in (TOP, BOTTOM, "share_of_error")):
         advice += " A higher `risk` narrows the band of forecast errors that the plan must cover."
     if any(channel.rpartition("/")[2] in INDICES for channel, _ in broken):
-        advice += " The sources' gas may itself be out of range: a run without a plan shows its quality."
+        advice += " The sources' gas may itself be out of range: a run with `plan=None` shows its quality."
     knots = np.zeros(len(knots_s), bool)
     for limit, table in zip(solver.rows.limits, solver.rows.by_limit(excess.max(axis=0)), strict=True):
         knots[limit.knots[(table > _BROKEN).any(axis=0)]] = True

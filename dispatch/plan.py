@@ -12,7 +12,7 @@ from hcng_base.arrays import Stored
 from hcng_base.errors import InputError
 from hcng_base.files import read_versioned, write_text
 from plant_models.gas.properties import carried_gas, gas_names
-from plant_models.layouts import setpoint_layout
+from plant_models.inputs import setpoint_layout
 from scenarios.checks.explaining import explain
 from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
@@ -43,7 +43,7 @@ class Band(_Part):
     ball: Ball | None = None
 
 
-class Setpoint(_Part):
+class AffineRule(_Part):
     """One actuator at each knot: its schedule, and what is added with the error at the top or bottom of the band."""
 
     schedule: Stored
@@ -135,7 +135,7 @@ class Plan(_Part):
     outlook: Outlook
     band: Band
     start: Start
-    setpoints: dict[str, Setpoint]
+    setpoints: dict[str, AffineRule]
     expected: dict[str, Stored]  # what the planner's own model expects of some channels, at each knot
 
     @property

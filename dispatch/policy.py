@@ -6,20 +6,11 @@ from dispatch.plan import Plan
 from hcng_base.arrays import Floats, Ints, field
 from plant_models.channels import Channel
 from plant_models.compiled import bind, kernel
-from plant_models.inputs import Layout
+from plant_models.grid.terminals import INJECTING_KINDS
+from plant_models.inputs import InputLayout
 from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
 from scenarios.schema.profile import sample
-
-# The set-points whose departures from the schedule are paid for as reserve, and how their channels' names end.
-_RESERVED = {
-    ("unit", "power_mw"): "mw",
-    ("station", "power_mw"): "mw",
-    ("renewable", "curtail_mw"): "mw",
-    ("source", "flow_kg_s"): "kg_s",
-    ("hub", "chp_mw"): "chp_mw",
-    ("hub", "heat_pump_mw"): "heat_pump_mw",
-}
 
 
 class AffinePolicy:
@@ -29,27 +20,18 @@ class AffinePolicy:
     band is zero nothing responds, and the balancing unit takes the error.
     """
 
-    def __init__(self, plan: Plan, layout: Layout, setpoints: Floats) -> None:
+    def __init__(self, plan: Plan, layout: InputLayout, setpoints: Floats) -> None:
         points = [plan.setpoints[name] for name in layout.channels.names]
-        knots_s, band = plan.outlook.knots_s, plan.band
-        held = [i for i, c in enumerate(layout.channels) if (c.kind, c.quantity) in _RESERVED]
-        reserve_cost_per_h = plan.costs["reserves"] * 3600 / knots_s[-1]
-        shown = {
-            Channel("system", "plan", "band_low_mw"): band.low_mw,
-            Channel("system", "plan", "band_high_mw"): band.high_mw,
-            Channel("system", "plan", "reserve_cost_per_h"): np.full(len(knots_s), reserve_cost_per_h),
-        }
-        for name, row in plan.expected.items():
-            (kind, _, rest) = name.partition("/")
-            element, _, quantity = rest.rpartition("/")
-            shown[Channel(kind, element, f"planned_{quantity}")] = row
-        responses = []
-        for i in held:
-            kind, element, quantity = layout.channels[i]
-            unit, edges = _RESERVED[kind, quantity], np.array([points[i].response_low, points[i].response_high])
-            shown[Channel(kind, element, f"reserve_up_{unit}")] = edges.max(axis=0, initial=0)
-            shown[Channel(kind, element, f"reserve_down_{unit}")] = 0 - edges.min(axis=0, initial=0)
-            responses.append(Channel(kind, element, f"response_{unit}"))
+        knots_s = plan.outlook.knots_s
+        shown = _planned_channels(plan)
+        held, responses = [], []
+        for place, entry in enumerate(layout.inputs):
+            if reserve := entry.declared.reserve:
+                edges = np.array([points[place].response_low, points[place].response_high])
+                shown[entry.channel._replace(quantity=reserve.up)] = edges.max(axis=0, initial=0)
+                shown[entry.channel._replace(quantity=reserve.down)] = 0 - edges.min(axis=0, initial=0)
+                responses.append(entry.channel._replace(quantity=reserve.response))
+                held.append(place)
         self.channels = [*shown, *responses]
         self.readings = np.zeros(len(self.channels))
 
@@ -58,6 +40,22 @@ class AffinePolicy:
         tables = np.ascontiguousarray(rules.T), np.ascontiguousarray(np.array(list(shown.values())).T)
         self.decide = bind(_decide, knots_s, *tables, self.readings, schedule, setpoints)
         self.note_commands = bind(_note, np.array(held, np.int64), schedule, setpoints, self.readings[len(shown) :])
+
+
+def _planned_channels(plan: Plan) -> dict[Channel, Floats]:
+    """What a frame shows of the plan, at each knot. The policy reads the band from the first two."""
+    knots_s = plan.outlook.knots_s
+    reserve_cost_per_h = plan.costs["reserves"] * 3600 / knots_s[-1]
+    shown = {
+        Channel("system", "plan", "band_low_mw"): plan.band.low_mw,
+        Channel("system", "plan", "band_high_mw"): plan.band.high_mw,
+        Channel("system", "plan", "reserve_cost_per_h"): np.full(len(knots_s), reserve_cost_per_h),
+    }
+    for name, row in plan.expected.items():
+        kind, _, rest = name.partition("/")
+        element, _, quantity = rest.rpartition("/")
+        shown[Channel(kind, element, f"planned_{quantity}")] = row
+    return shown
 
 
 @kernel
@@ -89,23 +87,36 @@ def _note(held: Ints, schedule: Floats, setpoints: Floats, responses: Floats) ->
         responses[k] = setpoints[held[k]] - schedule[held[k]]
 
 
-def case_setpoints(case: Case, layout: Layout, outlook: Outlook, time_s: Floats) -> Floats:
+def case_setpoints(case: Case, layout: InputLayout, outlook: Outlook, time_s: Floats) -> Floats:
     """The case's own values, a row per set-point.
 
     Units that give no `power_mw` share what the forecast leaves to be supplied, each at the same part of its range.
     A given `power_mw` yields to the narrower range of a unit that is not fully on.
     """
     table = sample(layout.profiles, time_s)
-    if case.grid:
-        net, unit_mw = case.network.net, table[layout.spans["unit_mw"]]
-        free = np.array([unit.power_mw is None for unit in case.units])
-        on = sample((unit.on for unit in case.units), time_s)
-        low_mw, high_mw = (on * field(case.units, key)[:, None] for key in ("p_min_mw", "p_max_mw"))
-        unit_mw[:] = np.where((on < 1) & ~free[:, None], unit_mw.clip(low_mw, high_mw), unit_mw)
-        low_mw, high_mw = low_mw[free], high_mw[free]
-        least_mw, span_mw = (np.ascontiguousarray(mw.T).sum(axis=1) for mw in (low_mw, high_mw - low_mw))
-        needed_mw = (net.load.p_mw * net.load.scaling)[net.load.in_service].sum() * case.grid.load_scale.at(time_s)
-        needed_mw += table[layout.spans["station_mw"]].sum(axis=0) - outlook.forecast_at(time_s).sum(axis=0)
-        part = (needed_mw - unit_mw.sum(axis=0) - least_mw) / np.maximum(span_mw, 1e-9)
-        unit_mw[free] = low_mw + np.clip(part, 0, 1) * (high_mw - low_mw)
+    if not case.grid:
+        return table
+    unit_mw = table[layout.span("unit_mw")]
+    free = np.array([unit.power_mw is None for unit in case.units])
+    on = sample((unit.on for unit in case.units), time_s)
+    low_mw, high_mw = (on * field(case.units, key)[:, None] for key in ("p_min_mw", "p_max_mw"))
+    unit_mw[:] = np.where((on < 1) & ~free[:, None], unit_mw.clip(low_mw, high_mw), unit_mw)
+
+    loads = case.network.net.load
+    needed_mw = (loads.p_mw * loads.scaling)[loads.in_service].sum() * case.grid.load_scale.at(time_s)
+    needed_mw += _drawn_mw(layout, table) - outlook.forecast_at(time_s).sum(axis=0)
+    low_mw, high_mw = low_mw[free], high_mw[free]
+    least_mw, span_mw = (np.ascontiguousarray(mw.T).sum(axis=1) for mw in (low_mw, high_mw - low_mw))
+    part = (needed_mw - unit_mw.sum(axis=0) - least_mw) / np.maximum(span_mw, 1e-9)
+    unit_mw[free] = low_mw + np.clip(part, 0, 1) * (high_mw - low_mw)
     return table
+
+
+def _drawn_mw(layout: InputLayout, table: Floats) -> Floats:
+    """What the devices other than units are told to take from the grid, net, at each time."""
+    drawn_mw = np.zeros(table.shape[1])
+    for kind in INJECTING_KINDS:
+        for setpoint in kind.setpoints:
+            if kind.terminal and setpoint.quantity == "power_mw":
+                drawn_mw -= kind.terminal.sign * table[layout.span(kind.group(setpoint))].sum(axis=0)
+    return drawn_mw

@@ -1,6 +1,5 @@
 """Names for the array types used in every layer."""
 
-from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -38,14 +37,3 @@ def field(elements: Any, name: str, default: float = np.nan) -> Floats:
     """One attribute of every element, with `default` where it was left out."""
     values = (getattr(element, name) for element in elements)
     return np.array([default if value is None else value for value in values], float)
-
-
-def numbered(prefix: str, arrays: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
-    """Copies of the arrays, under names that `overwrite` finds again."""
-    return {f"{prefix}_{k}": np.array(array) for k, array in enumerate(arrays)}
-
-
-def overwrite(prefix: str, arrays: Iterable[np.ndarray], copies: Mapping[str, np.ndarray]) -> None:
-    """Fill the arrays in place from the copies that `numbered` made of them."""
-    for k, array in enumerate(arrays):
-        array[...] = copies[f"{prefix}_{k}"]

@@ -7,6 +7,7 @@ from monitoring.feed.subscriber import FeedError, Subscriber
 from monitoring.frames import Frame, Observer, RunInfo, Violation
 from monitoring.metrics.server import Metrics
 from monitoring.records.recording import Recording
+from plant_models.state import PlantState
 from scenarios.forecast.history import RealDay
 from scenarios.loading import load_case
 from scenarios.schema.case import Case
@@ -37,6 +38,7 @@ __all__ = [
     "Observer",
     "OverrunError",
     "Plan",
+    "PlantState",
     "Publisher",
     "RealDay",
     "Recording",

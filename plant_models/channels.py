@@ -95,8 +95,9 @@ class Block(NamedTuple):
     @property
     def flat(self) -> Floats:
         """A view of the values, in the order of `channels`."""
-        return self.values[: len(self.elements)].view(np.float64)
+        return self.values.view(np.float64)
 
 
 def names(elements: Iterable[Any]) -> list[str]:
+    """Of elements, in their order."""
     return [element.name for element in elements]

@@ -1,6 +1,7 @@
-"""How the plant's inner loops are compiled and called."""
+"""How the plant's inner loops are compiled, cached and called."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
@@ -13,11 +14,18 @@ Function = TypeVar("Function", bound=Callable)
 # Kernels allocate nothing, so they do without reference counts, which would double their run and compile times.
 # Division by zero gives inf or NaN, which the solvers report as a failure to converge.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_ROOT = Path(__file__).parents[1]
+_LAYERS = ("dispatch", "monitoring", "plant_models", "scenarios", "hcng_base")
+_IMPORT = re.compile(r"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, and keep the result on disk if any cache folder can be written."""
-    function.__qualname__ += f"_{_parts_digest()}"  # numba's cache would miss a change to a part in another file
+    """Compile on first use, and keep the result on disk if any cache folder can be written.
+
+    numba renews its cache only when the time or size of the kernel's own file changes. But a kernel also holds the
+    parts, constants and tuple layouts that it imports, so a digest of all those sources is put into its name.
+    """
+    function.__qualname__ += f"_{sources_digest(function.__module__)}"
     try:
         return numba.njit(function, cache=True, **_OPTIONS)
     except RuntimeError:  # a read-only install, used by an account with no home folder
@@ -25,9 +33,34 @@ def kernel(function: Function) -> Function:
 
 
 @cache
-def _parts_digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return hashlib.sha256(b"".join(source for source in sources if b"\n@inner" in source)).hexdigest()[:8]
+def sources_digest(module: str) -> str:
+    """Of a module, and of every module of ours that it imports, directly or not."""
+    found, waiting = {module}, [module]
+    while waiting:
+        new = _imports(waiting.pop()) - found
+        found |= new
+        waiting += new
+    return hashlib.sha256("".join(map(_source, sorted(found))).encode()).hexdigest()[:12]
+
+
+@cache
+def _source(module: str) -> str:
+    """Empty for a name that is no module of ours."""
+    if module.partition(".")[0] not in _LAYERS:
+        return ""
+    path = _ROOT.joinpath(*module.split("."))
+    files = (file for file in (path.with_suffix(".py"), path / "__init__.py") if file.is_file())
+    return "".join(file.read_text(encoding="utf-8") for file in files)
+
+
+@cache
+def _imports(module: str) -> frozenset[str]:
+    """Only imports outside functions count, since a kernel sees no others."""
+    names = set()
+    for package, members, plain in _IMPORT.findall(_source(module)):
+        names.add(package or plain)
+        names.update(f"{package}.{member}" for member in re.findall(r"\b[a-z]\w*", members))  # may be modules too
+    return frozenset(filter(_source, names))
 
 
 def inner(function: Function) -> Function:

@@ -1,57 +1,87 @@
-"""What drives the plant: set-points, which a controller chooses, and conditions, which nobody does."""
+"""What drives the plant: set-points, which a controller chooses, and conditions, which nobody does.
 
-from collections.abc import Iterable
+Each of the two is one vector, laid out from the devices' declarations.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
-from hcng_base.arrays import Floats
 from plant_models.channels import Channel, Channels
-from scenarios.schema.profile import Profile
+from scenarios.schema.case import Case
+from scenarios.schema.declaration import Condition, Kind, Setpoint, has
+from scenarios.schema.profile import ONE, Profile
+from scenarios.schema.registry import KINDS
 
-Entry = tuple[Channel, Profile | None]
-
-
-class Inputs(NamedTuple):
-    """Views of the plant's set-point vector, then of its condition vector. Optional equipment is handed its own."""
-
-    unit_mw: Floats
-    unit_vm_pu: Floats
-    curtail_mw: Floats
-    station_mw: Floats
-    inject_kg_s: Floats
-    source_setting: Floats
-    link_setting: Floats
-    load_scale: Floats
-    available_mw: Floats
-    demand: Floats
-    source_hvf: Floats
-    price_per_mwh: Floats
-    station_on: Floats
-    source_on: Floats
-    compressor_on: Floats
-    unit_on: Floats
-    branch_on: Floats
+# Stored runs and Modbus addresses rely on this order of the set-points. Any other group follows, as it is declared.
+_RELEASED_ORDER = (
+    *("unit_mw", "unit_vm_pu", "curtail_mw", "station_mw", "inject_kg_s", "source_setting", "link_setting"),
+    *("unit_committed", "methanation_kg_s", "mixing_hvf"),
+    *("hub_chp_mw", "hub_heat_pump_mw", "hub_battery_mw", "hub_heat_store_mw"),
+    "bus_shed_mw",
+)
+# Every kind with an outage has this condition. Only a branch may have a key for it.
+IN_SERVICE = Condition("in_service", given=lambda element: getattr(element, "in_service", ONE))
 
 
-def given(kind: str, elements: Iterable[Any], *keys: str) -> list[Entry]:
-    """For each element, whichever of the keys it has a value for."""
-    chosen = [(e, next((key for key in keys if getattr(e, key) is not None), keys[0])) for e in elements]
-    return [(Channel(kind, element.name, key), getattr(element, key)) for element, key in chosen]
+class Input(NamedTuple):
+    """One place in a vector."""
+
+    kind: Kind
+    element: Any
+    declared: Any  # a `Setpoint` or a `Condition`
+
+    @property
+    def channel(self) -> Channel:
+        return Channel(self.kind.name, self.element.name, self.declared.quantity)
+
+    @property
+    def profile(self) -> Profile | None:
+        """The case's own values for it."""
+        given = self.declared.given
+        return given(self.element) if given else getattr(self.element, self.declared.quantity)
 
 
-def constant(kind: str, elements: Iterable[Any], quantity: str, profile: Profile | None) -> list[Entry]:
-    return [(Channel(kind, element.name, quantity), profile) for element in elements]
+class InputLayout:
+    """The places in one vector. A group's places follow each other, so a device reads its inputs as one slice."""
 
-
-class Layout:
-    """The places in one vector, the case's own value for each, and the span of each group of places."""
-
-    def __init__(self, groups: dict[str, list[Entry]]) -> None:
-        self.channels = Channels(channel for entries in groups.values() for channel, _ in entries)
-        self.profiles = [profile for entries in groups.values() for _, profile in entries]
-        self.spans: dict[str, slice] = {}
+    def __init__(self, groups: dict[str, list[Input]]) -> None:
+        self.inputs = [entry for entries in groups.values() for entry in entries]
+        self.channels = Channels(entry.channel for entry in self.inputs)
+        self.profiles = [entry.profile for entry in self.inputs]
+        self.spans: dict[str, slice] = {}  # of the groups that the case has
         start = 0
         for name, entries in groups.items():
-            self.spans[name] = slice(start, start := start + len(entries))
+            self.spans[name] = slice(start, start + len(entries))
+            start += len(entries)
 
-    def views(self, vector: Floats) -> dict[str, Floats]:
-        return {name: vector[span] for name, span in self.spans.items()}
+    def span(self, group: str) -> slice:
+        """Empty for a group that the case lacks."""
+        return self.spans.get(group, slice(0, 0))
+
+
+def setpoint_layout(case: Case) -> InputLayout:
+    """Every set-point of the case."""
+    groups = _grouped(case, ((kind, kind.setpoints) for kind in KINDS))
+    return InputLayout({name: groups[name] for name in (*_RELEASED_ORDER, *groups) if name in groups})
+
+
+def condition_layout(case: Case) -> InputLayout:
+    """Every condition of the case. Those that say what is in service come last."""
+    declared = [(kind, kind.conditions) for kind in KINDS]
+    outages = [(kind, (IN_SERVICE,)) for kind in KINDS if kind.outage]
+    return InputLayout(_grouped(case, [*declared, *outages]))
+
+
+def _grouped(case: Case, declared: Iterable[tuple[Kind, Sequence[Setpoint | Condition]]]) -> dict[str, list[Input]]:
+    """Inputs of one kind that share a group are alternatives, such as a source's flow and its pressure."""
+    groups: dict[str, list[Input]] = defaultdict(list)
+    for kind, inputs in declared:
+        for group, members in groupby(inputs, kind.group):
+            alternatives = list(members)
+            for element in kind.elements(case):
+                for one in alternatives:
+                    if has(element, one.only_with):
+                        groups[group].append(Input(kind, element, one))
+    return groups

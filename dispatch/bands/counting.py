@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from plant_models.grid.network import branch_ratings_mva
 from scenarios.schema.case import Case
+from scenarios.schema.grid import branch_ratings_mva
 
 
 def count_limits(case: Case) -> int:

@@ -1,7 +1,6 @@
 """The day-ahead programme, put together from its constraint families."""
 
 from collections.abc import Mapping, Sequence
-from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +32,7 @@ from dispatch.model.grid.power_flow import add_power_flow
 from dispatch.model.grid.topology import Topology
 from dispatch.model.grid.voltages import add_voltage_setpoints
 from dispatch.model.redispatch import add_worst_redispatch
+from scenarios.schema.registry import device_modules
 
 
 class DayAhead(NamedTuple):
@@ -110,7 +110,7 @@ def build_day_ahead(day: Day) -> DayAhead:
 
 def _add_self_contained_kinds(program: Program, day: Day) -> list[Contribution]:
     """Each is a module of `devices/` whose `contribute` needs no other kind's decisions."""
-    modules = [import_module(f"dispatch.model.devices.{kind}") for kind in ("hubs",)]
+    modules = (module for module in device_modules("dispatch.model") if hasattr(module, "contribute"))
     return [module.contribute(program, day) for module in modules]
 
 

@@ -2,7 +2,7 @@
 
 import { clamp, html, set, showRows, svg, write } from "./dom.js";
 import { freeDirection, Room } from "./room.js";
-import { mark, symbol, tag } from "./symbols.js";
+import { hasSymbol, mark, symbol, tag } from "./symbols.js";
 import { Viewport } from "./viewport.js";
 import { elementName } from "./wording.js";
 
@@ -119,7 +119,7 @@ export class Diagram {
   }
 
   #device(data, nodes, letters) {
-    const device = this.#item(data, data.type === "wind" ? "wind" : data.kind);
+    const device = this.#item(data, hasSymbol(data.type) ? data.type : data.kind);
     Object.assign(device, { node: nodes.get(data.at), stem: svg("path", { class: "stem" }) });
     this.layers.lines.append(device.stem);
     if (letters.has(device.element))

@@ -8,6 +8,8 @@ import numpy as np
 
 from monitoring.console.placing import place
 from scenarios.schema.case import Case
+from scenarios.schema.declaration import Kind, Look
+from scenarios.schema.registry import KINDS, LISTED_KINDS
 
 Rows = list[dict[str, Any]]
 
@@ -18,21 +20,52 @@ def diagrams(case: Case) -> dict[str, Any]:
         "grid": _grid(case) if case.grid else None,
         "gas": _gas(case) if case.gas.nodes else None,
         "couplings": [
-            {"kind": kind, "name": device.name, "bus": device.bus, "node": device.gas_node}
-            for kind, device in _coupled(case)
+            {"kind": kind.name, "name": element.name, "bus": bus, "node": node}
+            for kind, element in _elements(case)
+            if (bus := _bus(case, kind, element)) and (node := _gas_node(kind, element))
         ],
     }
 
 
-def _coupled(case: Case) -> list[tuple[str, Any]]:
-    fired = [unit for unit in case.units if unit.gas_node]
-    kinds: dict[str, list[Any]] = {"unit": fired, "station": case.stations, "hub": case.hubs}
-    return [(kind, device) for kind, devices in kinds.items() for device in devices]
+def looks(case: Case) -> dict[str, Any]:
+    """How to show each kind that the case has. Ready for JSON."""
+    return {kind.name: _look_body(kind.name, kind.look) for kind in KINDS if kind.look and kind.elements(case)}
+
+
+def _look_body(name: str, look: Look) -> dict[str, Any]:
+    symbols = {name: look.symbol, **look.variants}
+    return {
+        "label": look.label,
+        "main": look.main,
+        "gas_caption": look.gas_caption,
+        "symbols": {shape: symbol._asdict() for shape, symbol in symbols.items() if symbol},
+    }
+
+
+def _elements(case: Case) -> list[tuple[Kind, Any]]:
+    return [(kind, element) for kind in LISTED_KINDS if kind.look for element in kind.elements(case)]
+
+
+def _entry(kind: Kind, element: Any) -> dict[str, Any]:
+    assert kind.look
+    return {"kind": kind.name, "name": element.name, **kind.look.details(element)}
+
+
+def _bus(case: Case, kind: Kind, element: Any) -> str | None:
+    if kind.mounted_on:
+        table, key = kind.mounted_on
+        return next(host.bus for host in getattr(case, table) if host.name == getattr(element, key))
+    return getattr(element, kind.bus) if kind.bus else None
+
+
+def _gas_node(kind: Kind, element: Any) -> str | None:
+    return getattr(element, kind.gas_node) if kind.gas_node else None
 
 
 def _grid(case: Case) -> dict[str, Rows]:
     network = case.network
-    net, names = network.net, {label: name for name, label in network.buses.items()}
+    net = network.net
+    names = {label: name for name, label in network.buses.items()}
     ends = {"line": net.line[["from_bus", "to_bus"]], "trafo": net.trafo[["hv_bus", "lv_bus"]]}
     links = []
     for branch in network.branches:
@@ -40,21 +73,14 @@ def _grid(case: Case) -> dict[str, Rows]:
         links.append({"kind": "branch", "name": branch.name, "from": start, "to": end, "type": branch.table})
     for label, switch in net.switch[net.switch.et.eq("b") & net.switch.closed].iterrows():
         links.append({"kind": "tie", "name": str(label), "from": names[switch.bus], "to": names[switch.element]})
-    loaded, geo = set(net.load.bus[net.load.in_service]), net.bus.get("geo", {})
+    loaded = set(net.load.bus[net.load.in_service])
+    geo = net.bus.get("geo", {})
     nodes = [
         {"name": name, "kv": float(net.bus.vn_kv[label]), "loaded": label in loaded} for label, name in names.items()
     ]
-    devices: Rows = [
-        *({"kind": "unit", "name": u.name, "at": u.bus, "balancing": u.balancing} for u in case.units),
-        *({"kind": "renewable", "name": r.name, "at": r.bus, "type": r.kind} for r in case.renewables),
-        *({"kind": "station", "name": s.name, "at": s.bus} for s in case.stations),
-        *({"kind": "hub", "name": hub.name, "at": hub.bus} for hub in case.hubs),
+    devices = [
+        _entry(kind, element) | {"at": bus} for kind, element in _elements(case) if (bus := _bus(case, kind, element))
     ]
-    if control := case.voltage_control:
-        units, sites = ({device.name: device.bus for device in group} for group in (case.units, case.renewables))
-        devices += [{"kind": "tap_changer", "name": tap.name, "at": units[tap.unit]} for tap in control.tap_changers]
-        devices += [{"kind": "capacitor", "name": bank.name, "at": bank.bus} for bank in control.capacitors]
-        devices += [{"kind": "inverter", "name": it.name, "at": sites[it.name]} for it in control.inverters]
     return _diagram(nodes, [_point(geo.get(label)) for label in names], links, devices)
 
 
@@ -68,20 +94,9 @@ def _point(geojson: Any) -> tuple[float, float]:
 
 
 def _gas(case: Case) -> dict[str, Rows]:
-    gas = case.gas
-    links = [
-        {"kind": kind, "name": link.name, "from": link.start, "to": link.end}
-        | ({"diameter_mm": link.diameter_mm} if kind == "pipe" else {})
-        for kind in ("pipe", "compressor", "regulator", "valve", "resistor")
-        for link in getattr(gas, f"{kind}s")
-    ]
-    devices: Rows = [
-        *({"kind": "source", "name": source.name, "at": source.node} for source in gas.sources),
-        *({"kind": "load", "name": load.name, "at": load.node} for load in gas.loads),
-        *({"kind": "doser", "name": doser.name, "at": doser.node} for doser in gas.dosers),
-        *({"kind": "gas_store", "name": store.name, "at": store.node} for store in gas.stores),
-        *({"kind": kind, "name": device.name, "at": device.gas_node} for kind, device in _coupled(case)),
-    ]
+    gas, elements = case.gas, _elements(case)
+    links = [_entry(kind, link) | {"from": link.start, "to": link.end} for kind, link in elements if kind.joins_nodes]
+    devices = [_entry(kind, element) | {"at": node} for kind, element in elements if (node := _gas_node(kind, element))]
     known = [(node.x, node.y) for node in gas.nodes]
     return _diagram([{"name": node.name} for node in gas.nodes], known, links, devices)
 

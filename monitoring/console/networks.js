@@ -2,7 +2,7 @@
 
 import { Diagram } from "./diagram.js";
 import { byId, clamp, set, svg, write } from "./dom.js";
-import { showKey } from "./symbols.js";
+import { learnSymbols, showKey } from "./symbols.js";
 import { amount, number } from "./wording.js";
 
 // From grey to deep blue: red, orange and yellow are kept for alarms.
@@ -14,7 +14,6 @@ const RAMP = [
 ];
 const USUAL_HVF_CAP = 0.2;
 const NO_FLOW = 1e-3;
-const CAPTIONS = { pipe: "inflow_kg_s", station: "inject_kg_s", unit: "power_mw", load: "power_mw", hub: "gas_mw" };
 
 function colour(share) {
   const along = clamp(share, 0, 1) * (RAMP.length - 1);
@@ -108,8 +107,8 @@ class GasLook {
     if (element.kind === "node")
       return element.alarm ? of(this.plant.channels.get(element.alarm.channel).quantity) : of(this.mode);
     if (this.plant.reading(element, "on") === 0) return "off";
-    if (element.kind === "compressor") return `×${of("ratio")}`;
-    return of(CAPTIONS[element.kind] ?? "flow_kg_s");
+    const quantity = this.plant.kinds[element.kind].gas_caption;
+    return quantity === "ratio" ? `×${of(quantity)}` : of(quantity);
   }
 
   paint(item) {
@@ -183,6 +182,7 @@ export function showNetworks(session) {
   const coupled = couplings.map(({ kind, name }) => plant.element(kind, name));
   const letters = new Map(coupled.map((element, i) => [element, i < 26 ? String.fromCharCode(65 + i) : String(i + 1)]));
   const diagrams = [];
+  learnSymbols(about.kinds);
   byId("grid").hidden = !grid;
   byId("gas").hidden = !gas;
   byId("couplings-switch").hidden = !coupled.length;
@@ -199,5 +199,5 @@ export function showNetworks(session) {
     diagrams.push(map);
   }
   if (grid && gas) showCouplings(session, coupled, diagrams);
-  showKey(byId("key"), new Set([...plant.elements.values()].map(({ kind }) => kind)));
+  showKey(byId("key"), about.kinds);
 }

@@ -1,16 +1,5 @@
 // The channels, grouped by element, with their limits and their present values.
 
-const MAIN = {
-  node: "hvf",
-  pipe: "hvf",
-  bus: "vm_pu",
-  branch: "flow_mva",
-  unit: "power_mw",
-  renewable: "power_mw",
-  station: "inject_kg_s",
-  load: "power_mw",
-  gas_store: "level_mwh",
-};
 const ASTRAY_SHARE = 0.05; // of the command
 const ASTRAY_LEAST = { MW: 2, "kg/s": 0.02 }; // on a transmission system
 const LARGE = { MW: 100, "kg/s": 5 };
@@ -19,6 +8,7 @@ export class Plant {
   #values = [];
 
   constructor(about) {
+    this.kinds = about.kinds;
     this.elements = new Map();
     this.channels = new Map();
     about.channels.forEach((entry, place) => {
@@ -30,7 +20,7 @@ export class Plant {
     for (const limit of about.limits) this.channels.get(limit.channel)?.limits.push(limit);
     for (const setpoint of about.setpoints) this.#own(setpoint).setpoints.push(setpoint);
     for (const element of this.elements.values()) {
-      element.main = element.channels.get(MAIN[element.kind]) ?? element.channels.values().next().value;
+      element.main = element.channels.get(this.kinds[element.kind]?.main) ?? element.channels.values().next().value;
     }
     /** By unit: 1, or less on a system as small as a feeder, where less is worth showing. */
     this.grain = Object.fromEntries(

@@ -8,12 +8,14 @@ import numpy as np
 from hcng_base.arrays import field
 from monitoring.frames import LOWER, UPPER, Frame, Limit, RunInfo
 from plant_models.channels import Channel
+from scenarios.schema.registry import KINDS
 
 NORMAL, WARNING, VIOLATION = range(3)
 BAND = "band"  # the kind of the warning that the forecast error nears the edge of what the plan covers
 _URGENT = ("unserved", "solver", "pressure", "hvf", "branch")
 _MARGINS = {"pressure": 1.0, "voltage": 0.005}  # bar, pu
 _MARGIN_SHARES = {"hvf": 0.1, "branch": 0.05, "flow": 0.05, "quality": 0.01, BAND: 0.1}  # of the bound
+_RUN_AT_LIMITS = {kind.name for kind in KINDS if kind.runs_at_limits}
 _DEADBAND_SHARE = 0.25  # of the way from the warning to the violation
 _RETURN_SHARE = 0.1  # of the tolerance: a device that rests on its limit must count as back within it
 _BAND_TOLERANCE_MW = 0.01
@@ -67,8 +69,7 @@ class Alarms:
         self._side = field(limits, "side")
         self._bound = field(limits, "bound")
         self._tolerance = field(limits, "tolerance")
-        # A plan runs sources and stations right at their limits, so nearness says nothing about them.
-        passive = np.array([limit.channel.kind not in ("source", "station") for limit in limits], bool)
+        passive = np.array([limit.channel.kind not in _RUN_AT_LIMITS for limit in limits], bool)
         self._margin = passive * np.array([_MARGINS.get(limit.kind, 0.0) for limit in limits])
         self._margin_share = passive * np.array([_MARGIN_SHARES.get(limit.kind, 0.0) for limit in limits])
         self._warns = self._margin + self._margin_share > 0

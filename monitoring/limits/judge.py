@@ -22,7 +22,8 @@ class Judge:
     """Frame 0 can open a violation, but it is not a step, so it adds to no count."""
 
     def __init__(self, info: RunInfo) -> None:
-        self._info, places = info, info.channels.places
+        self._info = info
+        places = info.channels.places
         self._table = table = records(len(info.limits), "side edge tolerance worst worst_edge", "place reach bit since")
         table[:] = [
             (
@@ -48,11 +49,13 @@ class Judge:
         self._planned = len(info.channels.where("node", "planned_hvf")) > 0
         self.kind_masks = np.zeros(info.steps + 1, np.uint16)  # of each frame so far
 
-    @property
-    def state(self) -> list[np.ndarray]:
-        return [self._table, self._totals, self.kind_masks]
+    def state(self) -> dict[str, np.ndarray]:
+        """Views of each limit's open violation, of the totals, and of the kinds broken in each frame."""
+        violations = {key: self._table[key] for key in ("since", "worst", "worst_edge")}
+        return violations | {"totals": self._totals, "kind_masks": self.kind_masks}
 
     def frame(self, vector: Floats, step: int) -> Frame:
+        """Judge a step's readings, and add them to the score."""
         step_s = self._info.step_s
         self.kind_masks[step] = mask = self._check(vector, step)
         self._add(vector, step_s / 3600 if step else 0.0)
@@ -82,6 +85,7 @@ class Judge:
         )
 
     def summary(self, steps: int) -> dict[str, Any]:
+        """The score after this many steps, as docs/runs.md lists it."""
         masks = self.kind_masks[1 : steps + 1]
         *sums, max_hvf, hvf_gap = self._totals.tolist()
         return {

@@ -1,4 +1,6 @@
-"""The sections on optional equipment: gas quality, blending stations, voltage control and energy hubs."""
+"""The sections on optional equipment: those that a kind declares, and those that say more."""
+
+from collections.abc import Collection
 
 from monitoring.report.charts import ALARM, DARK, LIGHT, MID, PALE, Chart, line, small_multiples, stacked
 from monitoring.report.limit_charts import limit_chart, nearest_first, quantity_name
@@ -7,6 +9,7 @@ from monitoring.report.page import Section
 from monitoring.report.run import QUALITY, Run, total
 from monitoring.report.wording import count, number
 from plant_models.channels import Channel
+from scenarios.schema.registry import KINDS
 
 _MOST_CHARTS, _MOST_HUBS = 12, 6
 _HEAT = (
@@ -21,41 +24,51 @@ def _title(channel: Channel) -> str:
     return f"{channel.kind.replace('_', ' ').capitalize()} {channel.element}"
 
 
-def _charts(run: Run, channels: list[Channel]) -> list[Html]:
-    charts = [limit_chart(run, channel, _title(channel)) for channel in channels[:_MOST_CHARTS]]
-    rest = [note(f"Charted: {_MOST_CHARTS} of {len(channels):,}.")] * (len(channels) > _MOST_CHARTS)
-    return [*rest, small_multiples(charts)] if charts else []
+def _declared_charts(run: Run, section: str) -> list[Html]:
+    """Of the readings that the kinds in a section declare as `charted`."""
+    content: list[Html] = []
+    charts: list[Chart] = []
+    for kind in (kind for kind in KINDS if kind.section == section):
+        channels = [c for one in kind.readings if one.charted for c in run.every(kind.name, one.quantity)]
+        if len(channels) > _MOST_CHARTS:
+            content.append(note(f"Charted: {_MOST_CHARTS} of {len(channels):,}."))
+        charts += [limit_chart(run, channel, _title(channel)) for channel in channels[:_MOST_CHARTS]]
+    return [*content, small_multiples(charts)] if charts else []
+
+
+def declared_sections(run: Run, written: Collection[str]) -> list[Section]:
+    """Those that kinds of device declare, and that are not among the titles `written` by a function of their own."""
+    titles = dict.fromkeys(kind.section for kind in KINDS if kind.section and kind.section not in written)
+    return [Section(title, _declared_charts(run, title)) for title in titles]
 
 
 def quality_section(run: Run) -> Section:
+    """The quality indices that have limits, the dosers and the gas stores."""
     limited = ([c for c in run.every("node", quantity) if run.limits[c]] for quantity in QUALITY)
     nearest = [nearest_first(run, channels)[0] for channels in limited if channels]
-    dosers, stores = run.every("doser", "flow_kg_s"), run.every("gas_store", "level_mwh")
-    dosed = ", ".join(f"{c.element} {number(run.curves.sum(c) * run.info.step_s, 'kg')}" for c in dosers)
-    words = ["For each index, the node that came nearest to its limits."] * bool(nearest)
-    words += [f"Dosed: {dosed}."] * bool(dosers)
-    indices = [limit_chart(run, channel, f"{quantity_name(channel)} at {channel.element}") for channel in nearest]
-    content = [*[small_multiples(indices)] * bool(indices), *_charts(run, dosers + stores)]
+    words, content = [], []
+    if nearest:
+        words.append("For each index, the node that came nearest to its limits.")
+        content.append(small_multiples([limit_chart(run, c, f"{quantity_name(c)} at {c.element}") for c in nearest]))
+    if dosers := run.every("doser", "flow_kg_s"):
+        dosed = (f"{c.element} {number(run.curves.sum(c) * run.info.step_s, 'kg')}" for c in dosers)
+        words.append(f"Dosed: {', '.join(dosed)}.")
+    content += _declared_charts(run, "Gas quality")
     return Section("Gas quality", [note(*words), *content] if words else content)
 
 
-def blending_section(run: Run) -> Section:
-    quantities = ("mixing_hvf", "export_mw", "auxiliary_mw")
-    return Section("Blending stations", _charts(run, [c for key in quantities for c in run.every("station", key)]))
-
-
 def voltage_control_section(run: Run) -> Section:
-    positions = run.every("tap_changer", "position") + run.every("capacitor", "position")
-    content = [*_charts(run, positions), *_charts(run, run.every("inverter", "reactive_mvar"))]
+    """Positions, reactive power, and the count of moves."""
     rows = []
-    for position in positions:
+    for position in run.every("tap_changer", "position") + run.every("capacitor", "position"):
         moves, refused = (run.curves.extremes(position._replace(quantity=key))[1] for key in ("moves", "refused_moves"))
         rows.append([_title(position), f"{moves:.0f}", "yes" if refused else "no"])
     moved = [table(["Device", "Most moves in a day", "A move was refused"], rows)] if rows else []
-    return Section("Voltage control", [*content, *moved])
+    return Section("Voltage control", [*_declared_charts(run, "Voltage control"), *moved])
 
 
 def hub_section(run: Run) -> Section:
+    """What the hubs took, how they made their heat, and their stores."""
     if not (hubs := run.every("hub", "heat_demand_mw")):
         return Section("Energy hubs", [])
     taken = (number(run.energy_mwh(total("hub", key)), "MWh") for key in ("power_mw", "gas_mw", "heat_demand_mw"))

@@ -14,6 +14,7 @@ from monitoring.report.charts import clock_axis
 from monitoring.report.curves import Curves
 from monitoring.report.wording import DAY_S, clock_time
 from plant_models.channels import Channel
+from scenarios.schema.registry import KINDS, RESERVES
 
 ERROR = Channel("system", "renewables", "error_mw")
 BAND_LOW, BAND_HIGH = Channel("system", "plan", "band_low_mw"), Channel("system", "plan", "band_high_mw")
@@ -21,19 +22,25 @@ OUTSIDE_BAND = Channel("system", "plan", "outside_band")  # 1 or 0; worked out h
 
 _NEGLIGIBLE_MW = 1e-3
 QUALITY = ("wobbe_mj_m3", "gcv_mj_m3", "relative_density", "combustion_potential", "composition_change_per_h")
-_RESERVES = [
-    f"{what}_{unit}"
-    for what in ("response", "reserve_up", "reserve_down")
-    for unit in ("mw", "kg_s", "chp_mw", "heat_pump_mw")
-]
-_WHOLLY_KEPT = {"system", "gas", "hub", "tap_changer", "capacitor", "inverter", "doser", "gas_store"}
-_KEPT = {
-    *("hvf", "planned_hvf", "pressure_bar", "planned_pressure_bar", "flow_mva", "vm_pu"),
-    *("store_kg", "planned_store_kg", "overflow_kg_s", "shortage_kg_s", "on", "starts", *_RESERVES),
-    *("mixing_hvf", "export_mw", "auxiliary_mw"),
-}
-_TOTALLED = {"power_mw", "available_mw", "inject_kg_s", "methanation_kg_s", "linepack_kg", *_RESERVES}
-_TOTALLED |= {"gas_mw", "heat_demand_mw", "auxiliary_mw"}
+_RESERVES = {name for reserve in RESERVES.values() for name in (reserve.response, reserve.up, reserve.down)}
+_OF_NETWORKS = {"hvf", "pressure_bar", "flow_mva", "vm_pu"}
+# By kind and quantity: the readings of the devices that have a section, and of those in the power balance.
+_IN_SECTIONS = {(kind.name, reading.quantity) for kind in KINDS if kind.section for reading in kind.readings}
+_IN_BALANCE = {(kind.name, reading.quantity) for kind in KINDS if kind.terminal for reading in kind.readings}
+_TWO_WAY = {kind.name for kind in KINDS if kind.terminal and kind.terminal.feeds and kind.terminal.draws}
+FED, DRAWN = "fed_mw", "drawn_mw"  # totals of the two signs of `power_mw`, for a kind that has both
+
+
+def _always_kept(channel: Channel) -> bool:
+    quantity = channel.quantity.removeprefix("planned_")
+    if channel.kind in ("system", "gas") or quantity in _OF_NETWORKS or quantity in _RESERVES:
+        return True
+    return (channel.kind, quantity) in _IN_SECTIONS
+
+
+def _totalled(key: Channel) -> bool:
+    declared = (key.kind, key.quantity)
+    return declared in _IN_SECTIONS or declared in _IN_BALANCE or key.quantity in {"linepack_kg", *_RESERVES}
 
 
 def total(kind: str, quantity: str) -> Channel:
@@ -77,24 +84,30 @@ class Run:
         return self.curves.sum(power) * self.info.step_s / 3600
 
     def _read(self, recording: Recording) -> Curves:
-        places, broken = self.info.channels.places, {violation.channel for violation in self.violations}
+        places = self.info.channels.places
+        broken = {violation.channel for violation in self.violations}
         broken |= {limit.reach.name for limit in self.info.limits if limit.reach and limit.channel.name in broken}
         watched = broken | {limit.channel.name for limit in self.info.limits if limit.channel.quantity in QUALITY}
-        kept = [c for c in self.info.channels if c.quantity in _KEPT or c.kind in _WHOLLY_KEPT or c.name in watched]
-        totals = {
-            key: [places[c.name] for c in them] for key, them in self._members.items() if key.quantity in _TOTALLED
+        kept = [channel for channel in self.info.channels if _always_kept(channel) or channel.name in watched]
+        kept_places = [places[channel.name] for channel in kept]
+        totals = {key: [places[c.name] for c in them] for key, them in self._members.items() if _totalled(key)}
+        signed = {
+            total(kind, way): (sign, totals[total(kind, "power_mw")])
+            for kind in sorted(_TWO_WAY)
+            for way, sign in ((FED, 1), (DRAWN, -1))
+            if total(kind, "power_mw") in totals
         }
         banded = [places[c.name] for c in (BAND_LOW, ERROR, BAND_HIGH)] if BAND_LOW.name in places else []
-        kept_places = [places[channel.name] for channel in kept]
 
         def groups() -> Iterator[Floats]:
             for rows in recording.groups() if self.frames else ():
                 derived = [rows[:, members].sum(axis=1) for members in totals.values()]
+                derived += [np.maximum(sign * rows[:, members], 0).sum(axis=1) for sign, members in signed.values()]
                 if banded:
                     derived.append((np.diff(rows[:, banded]) < -_NEGLIGIBLE_MW).any(axis=1))
                 yield np.column_stack([rows.take(kept_places, axis=1), *derived])
 
-        return Curves([*kept, *totals, *([OUTSIDE_BAND] if banded else [])], groups(), self.frames)
+        return Curves([*kept, *totals, *signed, *([OUTSIDE_BAND] if banded else [])], groups(), self.frames)
 
 
 def _judge_again(recording: Recording) -> tuple[dict[str, Any], list[Violation], int]:

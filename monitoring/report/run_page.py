@@ -5,19 +5,20 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from monitoring.records.recording import Recording
-from monitoring.report.equipment import blending_section, hub_section, quality_section, voltage_control_section
+from monitoring.report.equipment import declared_sections, hub_section, quality_section, voltage_control_section
 from monitoring.report.gas import co2_section, hvf_section, linepack_section, pressure_section, store_section
 from monitoring.report.limit_charts import is_broken
 from monitoring.report.markup import Html, note, table, tile, tiles, verdict
 from monitoring.report.page import Section, write_page
-from monitoring.report.power import balance_section, commitment_section, error_section, grid_section
+from monitoring.report.power import balance_section, commitment_section, grid_section
+from monitoring.report.reserves import error_section
 from monitoring.report.run import Run
 from monitoring.report.violations import kind_name, violations_section, worst_hour
 from monitoring.report.wording import count, duration, number, percent
 
 _SECTIONS = (
     *(violations_section, balance_section, commitment_section, error_section, hvf_section, quality_section),
-    *(pressure_section, linepack_section, store_section, blending_section, co2_section, grid_section),
+    *(pressure_section, linepack_section, store_section, co2_section, grid_section),
     *(voltage_control_section, hub_section),
 )
 
@@ -30,8 +31,13 @@ def write_report(folder: Path) -> Path:
     control = "no plan" if info.risk is None else f"under a plan with risk ε = {percent(info.risk)}"
     subtitle = f"{duration(run.end_s)} in {count(run.steps, 'step')} of {duration(info.step_s)}, {control}"
     lead = [*_unfinished(run), *([_verdict(run), tiles(_figures(run))] if run.steps else [])]
-    sections = [section(run) for section in _SECTIONS] if run.frames else []
+    sections = _sections(run) if run.frames else []
     return write_page(recording.folder / "report.html", info.case, subtitle, lead, [*sections, _about(run)])
+
+
+def _sections(run: Run) -> list[Section]:
+    written = [section(run) for section in _SECTIONS]
+    return [*written, *declared_sections(run, [section.title for section in written])]
 
 
 def _unfinished(run: Run) -> Iterator[Html]:

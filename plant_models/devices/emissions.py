@@ -1,42 +1,58 @@
-"""CO2: what units and the burning of network gas give off, less what methanation takes up."""
+"""CO2: what units and the burning of network gas give off, less what methanation takes up.
+
+    burnt = power drawn × Σ_g x_g c_g / Σ_g x_g h_g      kg/s
+
+x_g is the node's mole fraction of gas g, c_g the CO2 from a mole of it in kg, and h_g its heating value in MJ/mol.
+"""
 
 import numpy as np
 
-from hcng_base.arrays import Floats, Records, field, records
-from plant_models.channels import Block
+from hcng_base.arrays import Floats, Ints, Records, field, records
 from plant_models.compiled import bind, inner, kernel
-from plant_models.devices.base import Equipment, Works
+from plant_models.devices.base import DeviceModel, PlantParts
 from plant_models.devices.gas_stores import GasStores
 from plant_models.devices.methanation import Reactors
-from plant_models.gas.mesh import store_draws
+from plant_models.gas.mesh import draw_rows
 from scenarios.schema.case import Case
+from scenarios.schema.devices.emissions import CO2
+from scenarios.schema.devices.gas_stores import GAS_STORE
+from scenarios.schema.devices.methanation import REACTOR
+from scenarios.schema.devices.units import UNIT
 
 
-def counts_co2(case: Case) -> bool:
-    return bool(case.emitted_co2_per_t or case.reactors or any(unit.co2_kg_mwh for unit in case.units))
+class Emissions(DeviceModel):
+    """All gas that is drawn is burnt, but for what goes into stores or leaks."""
 
+    kind = CO2
 
-class Emissions(Equipment):
-    def __init__(self, case: Case, works: Works) -> None:
-        devices, gas, totals = works.devices, works.gas, works.totals
-        reactors = next((other for other in works.others if isinstance(other, Reactors)), None)
-        stores = next((other for other in works.others if isinstance(other, GasStores)), None)
-        out, mesh = records(1, "units_kg_s gas_kg_s uptake_kg_s net_kg_s"), gas.mesh
-        self.blocks, self.state = [Block("system", ["co2"], out)], [out]
-        burnt = store_draws(case).start
-        self._book = bind(
-            _book,
-            *(field(case.units, "co2_kg_mwh"), devices.unit_out),
-            *(mesh.gases, mesh.node_mix, mesh.draws[:burnt], gas.out.draws, mesh.links, gas.out.compressors),
-            reactors.out if reactors else records(0, "co2_kg_s"),
+    def __init__(self, case: Case, plant: PlantParts) -> None:
+        super().__init__(case, plant)
+        mesh, flows = plant.gas.mesh, plant.gas.out
+        reactors, stores = plant.find(Reactors), plant.find(GasStores)
+        burnt = np.delete(np.arange(len(mesh.draws) - len(mesh.nodes)), draw_rows(case, GAS_STORE))
+        self._account = bind(
+            _account,
+            field(case.units, "co2_kg_mwh"),
+            plant.terminals.readings[UNIT],
+            mesh.gases,
+            mesh.node_mix,
+            burnt,
+            mesh.draws,
+            flows.draws,
+            mesh.links,
+            flows.compressors,
+            reactors.readings if reactors else records(0, REACTOR.quantities),
             stores.co2_kg_s if stores else np.zeros(0),
-            *(case.emitted_co2_per_t, out, totals),
+            case.emitted_co2_per_t,
+            self.readings,
+            plant.totals,
         )
 
-    is_in = staticmethod(counts_co2)
+    def account(self, step_s: float) -> None:
+        self._account()
 
-    def book(self, step_s: float) -> None:
-        self._book(step_s)
+
+MODELS = (Emissions,)
 
 
 @inner
@@ -49,11 +65,12 @@ def _co2_kg_mj(gases: Records, mixes: Floats, node: int) -> float:
 
 
 @kernel
-def _book(
+def _account(
     co2_kg_mwh: Floats,
     units: Records,
     gases: Records,
     mixes: Floats,
+    burnt: Ints,
     draws: Records,
     drawn: Records,
     links: Records,
@@ -61,16 +78,15 @@ def _book(
     reactors: Records,
     stores_kg_s: Floats,
     price_per_t: float,
-    out: Records,
+    readings: Records,
     totals: Records,
-    step_s: float,
 ) -> None:
     """Loads, gas-fired units and compressors burn the blend at their nodes completely, synthetic methane included."""
-    co2 = out[0]
+    co2 = readings[0]
     co2.units_kg_s = co2.gas_kg_s = co2.uptake_kg_s = 0.0
     for k in range(len(units)):
         co2.units_kg_s += co2_kg_mwh[k] * max(units[k].power_mw, 0.0) / 3600
-    for k in range(len(draws)):
+    for k in burnt:
         co2.gas_kg_s += drawn[k].power_mw * _co2_kg_mj(gases, mixes, draws[k].node)
     for k in range(len(compressors)):
         co2.gas_kg_s += compressors[k].fuel_mw * _co2_kg_mj(gases, mixes, links[k].start)

@@ -1,32 +1,30 @@
-"""Energy hubs: the VPO paper's (44) to (50), with a thermostat that closes the balance of heat."""
+"""Energy hubs: the VPO paper's (44) to (50), with a thermostat that closes the balance of heat. All in MW:
 
-from collections.abc import Iterator
-from functools import partial
+power taken = demand + heat pump + battery - CHP
+gas taken   = CHP / η_CHP + furnace's heat / η_furnace
+CHP × heat per MW + heat pump × COP + furnace's heat = heat demand + heat store + vented - unserved
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from hcng_base.arrays import Complexes, Flags, Floats, Records, field, records
-from plant_models.channels import Block, Channel, names
-from plant_models.compiled import bind, kernel
-from plant_models.devices.base import Bound, Equipment, Works
-from plant_models.inputs import Entry, given
+from plant_models.compiled import bind, inner, kernel
+from plant_models.devices.base import DeviceModel, PlantParts, bus_rows
+from plant_models.gas.mesh import draw_rows
 from scenarios.schema.case import Case
-from scenarios.schema.devices.hubs import CONVERTERS, STORES, Hub, fitted
-from scenarios.schema.profile import Profile
+from scenarios.schema.devices.hubs import HUB, STORES, Hub, fitted
 
-_READINGS = (
-    "power_mw power_demand_mw unserved_power_mw gas_mw unserved_gas_mw gas_gap_mw "
-    "heat_demand_mw unserved_heat_mw vented_heat_mw "
-    "chp_mw chp_heat_mw chp_gas_mw chp_asked_ramp_mw_min furnace_heat_mw furnace_gas_mw "
-    "heat_pump_mw heat_pump_heat_mw heat_pump_asked_ramp_mw_min "
-    "battery_mw battery_fill_mw battery_level_mwh battery_overflow_mw battery_shortage_mw "
-    "heat_store_mw heat_store_fill_mw heat_store_level_mwh heat_store_overflow_mw heat_store_shortage_mw"
-)
+_CONVERTER = "p_min_mw p_max_mw ramp_mw_min heat_per_mw"
+_CONVERTER_MEMORY = "followed_mw wanted_mw ceiling_mw"
+_STORE = "fill_min_mw fill_max_mw min_mwh max_mwh charge_efficiency discharge_efficiency"
 
 
-def _part_table(hubs: list[Hub], key: str, given: str, floats: str) -> Records:
+def _part_table(hubs: Sequence[Hub], key: str, given: str, floats: str = "") -> Records:
     """A record per hub. A part that a hub lacks has no range, and no `place` among the set-points."""
-    table, (rows, parts) = records(len(hubs), f"{given} {floats}", "place"), fitted(hubs, key)
+    rows, parts = fitted(hubs, key)
+    table = records(len(hubs), f"{given} {floats}", "place")
     table["place"] = -1
     table["place"][rows] = np.arange(len(rows))
     for name in given.split():
@@ -35,89 +33,60 @@ def _part_table(hubs: list[Hub], key: str, given: str, floats: str) -> Records:
     return table
 
 
-class Hubs(Equipment):
-    def __init__(self, case: Case, works: Works) -> None:
-        super().__init__(case, works)
-        assert works.grid
-        hubs, inputs, self._grid = case.hubs, works.inputs, works.grid
-        converter = "p_min_mw p_max_mw ramp_mw_min heat_per_mw", "followed_mw wanted_mw ceiling_mw"
-        store = "fill_min_mw fill_max_mw min_mwh max_mwh charge_efficiency discharge_efficiency"
-        chps = _part_table(hubs, "chp", f"{converter[0]} efficiency", converter[1])
-        pumps = _part_table(hubs, "heat_pump", *converter)
+class Hubs(DeviceModel):
+    """A converter's `followed_mw` is where its set-point alone would have it, and `wanted_mw` adds the thermostat."""
+
+    kind = HUB
+    adds_to_load = True
+
+    def __init__(self, case: Case, plant: PlantParts) -> None:
+        super().__init__(case, plant)
+        assert plant.grid
+        hubs, readings = self.elements, self.readings
+        chps = _part_table(hubs, "chp", f"{_CONVERTER} efficiency", _CONVERTER_MEMORY)
+        pumps = _part_table(hubs, "heat_pump", _CONVERTER, _CONVERTER_MEMORY)
         furnaces = _part_table(hubs, "furnace", "heat_max_mw efficiency", "wanted_mw")
-        batteries, tanks = (_part_table(hubs, key, store, "") for key in STORES)
-        sites, out = records(len(hubs), "fuel_share", "bus"), records(len(hubs), _READINGS)
-        sites["fuel_share"], sites["bus"] = 1.0, [list(case.network.buses).index(hub.bus) for hub in hubs]
+        batteries = _part_table(hubs, "battery", _STORE)
+        tanks = _part_table(hubs, "heat_store", _STORE)
+        sites = records(len(hubs), "fuel_share", "bus")
+        sites["fuel_share"] = 1.0
+        sites["bus"] = bus_rows(case, [hub.bus for hub in hubs])
         for key in STORES:
             rows, stores = fitted(hubs, key)
-            out[f"{key}_level_mwh"][rows] = field(stores, "initial_mwh")
-        self.blocks, self.state = [Block("hub", names(hubs), out)], [out, sites, chps, pumps]
+            readings[f"{key}_level_mwh"][rows] = field(stores, "initial_mwh")
+        self.memory["fuel_share"] = sites["fuel_share"]
+        for key, table in (("chp", chps), ("heat_pump", pumps)):
+            self.memory |= {f"{key}_{name}": table[name] for name in ("followed_mw", "wanted_mw")}
 
-        first = len(case.gas.loads) + sum(unit.gas_node is not None for unit in case.units)
-        draws, drawn = (table[first : first + len(hubs)] for table in (works.gas.mesh.draws, works.gas.out.draws))
-        self._energised, parts = np.ones(len(case.network.buses), bool), (sites, chps, pumps, furnaces, tanks, out)
-        asked = [inputs[f"hub_{key}_mw"] for key in (*CONVERTERS, "heat_store", "heat_demand")]
-        self._make_heat = bind(_make_heat, *parts, self._energised, *asked, draws)
-        asked = [inputs["hub_battery_mw"], inputs["hub_power_demand_mw"]]
-        self._trade_power = bind(_trade_power, sites, batteries, out, self._energised, *asked, works.bus_mva)
-        self._book = bind(_book, sites, furnaces, tanks, out, draws, drawn, self._grid.totals)
-
-    @staticmethod
-    def is_in(case: Case) -> bool:
-        return bool(case.hubs)
-
-    @staticmethod
-    def setpoints(case: Case) -> dict[str, list[Entry]]:
-        groups: dict[str, list[Entry]] = {f"hub_{key}_mw": [] for key in (*CONVERTERS, *STORES)}
-        for hub in case.hubs:
-            own = partial(Channel, "hub", hub.name)
-            for key in CONVERTERS:
-                if part := getattr(hub, key):
-                    groups[f"hub_{key}_mw"].append((own(f"{key}_mw"), part.power_mw or Profile.constant(part.p_min_mw)))
-            for key in STORES:
-                if part := getattr(hub, key):
-                    groups[f"hub_{key}_mw"].append((own(f"{key}_fill_mw"), part.fill_mw))
-        return groups
-
-    @staticmethod
-    def conditions(case: Case) -> dict[str, list[Entry]]:
-        return {f"hub_{key}": given("hub", case.hubs, key) for key in ("heat_demand_mw", "power_demand_mw")}
-
-    @staticmethod
-    def bounds(case: Case) -> Iterator[Bound]:
-        """Demand for power that goes unserved is judged with the grid's lost load."""
-        for hub in case.hubs:
-            own = partial(Channel, "hub", hub.name)
-            yield Bound("unserved", own("unserved_heat_mw"), None, 0, max(hub.heat_demand_mw.value))
-            yield Bound("unserved", own("unserved_gas_mw"), None, 0, None)
-            for key in CONVERTERS:
-                if part := getattr(hub, key):
-                    yield Bound("unit", own(f"commanded_{key}_mw"), part.p_min_mw, part.p_max_mw, part.p_max_mw)
-                    if ramp := part.ramp_mw_min:
-                        yield Bound("ramp", own(f"{key}_asked_ramp_mw_min"), -ramp, ramp, ramp)
-            for key in STORES:
-                if part := getattr(hub, key):
-                    most_mw = part.p_max_mw
-                    yield Bound("unit", own(f"commanded_{key}_fill_mw"), part.fill_min_mw, part.fill_max_mw, most_mw)
-                    yield Bound("store", own(f"{key}_overflow_mw"), None, 0, most_mw)
-                    yield Bound("store", own(f"{key}_shortage_mw"), None, 0, most_mw)
+        self._grid = plant.grid
+        self._energised = np.ones(len(case.network.buses), bool)
+        draws, drawn = plant.gas.mesh.draws[draw_rows(case, HUB)], plant.gas.out.draws[draw_rows(case, HUB)]
+        heat = map(self.input, ("chp_mw", "heat_pump_mw", "heat_store_fill_mw", "heat_demand_mw"))
+        power = map(self.input, ("battery_fill_mw", "power_demand_mw"))
+        self._make_heat = bind(_make_heat, sites, chps, pumps, furnaces, tanks, readings, self._energised, *heat, draws)
+        self._trade_power = bind(_trade_power, sites, batteries, readings, self._energised, *power, plant.bus_mva)
+        self._account = bind(_account, sites, furnaces, tanks, readings, draws, drawn, self._grid.totals)
 
     def drive(self, step_s: float) -> None:
         self._energised[:] = self._grid.energised
         self._make_heat(step_s)
         self._trade_power(step_s)
 
-    def book(self, step_s: float) -> None:
-        self._book(step_s)
+    def account(self, step_s: float) -> None:
+        self._account(step_s)
 
 
-@kernel
+MODELS = (Hubs,)
+
+
+@inner
 def _follow(part: Records, setpoints: Floats, live: bool, step_s: float) -> float:
     """Move a converter towards its set-point, and note how high it could go. Returns the ramp that is asked of it."""
     if part.place < 0 or not live:
         part.followed_mw = part.wanted_mw = part.ceiling_mw = 0.0
         return 0.0
-    aim_mw, before_mw = min(max(setpoints[part.place], part.p_min_mw), part.p_max_mw), part.followed_mw
+    aim_mw = min(max(setpoints[part.place], part.p_min_mw), part.p_max_mw)
+    before_mw = part.followed_mw
     reach_mw = part.ramp_mw_min * step_s / 60 if step_s else np.inf
     part.followed_mw = min(max(aim_mw, before_mw - reach_mw), before_mw + reach_mw)
     part.ceiling_mw = min(part.wanted_mw + reach_mw, part.p_max_mw)
@@ -125,7 +94,7 @@ def _follow(part: Records, setpoints: Floats, live: bool, step_s: float) -> floa
     return (aim_mw - before_mw) * 60 / step_s if step_s else 0.0
 
 
-@kernel
+@inner
 def _turn_up(part: Records, lack_mw: float) -> float:
     """Raise a converter for heat that is lacking. Returns what still is."""
     more_mw = max(min(lack_mw / part.heat_per_mw, part.ceiling_mw - part.wanted_mw), 0.0)
@@ -133,10 +102,11 @@ def _turn_up(part: Records, lack_mw: float) -> float:
     return lack_mw - more_mw * part.heat_per_mw
 
 
-@kernel
+@inner
 def _intake(store: Records, fill_mw: float, level_mwh: float, step_s: float) -> tuple[float, float, float]:
     """The power into a store's terminals, and the filling and emptying that it turns away."""
-    fill_mw, overflow_mw, shortage_mw = min(max(fill_mw, store.fill_min_mw), store.fill_max_mw), 0.0, 0.0
+    fill_mw = min(max(fill_mw, store.fill_min_mw), store.fill_max_mw)
+    overflow_mw = shortage_mw = 0.0
     if step_s > 0:
         overflow_mw = max(fill_mw - max(store.max_mwh - level_mwh, 0.0) * 3600 / step_s, 0.0)
         shortage_mw = max(-fill_mw - max(level_mwh - store.min_mwh, 0.0) * 3600 / step_s, 0.0)
@@ -145,9 +115,9 @@ def _intake(store: Records, fill_mw: float, level_mwh: float, step_s: float) -> 
     return intake_mw, overflow_mw, shortage_mw
 
 
-@kernel
+@inner
 def _fill_mw(store: Records, intake_mw: float) -> float:
-    """(49)."""
+    """How fast the level rises, by (49): η_c × intake while charging, and intake / η_d while discharging."""
     return intake_mw * store.charge_efficiency if intake_mw > 0 else intake_mw / store.discharge_efficiency
 
 
@@ -158,7 +128,7 @@ def _make_heat(
     pumps: Records,
     furnaces: Records,
     tanks: Records,
-    out: Records,
+    readings: Records,
     energised: Flags,
     chp_mw: Floats,
     pump_mw: Floats,
@@ -172,7 +142,7 @@ def _make_heat(
     A hub that lacked gas in the last step asks for all that it wants, but counts on getting the same share.
     """
     for k in range(len(sites)):
-        site, chp, pump, furnace, tank, hub = sites[k], chps[k], pumps[k], furnaces[k], tanks[k], out[k]
+        site, chp, pump, furnace, tank, hub = sites[k], chps[k], pumps[k], furnaces[k], tanks[k], readings[k]
         hub.chp_asked_ramp_mw_min = _follow(chp, chp_mw, energised[site.bus], step_s)
         hub.heat_pump_asked_ramp_mw_min = _follow(pump, pump_mw, energised[site.bus], step_s)
         hub.heat_store_mw, hub.heat_store_overflow_mw, hub.heat_store_shortage_mw = _intake(
@@ -185,8 +155,10 @@ def _make_heat(
         lack_mw = _turn_up(chp, _turn_up(pump, lack_mw - furnace.wanted_mw))
         _turn_up(pump, lack_mw + (1 - site.fuel_share) * (chp.wanted_mw * chp.heat_per_mw + furnace.wanted_mw))
         draws[k].setting = chp.wanted_mw / chp.efficiency + furnace.wanted_mw / furnace.efficiency
-        hub.chp_mw, hub.heat_pump_mw = chp.wanted_mw * site.fuel_share, pump.wanted_mw
-        hub.chp_heat_mw, hub.chp_gas_mw = hub.chp_mw * chp.heat_per_mw, hub.chp_mw / chp.efficiency
+        hub.chp_mw = chp.wanted_mw * site.fuel_share
+        hub.chp_heat_mw = hub.chp_mw * chp.heat_per_mw
+        hub.chp_gas_mw = hub.chp_mw / chp.efficiency
+        hub.heat_pump_mw = pump.wanted_mw
         hub.heat_pump_heat_mw = hub.heat_pump_mw * pump.heat_per_mw
 
 
@@ -194,7 +166,7 @@ def _make_heat(
 def _trade_power(
     sites: Records,
     batteries: Records,
-    out: Records,
+    readings: Records,
     energised: Flags,
     fill_mw: Floats,
     demand_mw: Floats,
@@ -203,7 +175,7 @@ def _trade_power(
 ) -> None:
     """A hub cannot run as an island: on a dead bus its battery stops, and its demand for power goes unserved."""
     for k in range(len(sites)):
-        battery, hub, live = batteries[k], out[k], energised[sites[k].bus]
+        battery, hub, live = batteries[k], readings[k], energised[sites[k].bus]
         hub.battery_mw, hub.battery_overflow_mw, hub.battery_shortage_mw = _intake(
             battery, fill_mw[battery.place] if live and battery.place >= 0 else 0.0, hub.battery_level_mwh, step_s
         )
@@ -216,11 +188,11 @@ def _trade_power(
 
 
 @kernel
-def _book(
+def _account(
     sites: Records,
     furnaces: Records,
     tanks: Records,
-    out: Records,
+    readings: Records,
     draws: Records,
     drawn: Records,
     grid_totals: Records,
@@ -228,7 +200,7 @@ def _book(
 ) -> None:
     """The furnace burns what came and the CHP left. The heat store is the last resort, and a surplus is vented."""
     for k in range(len(sites)):
-        site, furnace, tank, hub = sites[k], furnaces[k], tanks[k], out[k]
+        site, furnace, tank, hub = sites[k], furnaces[k], tanks[k], readings[k]
         hub.gas_mw, hub.unserved_gas_mw = drawn[k].power_mw, drawn[k].unserved_mw
         site.fuel_share = 1 - hub.unserved_gas_mw / max(hub.gas_mw + hub.unserved_gas_mw, 1e-12)
         left_mw = max(site.fuel_share * draws[k].setting - hub.chp_gas_mw, 0.0)

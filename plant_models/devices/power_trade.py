@@ -4,40 +4,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcng_base.arrays import Complexes, records
-from plant_models.channels import Block, Channel, names
-from plant_models.devices.base import Equipment, Works
-from plant_models.inputs import Entry, given
+from hcng_base.arrays import Complexes
+from plant_models.channels import names
+from plant_models.devices.base import DeviceModel, PlantParts, bus_rows
 from scenarios.schema.case import Case
-from scenarios.schema.power import Unit
+from scenarios.schema.devices.power_trade import PRICED_UNIT
+from scenarios.schema.devices.units import UNIT
+from scenarios.schema.grid import SHEDDABLE_BUS
 
 
-def priced_units(case: Case) -> list[Unit]:
-    return [unit for unit in case.units if any(unit.price_per_mwh.value)]
+class Purchases(DeviceModel):
+    """cost = price × P, per hour. Power that flows back earns the same price."""
 
+    kind = PRICED_UNIT
 
-class Purchases(Equipment):
-    def __init__(self, case: Case, works: Works) -> None:
-        super().__init__(case, works)
-        units = priced_units(case)
-        self._rows = np.array([case.units.index(unit) for unit in units])
-        self._out = records(len(units), "price_per_mwh purchase_per_h")
-        self.blocks, self.state = [Block("unit", names(units), self._out)], [self._out]
+    def __init__(self, case: Case, plant: PlantParts) -> None:
+        super().__init__(case, plant)
+        self._rows = np.array([case.units.index(unit) for unit in self.elements])
+        self._price_per_mwh = self.input("price_per_mwh")
 
-    @staticmethod
-    def is_in(case: Case) -> bool:
-        return bool(priced_units(case))
-
-    @staticmethod
-    def conditions(case: Case) -> dict[str, list[Entry]]:
-        return {"unit_price_per_mwh": given("unit", priced_units(case), "price_per_mwh")}
-
-    def book(self, step_s: float) -> None:
-        """Power that flows back earns the same price."""
-        works, out = self.works, self._out
-        out["price_per_mwh"] = price_per_mwh = works.inputs["unit_price_per_mwh"]
-        out["purchase_per_h"] = per_h = price_per_mwh * works.devices.unit_out["power_mw"][self._rows]
-        works.totals["cost_per_h"][0] += per_h.sum()
+    def account(self, step_s: float) -> None:
+        purchase_per_h = self._price_per_mwh * self.plant.terminals.readings[UNIT]["power_mw"][self._rows]
+        self.readings["price_per_mwh"] = self._price_per_mwh
+        self.readings["purchase_per_h"] = purchase_per_h
+        self.plant.totals["cost_per_h"][0] += purchase_per_h.sum()
 
 
 class Sheddable(NamedTuple):
@@ -48,41 +38,42 @@ class Sheddable(NamedTuple):
 
     @classmethod
     def of(cls, case: Case) -> "Sheddable":
-        if not (case.grid and case.grid.shed_per_mwh and case.grid.shed_max_fraction):
-            return cls([], np.zeros(0, complex))
-        return cls(list(case.network.load_mva), np.array(list(case.network.load_mva.values()), complex))
+        buses = names(SHEDDABLE_BUS.elements(case))
+        return cls(buses, np.array([case.network.load_mva[bus] for bus in buses], complex))
 
 
-class PowerShedding(Equipment):
-    """The VPO paper's (53). A bus keeps its power factor, and what it sheds is part of the grid's lost load."""
+class PowerShedding(DeviceModel):
+    """The VPO paper's (53): 0 ≤ shed ≤ shed_max_fraction × load, in MW at each bus.
 
-    def __init__(self, case: Case, works: Works) -> None:
-        super().__init__(case, works)
+    A bus keeps its power factor, and what it sheds is part of the grid's lost load.
+    """
+
+    kind = SHEDDABLE_BUS
+    adds_to_load = True
+
+    def __init__(self, case: Case, plant: PlantParts) -> None:
+        super().__init__(case, plant)
         assert case.grid
-        assert works.grid
+        assert plant.grid
         buses, load_mva = Sheddable.of(case)
-        self._grid, self._per_mwh = works.grid, case.grid.shed_per_mwh
-        self._rows = np.array([*map(list(case.network.buses).index, buses)])
-        self._most_mw, self._mva_mw = case.grid.shed_max_fraction * load_mva.real, load_mva / load_mva.real
-        out = records(len(buses), "shed_mw")
-        self.blocks, self.state, self._shed_mw = [Block("bus", buses, out)], [out], out["shed_mw"]
-
-    @staticmethod
-    def is_in(case: Case) -> bool:
-        return bool(Sheddable.of(case).buses)
-
-    @staticmethod
-    def setpoints(case: Case) -> dict[str, list[Entry]]:
-        return {"bus_shed_mw": [(Channel("bus", bus, "shed_mw"), None) for bus in Sheddable.of(case).buses]}
+        self._grid = plant.grid
+        self._price_per_mwh = case.grid.shed_per_mwh
+        self._rows = bus_rows(case, buses)
+        self._most_mw = case.grid.shed_max_fraction * load_mva.real
+        self._mva_per_mw = load_mva / load_mva.real
+        self._asked_mw = self.input("shed_mw")
+        self._shed_mw = self.readings["shed_mw"]
 
     def drive(self, step_s: float) -> None:
         """The load of a dead bus is lost already."""
-        inputs = self.works.inputs
-        most_mw = self._most_mw * inputs["load_scale"][0] * self._grid.energised[self._rows]
-        self._shed_mw[:] = np.maximum(np.minimum(inputs["bus_shed_mw"], most_mw), 0)
-        self.works.bus_mva[self._rows] += self._shed_mw * self._mva_mw
+        most_mw = self._most_mw * self.plant.inputs["load_scale"][0] * self._grid.energised[self._rows]
+        self._shed_mw[:] = np.maximum(np.minimum(self._asked_mw, most_mw), 0)
+        self.plant.bus_mva[self._rows] += self._shed_mw * self._mva_per_mw
 
-    def book(self, step_s: float) -> None:
+    def account(self, step_s: float) -> None:
         shed_mw = self._shed_mw.sum()
         self._grid.totals["lost_load_mw"][0] += shed_mw
-        self.works.totals["cost_per_h"][0] += self._per_mwh * shed_mw
+        self.plant.totals["cost_per_h"][0] += self._price_per_mwh * shed_mw
+
+
+MODELS = (Purchases, PowerShedding)

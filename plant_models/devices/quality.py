@@ -2,31 +2,39 @@
 
 import numpy as np
 
-from hcng_base.arrays import records
-from plant_models.channels import Block, names
-from plant_models.devices.base import Equipment, Works
+from plant_models.devices.base import DeviceModel, PlantParts
 from scenarios.schema.case import Case
+from scenarios.schema.devices.quality import QUALITY_METER
 from scenarios.schema.gas import CHANGE_WINDOW_S
 
 
-class QualityMeters(Equipment):
-    def __init__(self, case: Case, works: Works) -> None:
-        super().__init__(case, works)
-        self._out = out = records(len(case.gas.nodes), "combustion_potential composition_change_per_h")
-        self._past = np.zeros((round(CHANGE_WINDOW_S / case.time.step_s), *works.gas.mesh.node_mix.shape))  # a ring
-        self._oldest = np.zeros(1, np.int64)
-        self.blocks, self.state = [Block("node", names(case.gas.nodes), out)], [out, self._past, self._oldest]
+class QualityMeters(DeviceModel):
+    """Zhao's (4) for a gas without oxygen, and the largest of the changes in his (20):
 
-    @staticmethod
-    def is_in(case: Case) -> bool:
-        return case.gas.manages_quality
+    combustion potential = Σ_g w_g x_g / √(relative density),   change = max_g |x_g(t) - x_g(t - 1 h)|
 
-    def book(self, step_s: float) -> None:
-        """Zhao's (4) for a gas without oxygen, and the largest of the changes in his (20)."""
-        gas, oldest = self.works.gas, self._oldest[0]
+    x_g is the mole fraction of gas g, and w_g its weight by Delbourg.
+    """
+
+    kind = QUALITY_METER
+
+    def __init__(self, case: Case, plant: PlantParts) -> None:
+        super().__init__(case, plant)
+        steps = round(CHANGE_WINDOW_S / case.time.step_s)
+        self._past = np.zeros((steps, *plant.gas.mesh.node_mix.shape))  # a ring, with a row for each step
+        self._oldest = np.zeros(len(self.elements), int)  # the same row for every node
+        self.memory = {"past_mole_fractions": self._past.swapaxes(0, 1), "oldest_past": self._oldest}
+
+    def account(self, step_s: float) -> None:
+        gas, oldest = self.plant.gas, self._oldest[0]
         mix = gas.mesh.node_mix
         if not step_s:
             self._past[:] = mix
-        self._out["combustion_potential"] = mix @ gas.mesh.gases["flame"] / np.sqrt(gas.out.nodes["relative_density"])
-        self._out["composition_change_per_h"] = np.abs(mix - self._past[oldest]).max(axis=1)
-        self._past[oldest], self._oldest[0] = mix, (oldest + 1) % len(self._past)
+        root_density = np.sqrt(gas.out.nodes["relative_density"])
+        self.readings["combustion_potential"] = mix @ gas.mesh.gases["flame"] / root_density
+        self.readings["composition_change_per_h"] = np.abs(mix - self._past[oldest]).max(axis=1)
+        self._past[oldest] = mix
+        self._oldest[:] = (oldest + 1) % len(self._past)
+
+
+MODELS = (QualityMeters,)

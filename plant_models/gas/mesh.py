@@ -1,5 +1,7 @@
 """A gas network as the kernels see it: flat tables in SI units, with amounts in moles."""
 
+from collections.abc import Mapping, Sized
+from itertools import takewhile
 from math import ceil, log2, log10, pi
 from typing import NamedTuple
 
@@ -8,10 +10,16 @@ import numpy as np
 from hcng_base.arrays import Floats, Records, field, records
 from plant_models import sparse_lu
 from plant_models.gas.compressibility import z_table
-from plant_models.gas.properties import H2, PA_PER_BAR, R_J_MOL_K, carried_gas, gas_names, supplied_gases
+from plant_models.gas.properties import PA_PER_BAR, R_J_MOL_K, carried_gas, gas_names, supplied_gases
 from scenarios.checks.targets import Targets
 from scenarios.schema.case import Case
-from scenarios.schema.gas import Compressor, Connection, Gas, Pipe, Regulator, Resistor
+from scenarios.schema.components import NATURAL_GAS
+from scenarios.schema.declaration import Kind
+from scenarios.schema.devices.links import Compressor, Connection, Regulator, Resistor
+from scenarios.schema.devices.loads import LOAD
+from scenarios.schema.devices.sources import SOURCE
+from scenarios.schema.gas import Gas, Pipe
+from scenarios.schema.registry import KINDS
 
 # What a link's `setting` means.
 RATIO, OUTLET_BAR, OPENING = 0, 1, 2
@@ -34,8 +42,8 @@ class Mesh(NamedTuple):
     pipes: Records
     cells: Records  # a pipe's cells, each with the face before it, then one entry for its last face
     links: Records  # compressors, regulators, valves and resistors
-    feeds: Records  # sources, stations, reactors, dosers, stores, then anchors that hold `initial_bar` until the start
-    draws: Records  # loads, units, hubs, stores, then a leak at each node
+    feeds: Records  # sources, other devices, then anchors that hold `initial_bar` until the start
+    draws: Records  # loads, other devices, then a leak at each node
     node_mix: Floats  # mole fractions, a row per node
     next_mix: Floats  # the same for the step being tried
     cell_mix: Floats
@@ -168,37 +176,58 @@ def link_constants(link: Connection) -> dict[str, float]:
     return law
 
 
+def _fed_gases(case: Case) -> dict[Kind, list[tuple[str, str]]]:
+    """For each kind that feeds gas, sources first: the node and the gas of each of its feeds."""
+    gases = gas_names(carried_gas(case))
+    return {
+        kind: [
+            (getattr(element, kind.gas_node), gas)
+            for element in kind.elements(case)
+            for gas in kind.feeds_gas(element, gases)
+        ]
+        for kind in (SOURCE, *KINDS)
+        if kind.feeds_gas and kind.gas_node
+    }
+
+
+def _drawn_nodes(case: Case) -> dict[Kind, list[str]]:
+    """For each kind that draws gas, loads first: the node of each element that has one."""
+    return {
+        kind: [node for element in kind.elements(case) if (node := getattr(element, kind.gas_node))]
+        for kind in (LOAD, *KINDS)
+        if kind.draws_gas and kind.gas_node
+    }
+
+
+def _rows(entries: Mapping[Kind, Sized], kind: Kind) -> slice:
+    first = sum(len(entries[other]) for other in takewhile(lambda other: other is not kind, entries))
+    return slice(first, first + len(entries[kind]))
+
+
+def feed_rows(case: Case, kind: Kind) -> slice:
+    """Where a kind's feeds are in the mesh."""
+    return _rows(_fed_gases(case), kind)
+
+
+def draw_rows(case: Case, kind: Kind) -> slice:
+    """Where a kind's draws are in the mesh."""
+    return _rows(_drawn_nodes(case), kind)
+
+
 def _feeds(case: Case) -> Records:
-    gas = case.gas
+    """A feed's setting is in bar if it holds a pressure, and otherwise in kg/s."""
+    gas, gases = case.gas, gas_names(carried_gas(case))
     anchors = [node for node in gas.nodes if node.initial_bar]
-    stations, names = [*case.stations, *case.reactors], gas_names(carried_gas(case))
-    nodes = [s.node for s in gas.sources] + [s.gas_node for s in stations] + [doser.node for doser in gas.dosers]
-    nodes += [store.node for store in gas.stores for _ in names] + [node.name for node in anchors]
-    feeds = records(len(nodes), "setting hvf q", "node gas holds_pressure shut")  # the setting is in bar or kg/s
-    feeds["node"] = gas.node_index(nodes)
-    made = [H2] * len(case.stations) + [len(names) - 1] * len(case.reactors)
-    made += [names.index(doser.gas) for doser in gas.dosers] + list(range(len(names))) * len(gas.stores)
-    feeds["gas"] = [names.index(s.gas) for s in gas.sources] + made + [1] * len(anchors)
-    feeds["holds_pressure"] = [s.holds_pressure for s in gas.sources] + [0] * len(made) + [1] * len(anchors)
-    feeds["setting"][len(feeds) - len(anchors) :] = field(anchors, "initial_bar")
+    fed = [feed for feeds in _fed_gases(case).values() for feed in feeds]
+    first_anchor = len(fed)
+    fed += [(node.name, NATURAL_GAS) for node in anchors]
+    feeds = records(len(fed), "setting hvf q", "node gas holds_pressure shut")
+    feeds["node"] = gas.node_index([node for node, _ in fed])
+    feeds["gas"] = [gases.index(name) for _, name in fed]
+    feeds["holds_pressure"][: len(gas.sources)] = field(gas.sources, "holds_pressure")
+    feeds["holds_pressure"][first_anchor:] = 1
+    feeds["setting"][first_anchor:] = field(anchors, "initial_bar")
     return feeds
-
-
-def doser_feeds(case: Case) -> slice:
-    first = len(case.gas.sources) + len(case.stations) + len(case.reactors)
-    return slice(first, first + len(case.gas.dosers))
-
-
-def store_feeds(case: Case) -> slice:
-    """A store gives back a blend, so it has a feed for each gas."""
-    first = doser_feeds(case).stop
-    return slice(first, first + len(case.gas.stores) * len(gas_names(carried_gas(case))))
-
-
-def store_draws(case: Case) -> slice:
-    """The gas of the draws before these is burnt."""
-    first = len(case.gas.loads) + sum(bool(unit.gas_node) for unit in case.units) + len(case.hubs)
-    return slice(first, first + len(case.gas.stores))
 
 
 def leak_nodes(case: Case) -> tuple[list[str], list[str]]:
@@ -211,11 +240,11 @@ def leak_nodes(case: Case) -> tuple[list[str], list[str]]:
 
 
 def _draws(case: Case) -> Records:
-    loads, fired = case.gas.loads, [unit.gas_node for unit in case.units if unit.gas_node]
-    fired += [hub.gas_node for hub in case.hubs] + [store.node for store in case.gas.stores]
+    """A draw's setting is in MW if it is `by_energy`, and otherwise in kg/s."""
+    nodes = [node for nodes in _drawn_nodes(case).values() for node in nodes]
     named, others = leak_nodes(case)
-    leaks = named + others
-    draws = records(len(loads) + len(fired) + len(leaks), "setting q", "node by_energy")  # the setting is in MW or kg/s
-    draws["node"] = case.gas.node_index([load.node for load in loads] + fired + leaks)
-    draws["by_energy"] = [load.power_mw is not None for load in loads] + [1] * len(fired) + [0] * len(leaks)
+    draws = records(len(nodes) + len(named) + len(others), "setting q", "node by_energy")
+    draws["node"] = case.gas.node_index(nodes + named + others)
+    draws["by_energy"][: len(nodes)] = 1
+    draws["by_energy"][: len(case.gas.loads)] = [load.power_mw is not None for load in case.gas.loads]
     return draws

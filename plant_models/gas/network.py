@@ -5,15 +5,20 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hcng_base.arrays import Flags, Floats, records
+from hcng_base.arrays import Flags, Floats, Records, records
 from plant_models.channels import Block, names
 from plant_models.compiled import bind
 from plant_models.gas import stepping
-from plant_models.gas.mesh import NORMAL, OUTLET_BAR, RATIO, SLUG_ROOM, build_mesh, store_feeds
+from plant_models.gas.mesh import NORMAL, OUTLET_BAR, RATIO, SLUG_ROOM, build_mesh
 from plant_models.gas.properties import H2, PA_PER_BAR, carried_gas, gas_names
 from plant_models.gas.transport import refresh_cells, refresh_nodes
 from scenarios.checks.references import parts
 from scenarios.schema.case import Case
+from scenarios.schema.declaration import Kind
+from scenarios.schema.devices.links import COMPRESSOR, REGULATOR, RESISTOR, VALVE
+from scenarios.schema.devices.loads import LOAD
+from scenarios.schema.devices.sources import SOURCE
+from scenarios.schema.gas import NODE, PIPE
 
 _GROWING_STEPS_S = [10.0 * 2**k for k in range(22)]
 _FLUSH_S, _FREE_FLUSHES, _MOST_FLUSHES = 1e8, 150, 300
@@ -26,40 +31,63 @@ class GasNetwork:
         gas = carried_gas(case)
         self.mesh = mesh = build_mesh(case)
         self.out = out = stepping.Readings(
-            nodes=records(len(mesh.nodes), "pressure_bar hvf gcv_mj_m3 relative_density wobbe_mj_m3"),
-            pipes=records(len(mesh.pipes), "inflow_kg_s outflow_kg_s linepack_kg hvf"),
+            nodes=records(len(mesh.nodes), NODE.quantities),
+            pipes=records(len(mesh.pipes), PIPE.quantities),
             links=records(len(mesh.links), "flow_kg_s"),
-            compressors=records(len(gas.compressors), "flow_kg_s ratio fuel_mw"),
-            feeds=records(len(mesh.feeds), "flow_kg_s power_mw"),
-            draws=records(len(mesh.draws), "flow_kg_s power_mw unserved_mw"),
+            compressors=records(len(gas.compressors), COMPRESSOR.quantities),
+            feeds=records(len(mesh.feeds), SOURCE.quantities),
+            draws=records(len(mesh.draws), LOAD.quantities),
             gases=records(len(mesh.gases), "supplied_kg withdrawn_kg linepack_kg"),
         )
-        first = np.cumsum([len(gas.compressors), len(gas.regulators), len(gas.valves)])
-        self.blocks = [
-            Block("node", names(gas.nodes), out.nodes),
-            Block("pipe", names(gas.pipes), out.pipes),
-            Block("compressor", names(gas.compressors), out.compressors),
-            Block("regulator", names(gas.regulators), out.links[first[0] :]),
-            Block("valve", names(gas.valves), out.links[first[1] :]),
-            Block("resistor", names(gas.resistors), out.links[first[2] :]),
-            Block("source", names(gas.sources), out.feeds),
-            Block("load", names(gas.loads), out.draws),
-            Block("gas", gas_names(gas) if gas.nodes else [], out.gases),
-        ]
-        self._valves = mesh.links[first[1] : first[2]]
-        self._compressors = mesh.links[: first[0]]
+        ends = np.cumsum([len(gas.compressors), len(gas.regulators), len(gas.valves)])
+        _, regulators, valves, resistors = np.split(out.links, ends)
+        self.readings: dict[Kind, Records] = {
+            NODE: out.nodes,
+            PIPE: out.pipes,
+            COMPRESSOR: out.compressors,
+            REGULATOR: regulators,
+            VALVE: valves,
+            RESISTOR: resistors,
+            SOURCE: out.feeds[: len(gas.sources)],
+            LOAD: out.draws[: len(gas.loads)],
+        }
+        self.blocks = [Block(kind.name, names(kind.elements(case)), values) for kind, values in self.readings.items()]
+        self.blocks.append(Block("gas", gas_names(gas) if gas.nodes else [], out.gases))
+        owners = {"node": names(gas.nodes), "pipe": names(gas.pipes), "gas": gas_names(gas)}
+        self.state_elements = {
+            name: owners[kind] for name in self.state() if (kind := name.partition("/")[0]) in owners
+        }
+
+        self._compressors, _, self._valves, _ = np.split(mesh.links, ends)
         self._running = self._compressors.copy()
-        self._anchors = mesh.feeds[store_feeds(case).stop :]
+        anchors = sum(bool(node.initial_bar) for node in gas.nodes)
+        self._anchors = mesh.feeds[len(mesh.feeds) - anchors :]
         self._sources = mesh.feeds[: len(gas.sources)]
         self._advance = bind(stepping.advance, mesh, out)
         self._step_s = float(case.time.step_s)
 
-    @property
-    def state(self) -> list[np.ndarray]:
-        """Every array that a step changes and the next one reads."""
-        mesh = self.mesh
-        tables = [mesh.nodes, mesh.pipes, mesh.cells, mesh.links, mesh.feeds, mesh.draws]
-        return [*tables, mesh.node_mix, mesh.cell_mix, mesh.slugs, *self.out]
+    def state(self) -> dict[str, np.ndarray]:
+        """Views of all that a step changes and the next one reads. `pipe/cell_count` only tells whose each cell is."""
+        nodes, pipes, cells, links = self.mesh.nodes, self.mesh.pipes, self.mesh.cells, self.mesh.links
+        return {
+            "node/pressure_pa": nodes["p_old"],
+            "node/mole_fractions": self.mesh.node_mix,
+            "pipe/cell_count": pipes["last"] - pipes["first"],
+            "pipe/slug_mol": pipes["slug_mol"],
+            "pipe/first_slug": pipes["low"],
+            "pipe/last_slug": pipes["high"],
+            "cell/pressure_pa": cells["p_old"],
+            "cell/amount_mol": cells["mol"],
+            "cell/flow_mol_s": cells["q_old"],
+            "cell/mole_fractions": self.mesh.cell_mix,
+            "slug/mole_fractions": self.mesh.slugs,
+            "link/flow_mol_s": links["q_old"],
+            "gas/supplied_kg": self.out.gases["supplied_kg"],
+            "gas/withdrawn_kg": self.out.gases["withdrawn_kg"],
+            **{f"solver/node_{key}": nodes[key] for key in ("zone_old", "kg_mol", "j_mol", "z")},
+            **{f"solver/cell_{key}": cells[key] for key in ("kg_mol", "z0", "z1")},
+            "solver/link_direction_old": links["direction_old"],
+        }
 
     def step(self) -> bool:
         """Returns whether the step converged."""

@@ -12,15 +12,15 @@ from scipy.optimize import nnls
 from hcng_base.arrays import Floats, Records, records
 from plant_models.compiled import inner
 from scenarios.schema.case import Case
-from scenarios.schema.components import COMPONENTS
-from scenarios.schema.gas import ADDITIVES, HYDROGEN, NATURAL_GAS, SYNTHETIC_METHANE, Gas, GasQuality, NamedGas
+from scenarios.schema.components import COMPONENTS, HYDROGEN, HYDROGEN_MJ_KG, NATURAL_GAS, SYNTHETIC_METHANE
+from scenarios.schema.gas import ADDITIVES, Gas, GasQuality, NamedGas
 
 R_J_MOL_K = 8.314462618
 PA_PER_BAR = 1e5
 GRAVITY_M_S2 = 9.80665
 H2 = 0  # hydrogen's place in every composition vector
 H2_KG_MOL = COMPONENTS[HYDROGEN].molar_mass_g_mol / 1e3
-H2_MJ_KG = COMPONENTS[HYDROGEN].hhv_15c_kj_mol / COMPONENTS[HYDROGEN].molar_mass_g_mol
+H2_MJ_KG = HYDROGEN_MJ_KG
 CH4_KG_MOL = COMPONENTS["methane"].molar_mass_g_mol / 1e3
 CH4_MJ_KG = COMPONENTS["methane"].hhv_15c_kj_mol / COMPONENTS["methane"].molar_mass_g_mol
 CO2_KG_MOL = COMPONENTS["carbon_dioxide"].molar_mass_g_mol / 1e3

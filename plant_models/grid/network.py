@@ -9,10 +9,12 @@ import numpy as np
 from hcng_base.arrays import Complexes, Flags, Floats, Ints, Records, field, records
 from plant_models.channels import Block, names
 from plant_models.compiled import bind, kernel
-from plant_models.devices.core import Devices
-from plant_models.grid.newton import PQ, PV, SLACK, Solver, build_solver, find_mismatch, solve_power_flow
+from plant_models.grid.newton import PQ, PV, SLACK, NewtonSolver, build_solver, find_mismatch, solve_power_flow
 from plant_models.grid.reference import GridModel, build_model
+from plant_models.grid.terminals import Terminals
 from scenarios.schema.case import Case
+from scenarios.schema.devices.units import UNIT
+from scenarios.schema.grid import BRANCH, BUS, WHOLE_GRID
 from scenarios.schema.profile import sample
 
 log = logging.getLogger(__name__)
@@ -39,24 +41,6 @@ def branches_in_service(case: Case, time_s: Floats) -> Floats:
     return sample((given.get(branch.name) for branch in case.network.branches), time_s, default=1.0)
 
 
-def branch_ratings_mva(case: Case) -> Floats:
-    assert case.grid
-    given = {branch.name: branch.rating_mva for branch in case.grid.branches}
-    return np.array([given.get(branch.name) or branch.rating_mva for branch in case.network.branches])
-
-
-def voltage_limits_pu(case: Case) -> tuple[Floats, Floats]:
-    """The case's limits, or else the network's own. NaN where there is none, and for buses out of service."""
-    assert case.grid
-    bus = case.network.net.bus
-
-    def limit(given: float | None, column: str) -> Floats:
-        values = given or (bus[column].to_numpy(float) if column in bus else np.nan)
-        return np.where(bus.in_service, values, np.nan)
-
-    return limit(case.grid.vm_min_pu, "min_vm_pu"), limit(case.grid.vm_max_pu, "max_vm_pu")
-
-
 class _Tables(NamedTuple):
     base_mva: float
     load_mva: Complexes
@@ -69,49 +53,58 @@ class _Tables(NamedTuple):
     buses: Records
     branches: Records
     totals: Records
+    units: Records
+    unit_readings: Records
+    injections: Records
+    injection_node: Ints
+    injection_values: Floats
 
 
-class Grid:
+class PowerGrid:
     """Call `switch` before the first `step`, and whenever a branch or a unit has tripped or returned."""
 
-    def __init__(self, case: Case, devices: Devices, load_scale: Floats) -> None:
+    def __init__(self, case: Case, terminals: Terminals, load_scale: Floats) -> None:
         assert case.grid
-        self._case, self._devices, self._load_scale = case, devices, load_scale
+        self._case = case
+        self._terminals = terminals
+        self._load_scale = load_scale
         self._reactive_limits = case.grid.reactive_limits
-        self._running, self._added_mva = np.ones(len(case.units), bool), np.zeros(len(case.network.buses), complex)
+        self._running = np.ones(len(case.units), bool)
+        self._added_mva = np.zeros(len(case.network.buses), complex)
         self._shunt_mvar = np.zeros(len(case.network.buses))
-        self.unit_node = np.zeros(len(case.units), int)  # where each unit would feed if it ran
-        self._buses = records(len(case.network.buses), "vm_pu va_deg")
-        self._branches = records(len(case.network.branches), "power_mw flow_mva")
-        self.totals = records(1, "load_mw losses_mw lost_load_mw")
+        self._warm = np.array(False)  # the next step starts from the last solution, which has agreed with pandapower
+        self._buses = records(len(case.network.buses), BUS.quantities)
+        self._branches = records(len(case.network.branches), BRANCH.quantities)
+        self.totals = records(1, WHOLE_GRID.quantities)
         self.blocks = [
             Block("bus", list(case.network.buses), self._buses),
             Block("branch", names(case.network.branches), self._branches),
             Block("system", ["grid"], self.totals),
         ]
 
-    @property
-    def state(self) -> list[np.ndarray]:
-        return [self._solver.v, self._solver.kinds, self._solver.jacobians, self.totals]
+    def state(self) -> dict[str, np.ndarray]:
+        """Views of what the solver keeps. The grid itself has no memory."""
+        return {
+            "solver/grid_voltages": self._solver.v,
+            "solver/grid_node_kinds": self._solver.kinds,
+            "solver/grid_jacobians": self._solver.jacobians,
+            "solver/grid_losses_mw": self.totals["losses_mw"],
+            "solver/grid_warm": self._warm,
+        }
 
-    @property
-    def warm(self) -> bool:
-        """Whether the next step starts from `state`, which it does once that has agreed with pandapower."""
-        return self._trusted
-
-    @warm.setter
-    def warm(self, trusted: bool) -> None:
-        self._trusted = trusted
-        if trusted:
+    def restored(self) -> None:
+        """The state has just been overwritten."""
+        if self._warm:
             _fast_path_agrees.setdefault(self._model, True)
 
     def switch(self, branch_on: Flags, unit_on: Flags) -> None:
+        """Take up the matrices of another switching state."""
         self._model = model = grid_model(self._case, branch_on, unit_on)
         self._solver = solver = build_solver(model.y_bus)
         self.set_shunts(self._shunt_mvar)
-        self.unit_node[:] = model.unit_node
-        self._devices.renewables["node"] = model.renewable_node
-        self._devices.stations["node"] = model.station_node
+        terminals = self._terminals
+        terminals.nodes[UNIT][:] = model.unit_node
+        terminals.injection_node[:] = model.injection_node
         self.connect(self._running)
         self._tables = tables = _Tables(
             base_mva=model.base_mva,
@@ -125,13 +118,19 @@ class Grid:
             buses=self._buses,
             branches=self._branches,
             totals=self.totals,
+            units=terminals.units,
+            unit_readings=terminals.readings[UNIT],
+            injections=terminals.injections,
+            injection_node=terminals.injection_node,
+            injection_values=terminals.values,
         )
-        self._solve = bind(_solve, solver, tables, self._devices, self._reactive_limits)
-        self._trusted = False
+        self._solve = bind(_solve, solver, tables, self._reactive_limits)
+        self._warm[...] = False
 
     def connect(self, running: Flags) -> None:
         """Take the other units off the grid. No admittance changes, so the model and the last solution still serve."""
-        self._running, model, nodes, units = running, self._model, self._solver.nodes, self._devices.units
+        self._running = running
+        model, nodes, units = self._model, self._solver.nodes, self._terminals.units
         units["node"] = np.where(running, model.unit_node, -1)
         live = (units["node"] >= 0) & model.holds_voltage
         nodes["kind"] = PQ
@@ -153,47 +152,48 @@ class Grid:
 
     def set_shunts(self, bus_mvar: Floats) -> None:
         """What switched capacitors feed into each bus at 1 pu. The kept Jacobians serve until they prove too slow."""
-        self._shunt_mvar, model, solver = bus_mvar, self._model, self._solver
+        self._shunt_mvar = bus_mvar
+        model, solver = self._model, self._solver
         node_mvar = np.bincount(model.bus_node[self.energised], bus_mvar[self.energised], model.size)
         own = solver.column == np.repeat(np.arange(model.size), np.diff(solver.row_start))
         solver.y[own] = model.y_bus.diagonal() + 1j * node_mvar / model.base_mva
 
     def inject(self, bus_mva: Complexes) -> None:
         """What equipment feeds into each bus from now on, until the next `switch`."""
-        self._added_mva, self._tables.fixed_mva[:] = bus_mva * self.energised, self._model.fixed_mva
+        self._added_mva = bus_mva * self.energised
+        self._tables.fixed_mva[:] = self._model.fixed_mva
         np.subtract.at(self._tables.fixed_mva, self._model.bus_node, self._added_mva)
 
     def step(self) -> bool:
         """Solve for the devices' present output. Returns whether a solution was found; if not, readings are NaN."""
-        if self._trusted and self._solve() >= 0:
+        if self._warm and self._solve() >= 0:
             return True
         self._start_cold()
         found = self._solve()
         if found >= 0 and self._model not in _fast_path_agrees:
             self._compare_with_pandapower(self._solver.v[found])
-        self._trusted = found >= 0 and _fast_path_agrees[self._model]
+        self._warm[...] = found >= 0 and _fast_path_agrees[self._model]
         if _fast_path_agrees.get(self._model):
             return found >= 0
         v = self._run_pandapower()
         if v is not None:
             find_mismatch(self._solver, v)
-            _read(self._solver, self._tables, self._devices, v)
+            _read(self._solver, self._tables, v)
         return v is not None
 
     def _start_cold(self) -> None:
         solver = self._solver
-        _ask(solver, self._tables, self._devices)
+        _ask(solver, self._tables)
         angles = self._model.dc_angles_rad(solver.nodes["p"][:, None] * self._model.base_mva)
         solver.v[:], solver.kinds[:] = np.exp(1j * angles[:, 0]), -1
 
     def _run_pandapower(self) -> Complexes | None:
-        devices = self._devices
-        injection_mw = np.append(devices.renewable_out["power_mw"], -devices.station_out["power_mw"])
+        unit_mw, injection_mw = self._terminals.readings[UNIT]["power_mw"], self._terminals.injected_mw
         vm_pu = self._solver.nodes["vm"][self._model.unit_node]
         self._model.feed_buses(list(self._case.network.buses.values()), self._added_mva)
         self._model.shunt_buses(list(self._case.network.buses.values()), self._shunt_mvar)
         return self._model.run_pandapower(
-            self._load_scale[0], devices.unit_out["power_mw"], vm_pu, injection_mw, self._reactive_limits, self._running
+            self._load_scale[0], unit_mw, vm_pu, injection_mw, self._reactive_limits, self._running
         )
 
     def _compare_with_pandapower(self, v: Complexes) -> None:
@@ -210,11 +210,11 @@ class Grid:
 
 
 @kernel
-def _solve(solver: Solver, tables: _Tables, devices: Devices, reactive_limits: bool) -> int:
-    _ask(solver, tables, devices)
+def _solve(solver: NewtonSolver, tables: _Tables, reactive_limits: bool) -> int:
+    _ask(solver, tables)
     found = solve_power_flow(solver, reactive_limits)
     if found >= 0:
-        _read(solver, tables, devices, solver.v[found])
+        _read(solver, tables, solver.v[found])
     else:
         for bus in tables.buses:
             bus.vm_pu = bus.va_deg = np.nan
@@ -224,7 +224,7 @@ def _solve(solver: Solver, tables: _Tables, devices: Devices, reactive_limits: b
 
 
 @kernel
-def _ask(solver: Solver, tables: _Tables, devices: Devices) -> None:
+def _ask(solver: NewtonSolver, tables: _Tables) -> None:
     """Sum the injections at each node. Of several units at a node, the last listed sets the voltage."""
     nodes, per_mva, scale, totals = solver.nodes, 1 / tables.base_mva, tables.load_scale[0], tables.totals[0]
     totals.load_mw, totals.lost_load_mw = 0.0, scale * tables.lost_load_mw
@@ -232,19 +232,19 @@ def _ask(solver: Solver, tables: _Tables, devices: Devices) -> None:
         demand_mva = scale * tables.load_mva[i] + tables.fixed_mva[i]
         nodes[i].p, nodes[i].q = -demand_mva.real * per_mva, -demand_mva.imag * per_mva
         totals.load_mw += demand_mva.real
-    for k in range(len(devices.units)):
-        unit = devices.units[k]
+    for k in range(len(tables.units)):
+        unit = tables.units[k]
         if unit.node >= 0:
             nodes[unit.node].vm = unit.vm_pu
-            nodes[unit.node].p += (not unit.balancing) * devices.unit_out[k].power_mw * per_mva
-    for k in range(len(devices.renewables)):  # a de-energised device has no output, so node -1 gets none
-        nodes[devices.renewables[k].node].p += devices.renewable_out[k].power_mw * per_mva
-    for k in range(len(devices.stations)):
-        nodes[devices.stations[k].node].p -= devices.station_out[k].power_mw * per_mva
+            nodes[unit.node].p += (not unit.balancing) * tables.unit_readings[k].power_mw * per_mva
+    for k in range(len(tables.injections)):
+        injection, node = tables.injections[k], tables.injection_node[k]
+        if node >= 0:
+            nodes[node].p += injection.sign * tables.injection_values[injection.place] * per_mva
 
 
 @kernel
-def _read(solver: Solver, tables: _Tables, devices: Devices, v: Complexes) -> None:
+def _read(solver: NewtonSolver, tables: _Tables, v: Complexes) -> None:
     base_mva, y = tables.base_mva, tables.y_ends
     for b in range(len(tables.buses)):
         bus, voltage = tables.buses[b], v[tables.bus_node[b]] if tables.bus_node[b] >= 0 else complex(np.nan)
@@ -258,8 +258,8 @@ def _read(solver: Solver, tables: _Tables, devices: Devices, v: Complexes) -> No
     tables.totals[0].losses_mw = 0.0
     for power in solver.power:
         tables.totals[0].losses_mw += base_mva * power.real
-    for k in range(len(devices.units)):
-        unit, reading = devices.units[k], devices.unit_out[k]
+    for k in range(len(tables.units)):
+        unit, reading = tables.units[k], tables.unit_readings[k]
         reading.reactive_mvar = 0.0
         if unit.node >= 0:  # units at one node sit at the same share of their reactive ranges
             node, power = solver.nodes[unit.node], solver.power[unit.node]

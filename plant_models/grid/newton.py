@@ -22,7 +22,7 @@ _TOLERANCE_PU = 1e-8
 _SLOWEST_DECAY = 0.02  # of the mismatch in one iteration, before the Jacobian is renewed
 
 
-class Solver(NamedTuple):
+class NewtonSolver(NamedTuple):
     nodes: Records  # what is asked at each node, per unit: p q vm q_min q_max, and its kind before any limit acts
     row_start: Ints  # the admittance matrix, by rows
     column: Ints
@@ -36,7 +36,7 @@ class Solver(NamedTuple):
     vector: Floats
 
 
-def build_solver(y_bus: sparse.csr_array) -> Solver:
+def build_solver(y_bus: sparse.csr_array) -> NewtonSolver:
     size, found = y_bus.shape[0], y_bus.tocoo()
     diagonal = np.arange(size)
     places = np.append(found.row, diagonal), np.append(found.col, diagonal)
@@ -46,7 +46,7 @@ def build_solver(y_bus: sparse.csr_array) -> Solver:
         for i, k in zip(np.repeat(diagonal, np.diff(y.indptr)).tolist(), y.indices.tolist(), strict=True)
     ]
     pattern, slots = sparse_lu.analyse(2 * size, (pair for block in blocks for pair in block))
-    return Solver(
+    return NewtonSolver(
         nodes=records(size, "p q vm q_min q_max q_held", "kind kind_now"),
         row_start=y.indptr.astype(np.uint32),
         column=y.indices.astype(np.uint32),
@@ -62,7 +62,7 @@ def build_solver(y_bus: sparse.csr_array) -> Solver:
 
 
 @inner
-def solve_power_flow(solver: Solver, reactive_limits: bool) -> int:
+def solve_power_flow(solver: NewtonSolver, reactive_limits: bool) -> int:
     """Returns the row of `solver.v` that holds the solution, or -1 if there is none."""
     nodes, kept = solver.nodes, 0
     for node in nodes:
@@ -87,7 +87,7 @@ def solve_power_flow(solver: Solver, reactive_limits: bool) -> int:
 
 
 @inner
-def _jacobian_fits(solver: Solver, kept: int) -> bool:
+def _jacobian_fits(solver: NewtonSolver, kept: int) -> bool:
     fits = True
     for i in range(len(solver.nodes)):
         fits &= solver.kinds[kept, i] == solver.nodes[i].kind_now
@@ -95,7 +95,7 @@ def _jacobian_fits(solver: Solver, kept: int) -> bool:
 
 
 @inner
-def _newton(solver: Solver, kept: int) -> bool:
+def _newton(solver: NewtonSolver, kept: int) -> bool:
     """The unknowns are each node's angle and the logarithm of its voltage."""
     nodes, v, vector = solver.nodes, solver.v[kept], solver.vector
     for i in range(len(nodes)):
@@ -120,7 +120,7 @@ def _newton(solver: Solver, kept: int) -> bool:
 
 
 @kernel
-def find_mismatch(solver: Solver, v: Complexes) -> float:
+def find_mismatch(solver: NewtonSolver, v: Complexes) -> float:
     """Fill in `power`, and `vector` with what each node still lacks. Returns the length of that vector."""
     nodes, row_start, column, y, vector = solver.nodes, solver.row_start, solver.column, solver.y, solver.vector
     squares = 0.0
@@ -137,7 +137,7 @@ def find_mismatch(solver: Solver, v: Complexes) -> float:
 
 
 @inner
-def _renew_jacobian(solver: Solver, kept: int) -> None:
+def _renew_jacobian(solver: NewtonSolver, kept: int) -> None:
     """With t = V_i conj(Y_ik V_k): dS_i/dθ_k = -j t and dS_i/dlnV_k = t, plus j S_i and S_i where k = i."""
     v, entries, slots = solver.v[kept], solver.jacobians[kept], solver.slots
     for k in range(len(entries)):

@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from hcng_base.arrays import Complexes, Flags, Floats, Ints, field
+from plant_models.grid.terminals import injection_buses
 from scenarios.schema.case import Case
 
 
@@ -29,8 +30,7 @@ class GridModel:
     bus_node: Ints
     unit_node: Ints
     holds_voltage: Flags  # for each unit; the reactive power of the others is part of `fixed_mva`
-    renewable_node: Ints
-    station_node: Ints
+    injection_node: Ints  # of each other device with a terminal
     load_mva: Complexes  # at each node, before `load_scale`
     fixed_mva: Complexes  # other demand at each node, less the network's own static generators
     lost_load_mw: float  # on de-energised buses, before `load_scale`
@@ -92,7 +92,7 @@ class GridModel:
         reactive_limits: bool,
         running: Flags | bool = True,
     ) -> Complexes | None:
-        """Node voltages by `runpp`, or None if it fails. `injection_mw` is that of renewables, then stations."""
+        """Node voltages by `runpp`, or None if it fails. `injection_mw` is that of the other terminals."""
         import pandapower
 
         net = self.net
@@ -150,8 +150,7 @@ def build_model(case: Case, branch_on: Flags, unit_on: Flags) -> GridModel:
         bus_node=nodes(list(case.network.buses.values())),
         unit_node=np.where(unit_on | (field(case.units, "balancing") > 0), device_nodes(case.units), -1),
         holds_voltage=_holds_voltage(case),
-        renewable_node=device_nodes(case.renewables),
-        station_node=device_nodes(case.stations),
+        injection_node=nodes([case.network.buses[bus] for bus in injection_buses(case)]),
         load_mva=load_mva[:-1],
         fixed_mva=bus[:, PD] + 1j * bus[:, QD] - load_mva[:-1],
         lost_load_mw=float(load_mva[-1].real),
@@ -228,7 +227,7 @@ def _study_net(case: Case, branch_on: Flags, unit_on: Flags) -> Any:
     if static := np.flatnonzero(~holds_voltage).tolist():
         at, q_mvar = [buses[case.units[i].bus] for i in static], field(case.units, "q_min_mvar")[static]
         pandapower.create_sgens(net, at, p_mw=0.0, q_mvar=q_mvar, in_service=unit_on[static])
-    if sites := [site.bus for site in case.renewables] + [station.bus for station in case.stations]:
+    if sites := injection_buses(case):
         pandapower.create_sgens(net, [buses[name] for name in sites], p_mw=0.0)
     for branch in (b for b, on in zip(case.network.branches, branch_on, strict=True) if not on):
         net[branch.table].loc[branch.label, "in_service"] = False

@@ -14,9 +14,12 @@ from hcng_base.arrays import Floats
 from hcng_base.wording import clock, listed
 from scenarios.checks.references import parts
 from scenarios.schema.case import Case
-from scenarios.schema.components import COMPONENTS
-from scenarios.schema.gas import HYDROGEN, NATURAL_GAS, Gas, GasQuality, Source
+from scenarios.schema.components import COMPONENTS, HYDROGEN, NATURAL_GAS
+from scenarios.schema.devices.sources import Source
+from scenarios.schema.devices.units import UNIT
+from scenarios.schema.gas import Gas, GasQuality
 from scenarios.schema.profile import Profile, sample
+from scenarios.schema.registry import KINDS
 
 _H2 = COMPONENTS[HYDROGEN]
 _SHORT = 1.001  # demand counts as beyond supply from this ratio, so that a rounded balance passes
@@ -163,6 +166,19 @@ def _total_mw(rows: Any, labels: list[int]) -> float:
     return float((rows.p_mw * rows.scaling)[rows.in_service & rows.bus.isin(labels)].sum())
 
 
+def _most_fed_mw(case: Case, buses: set[str]) -> float:
+    """By the devices at these buses, units aside, that follow a set-point of power. Negative if they must draw."""
+    return sum(
+        max(kind.terminal.sign * end_mw for end_mw in setpoint.span(element))
+        for kind in KINDS
+        if kind.terminal and kind is not UNIT
+        for setpoint in kind.setpoints
+        if setpoint.quantity == "power_mw"
+        for element in kind.elements(case)
+        if element.bus in buses
+    )
+
+
 def _grid_islands(case: Case) -> Iterator[str]:
     assert case.grid
     grid, islands = case.network, _islands(case)
@@ -178,7 +194,7 @@ def _grid_islands(case: Case) -> Iterator[str]:
         forecasts = [site.forecast_mw for site in case.renewables if site.bus in buses]
         time_s = _times_s(case, [case.grid.load_scale, *forecasts])
         demand_mw = load_mw * case.grid.load_scale.at(time_s)
-        demand_mw += sum(station.p_min_mw for station in case.stations if station.bus in buses)
+        demand_mw -= _most_fed_mw(case, buses)
         fixed_mw = _total_mw(grid.net.sgen.drop(grid.controllable_sgens.index), labels)
         supply_mw = sum(unit.p_max_mw for unit in units) + fixed_mw + sample(forecasts, time_s).sum(axis=0)
         if (demand_mw > _SHORT * supply_mw).any():

@@ -16,15 +16,17 @@ from hcng_base.errors import suggest
 from hcng_base.wording import first_few
 from scenarios.grids import GridFile
 from scenarios.schema.base import name_as_text
-from scenarios.schema.gas import HYDROGEN, NATURAL_GAS, SYNTHETIC_METHANE
-from scenarios.schema.power import meters_export
+from scenarios.schema.components import HYDROGEN, NATURAL_GAS, SYNTHETIC_METHANE
+from scenarios.schema.devices.stations import meters_export
+from scenarios.schema.raw import Raw, rows_at, text_at
+from scenarios.schema.registry import LISTED_KINDS
 
-Raw = dict[str, Any]
-_CONNECTIONS = ("gas.pipes", "gas.compressors", "gas.regulators", "gas.valves", "gas.resistors")
-_AT_NODES = ("gas.sources", "gas.loads", "gas.dosers", "gas.stores")
+_TABLES = {kind.table: kind for kind in LISTED_KINDS if kind.table}
+_NAMED = ("gas.gases", "grid.branches", *_TABLES)
+_CONNECTIONS = [path for path, kind in _TABLES.items() if kind.joins_nodes]
+_AT_NODES = {path: kind.gas_node for path, kind in _TABLES.items() if kind.gas_node}
+_AT_BUSES = {path: kind.bus for path, kind in _TABLES.items() if kind.bus}
 _TAPS, _CAPACITORS, _INVERTERS = (f"voltage_control.{key}" for key in ("tap_changers", "capacitors", "inverters"))
-_DEVICES = ("units", "renewables", "stations", "hubs", _CAPACITORS)
-_NAMED = ("gas.gases", "gas.nodes", *_CONNECTIONS, *_AT_NODES, "grid.branches", *_DEVICES, _TAPS, _INVERTERS)
 
 
 def place(path: str, position: int, row: Any) -> str:
@@ -37,17 +39,6 @@ def parts(count: int, pairs: Iterable[tuple[int, int]]) -> Ints:
     """A label for each of `count` vertices, shared by those that the pairs connect."""
     start, end = np.array(list(pairs), int).reshape(-1, 2).T
     return connected_components(coo_array((np.ones(len(start)), (start, end)), (count, count)), directed=False)[1]
-
-
-def rows_at(raw: Raw, path: str) -> list[Raw]:
-    found: Any = raw
-    for key in path.split("."):
-        found = found.get(key) if isinstance(found, dict) else None
-    return [row for row in found if isinstance(row, dict)] if isinstance(found, list) else []
-
-
-def text_at(row: Raw, key: str) -> str | None:
-    return value if isinstance(value := name_as_text(row.get(key)), str) else None
 
 
 def _names(raw: Raw, path: str) -> list[str]:
@@ -66,6 +57,7 @@ def _unresolved(raw: Raw, paths: Iterable[str], keys: Iterable[str], noun: str, 
 
 
 def reference_faults(raw: Raw, grid: GridFile | None) -> Iterator[str]:
+    """Each names the place and the remedy. `grid` is None if the case has none, or it could not be read."""
     for path in _NAMED:
         for name, count in Counter(_names(raw, path)).items():
             if count > 1:
@@ -77,7 +69,7 @@ def reference_faults(raw: Raw, grid: GridFile | None) -> Iterator[str]:
     if grid:
         yield from _grid_faults(raw, grid)
     elif "grid" not in raw:
-        yield from (f"{path}: these need a grid; add a [grid] table" for path in _DEVICES if rows_at(raw, path))
+        yield from (f"{path}: these need a grid; add a [grid] table" for path in _AT_BUSES if rows_at(raw, path))
         if "voltage_control" in raw and not rows_at(raw, _CAPACITORS):
             yield "voltage_control: this needs a grid; add a [grid] table"
 
@@ -95,8 +87,7 @@ def _gas_faults(raw: Raw) -> Iterator[str]:
                 yield f"{place(path, position, row)}: joins {start!r} to itself; from and to must differ"
     unknown = [
         *_unresolved(raw, _CONNECTIONS, ["from", "to"], "node", nodes),
-        *_unresolved(raw, _AT_NODES, ["node"], "node", nodes),
-        *_unresolved(raw, ["units", "stations", "hubs"], ["gas_node"], "node", nodes),
+        *(fault for path, key in _AT_NODES.items() for fault in _unresolved(raw, [path], [key], "node", nodes)),
         *_unresolved(raw, ["stations"], ["mixes_with"], "source", _names(raw, "gas.sources")),
     ]
     yield from unknown or _unsupplied_parts(raw, list(dict.fromkeys(nodes)))
@@ -151,7 +142,8 @@ def _voltage_control_faults(raw: Raw, balancing: list[str]) -> Iterator[str]:
 
 
 def _grid_faults(raw: Raw, grid: GridFile) -> Iterator[str]:
-    yield from _unresolved(raw, _DEVICES, ["bus"], "bus", grid.buses)
+    for path, key in _AT_BUSES.items():
+        yield from _unresolved(raw, [path], [key], "bus", grid.buses)
     yield from _unresolved(raw, ["grid.branches"], ["name"], "branch", (branch.name for branch in grid.branches))
     kept = [] if raw["grid"].get("generators") == "replace" else grid.units()
     yield from _voltage_control_faults(raw, [unit.name for unit in kept if unit.balancing])

@@ -4,123 +4,66 @@ Like the other checks across tables these read raw tables, so that all faults ar
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from hcng_base.errors import suggest
-from scenarios.checks.references import Raw, place, rows_at, text_at
+from scenarios.checks.references import place
 from scenarios.grids import GridFile
 from scenarios.schema.case import Case
-from scenarios.schema.devices.hubs import CONVERTERS, STORES
+from scenarios.schema.declaration import Kind, Reading, Setpoint, has
+from scenarios.schema.devices.renewables import RENEWABLE
+from scenarios.schema.devices.units import UNIT
+from scenarios.schema.gas import NODE
+from scenarios.schema.raw import Raw, rows_at, text_at
+from scenarios.schema.registry import KINDS
 from scenarios.schema.script import EVENT_KINDS
 
 TOTAL_ERROR = "system/renewables/error_mw"
-_GAS_KINDS = ("node", "pipe", "compressor", "regulator", "valve", "resistor", "source", "load", "doser")
-_TABLES = {
-    **{kind: f"{kind}s" for kind in ("unit", "renewable", "station", "hub")},
-    **{kind: f"gas.{kind}s" for kind in _GAS_KINDS},
-    "gas_store": "gas.stores",
-    **{kind: f"voltage_control.{kind}s" for kind in ("tap_changer", "capacitor", "inverter")},
-}
-# The channels that an instrument could read. Tests hold this table and the next to the plant's own.
-_READINGS = {
-    "unit": "power_mw reactive_mvar on",
-    "renewable": "available_mw power_mw",
-    "station": "power_mw inject_kg_s store_kg methanation_kg_s",
-    "bus": "vm_pu va_deg",
-    "branch": "power_mw flow_mva",
-    "node": "pressure_bar hvf gcv_mj_m3 relative_density wobbe_mj_m3",
-    "pipe": "inflow_kg_s outflow_kg_s linepack_kg hvf",
-    "compressor": "flow_kg_s ratio fuel_mw",
-    "regulator": "flow_kg_s",
-    "valve": "flow_kg_s",
-    "resistor": "flow_kg_s",
-    "source": "flow_kg_s power_mw",
-    "load": "flow_kg_s power_mw",
-    "system": "load_mw losses_mw",
-    "hub": "power_mw gas_mw heat_demand_mw chp_mw heat_pump_mw battery_level_mwh heat_store_level_mwh",
-    "doser": "flow_kg_s",
-    "gas_store": "charge_mw discharge_mw level_mwh",
-    "tap_changer": "position",
-    "capacitor": "position",
-    "inverter": "reactive_mvar",
-}
-_SETPOINTS = {
-    "unit": "power_mw vm_pu on",
-    "renewable": "curtail_mw",
-    "station": "power_mw inject_kg_s methanation_kg_s mixing_hvf",
-    "source": "flow_kg_s pressure_bar",
-    "compressor": "ratio outlet_bar",
-    "regulator": "outlet_bar",
-    "valve": "open",
-    "hub": "chp_mw heat_pump_mw battery_fill_mw heat_store_fill_mw",
-    "doser": "flow_kg_s",
-    "gas_store": "charge_mw discharge_mw",
-    "tap_changer": "position",
-    "capacitor": "position",
-    "inverter": "reactive_mvar",
-    "load": "shed_share",
-    "bus": "shed_mw",
-}
-_HOLDS_ONE = ("source", "compressor")  # of their set-points: whichever the case gives
-_ONLY_WITH = {
-    "on": "committable",
-    "methanation_kg_s": "methanation_max_kg_s",
-    "mixing_hvf": "mixes_with",
-    "shed_share": "shed_per_mwh",
-    "shed_mw": "shed_per_mwh",
-    **{f"{part}_mw": part for part in CONVERTERS},
-    **{f"{part}_{quantity}": part for part in STORES for quantity in ("fill_mw", "level_mwh")},
-}
+_TRIPPING = [kind.name.replace("_", " ") for kind in KINDS if kind.outage == "trip"]
 _NOUNS = {
     "cloud_front": "renewable site",
-    "trip": "branch, unit, station or compressor",
+    "trip": f"{', '.join(_TRIPPING[:-1])} or {_TRIPPING[-1]}",
     "supply_loss": "gas source",
     "leak": "gas node",
     "load_surge": "load",
     "stuck_sensor": "measured channel",
     "stuck_actuator": "set-point",
 }
-_BY_KIND = ("target", "ramp_s", "fraction", "factor", "flow_kg_s", "value")
+_SIZE_KEYS = ("target", "ramp_s", "fraction", "factor", "flow_kg_s", "value")  # which only some kinds of event take
 
 
 class Targets:
     """The names that each kind of event can act on. A sensor takes those of `stuck_sensor`."""
 
     def __init__(self, raw: Raw, grid: GridFile | None) -> None:
-        self._rows = rows = {kind: _by_name(kind, rows_at(raw, path)) for kind, path in _TABLES.items()}
-        rows["bus"] = {f"bus/{name}": {} for name in grid.buses} if grid else {}
-        if grid and raw["grid"].get("shed_per_mwh") and raw["grid"].get("shed_max_fraction", 1):
-            rows["bus"] |= {f"bus/{name}": raw["grid"] for name in grid.load_mva}
-        rows["branch"] = {f"branch/{branch.name}": {} for branch in grid.branches} if grid else {}
-        rows["system"] = {"system/grid": {}} if "grid" in raw else {}
-        if grid and raw["grid"].get("generators") != "replace":
-            rows["unit"] = {f"unit/{unit.name}": {"balancing": unit.balancing} for unit in grid.units()} | rows["unit"]
-        balancing = [name for name, row in rows["unit"].items() if row.get("balancing")]
+        self._rows = {kind: _by_name(kind, kind.rows(raw, grid)) for kind in KINDS}
+        balancing = [name for name, row in self._rows[UNIT].items() if row.get("balancing")]
         self._exempt = {"trip": balancing, "stuck_actuator": [f"{name}/power_mw" for name in balancing]}
-        self._names = {
-            "cloud_front": [*rows["renewable"]],
-            "trip": [*rows["branch"], *rows["unit"], *rows["station"], *rows["compressor"]],
-            "supply_loss": [*rows["source"]],
-            "leak": [*rows["node"]],
-            "load_surge": [*rows["load"], *rows["system"]],
-            "stuck_sensor": [*self._channels(_READINGS), TOTAL_ERROR],
-            "stuck_actuator": [*self._channels(_SETPOINTS, _HOLDS_ONE)],
-        }
+        self._names = {event: self._elements(event) for event in EVENT_KINDS}
+        self._names["leak"] = list(self._rows[NODE])
+        self._names["stuck_sensor"] = [*self._channels(_measured), TOTAL_ERROR]
+        self._names["stuck_actuator"] = list(self._channels(lambda kind: kind.setpoints))
 
     @classmethod
     def of_case(cls, case: Case) -> "Targets":
+        """For a case that has been checked."""
         return cls(case.model_dump(exclude_none=True), case.network)
 
-    def _channels(self, quantities: dict[str, str], as_given: tuple[str, ...] = ()) -> Iterator[str]:
-        for kind, keys in quantities.items():
-            for name, row in self._rows[kind].items():
-                own = [key for key in keys.split() if key not in _ONLY_WITH or row.get(_ONLY_WITH[key])]
-                yield from (f"{name}/{key}" for key in own if kind not in as_given or key in row)
+    def _elements(self, event: str) -> list[str]:
+        """Those that the event takes out of service, or of which it scales a condition."""
+        hit = (kind for kind in KINDS if kind.outage == event or any(c.scaled_by == event for c in kind.conditions))
+        return [name for kind in hit for name in self._rows[kind]]
+
+    def _channels(self, declared: Callable[[Kind], Sequence[Reading | Setpoint]]) -> Iterator[str]:
+        for kind, rows in self._rows.items():
+            quantities = declared(kind)
+            for name, row in rows.items():
+                yield from (f"{name}/{one.quantity}" for one in quantities if has(row, one.only_with))
 
     def find(self, kind: str, target: str | None) -> list[str]:
         """The names that a target covers, with * for any text. A cloud front without one covers every PV site."""
         if target is None:
-            return [name for name, row in self._rows["renewable"].items() if row.get("kind", "pv") == "pv"]
+            return [name for name, row in self._rows[RENEWABLE].items() if row.get("kind", "pv") == "pv"]
         names = [name for name in self._names[kind] if name not in self._exempt.get(kind, ())]
         if target in names:
             return [target]
@@ -128,6 +71,7 @@ class Targets:
         return [name for name in names if pattern.fullmatch(name)]
 
     def faults(self, script: Raw) -> Iterator[str]:
+        """Of the events and sensors of a case, or of a file of events."""
         for position, row in enumerate(rows_at(script, "events")):
             yield from (place("events", position, None) + fault for fault in self._event_faults(row))
         for position, row in enumerate(rows_at(script, "sensors")):
@@ -141,7 +85,7 @@ class Targets:
             return
         required, optional = EVENT_KINDS[kind]
         yield from (f".{key}: is missing; a {kind} needs it" for key in required if key not in row)
-        for key in (key for key in _BY_KIND if key in row and key not in required + optional):
+        for key in (key for key in _SIZE_KEYS if key in row and key not in required + optional):
             yield f".{key}: means nothing to a {kind}, which takes {', '.join(required + optional)}; remove it"
         if kind == "cloud_front" and "target" not in row and not self.find(kind, None):
             yield ": the case has no PV site; give a target, or remove the event"
@@ -153,7 +97,7 @@ class Targets:
             return
         if target in names:
             yield f".target: {target!r} balances the grid, so it can neither trip nor stick; choose another unit"
-        elif kind == "trip" and target in self._rows["source"]:
+        elif kind == "trip" and target in self._names["supply_loss"]:
             yield f'.target: {target!r} is a gas source; write kind = "supply_loss"'
         else:
             head, _, tail = target.rpartition("/")
@@ -162,5 +106,9 @@ class Targets:
             yield f".target: no {_NOUNS[kind]} is named {target!r}; {suggest(meant[0] if meant else target, names)}"
 
 
-def _by_name(kind: str, rows: list[Raw]) -> dict[str, Raw]:
-    return {f"{kind}/{name}": row for row in rows if (name := text_at(row, "name"))}
+def _measured(kind: Kind) -> list[Reading]:
+    return [reading for reading in kind.readings if reading.measured]
+
+
+def _by_name(kind: Kind, rows: list[Raw]) -> dict[str, Raw]:
+    return {f"{kind.name}/{name}": row for row in rows if (name := text_at(row, "name"))}

@@ -6,7 +6,7 @@ from functools import cached_property
 from math import isfinite, nan, sqrt
 from typing import Any, NamedTuple
 
-from scenarios.schema.power import Unit
+from scenarios.schema.devices.units import Unit
 from scenarios.schema.profile import Profile
 
 _TOKEN_MVA = 9899.0  # converted networks write 9,900 MVA or more for a branch without a rating

@@ -10,9 +10,12 @@ from pydantic import Field, PrivateAttr, model_validator
 from hcng_base.arrays import Floats
 from scenarios.schema.base import Amount, Fraction, Name, Table, within
 from scenarios.schema.devices.hubs import Hub
+from scenarios.schema.devices.renewables import Renewable
+from scenarios.schema.devices.stations import Station
+from scenarios.schema.devices.units import Unit
 from scenarios.schema.devices.voltage_control import VoltageControl
 from scenarios.schema.gas import Gas
-from scenarios.schema.power import Grid, Renewable, Station, Unit
+from scenarios.schema.grid import Grid
 from scenarios.schema.script import SCRIPT_KEYS, Event, Sensor
 
 CASE_FORMAT = 1

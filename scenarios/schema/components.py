@@ -27,3 +27,8 @@ COMPONENTS = {
     "carbon_dioxide": Component(44.0095, 0.0821, 0.0752, 0.0, 0.0, 1),
     "water": Component(18.01528, 0.3093, 0.2562, 44.431, 44.013, 0),
 }
+
+# The gases whose shares the plant tracks.
+NATURAL_GAS, HYDROGEN = "natural_gas", "hydrogen"
+SYNTHETIC_METHANE = "synthetic_methane"  # only in a case whose stations make it
+HYDROGEN_MJ_KG = COMPONENTS[HYDROGEN].hhv_15c_kj_mol / COMPONENTS[HYDROGEN].molar_mass_g_mol

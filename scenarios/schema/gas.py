@@ -1,6 +1,6 @@
 """The [gas] table: the gases supplied and the network that carries them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
@@ -8,31 +8,22 @@ from pydantic import AfterValidator, Field, PlainValidator, model_validator
 from hcng_base.errors import suggest
 from scenarios.schema.base import (
     Amount,
-    Efficiency,
     Element,
     Fraction,
-    Name,
     Positive,
     Pressure,
-    Ratio,
     Table,
     from_pascals,
-    from_percent,
     within,
 )
-from scenarios.schema.components import COMPONENTS
-from scenarios.schema.profile import (
-    ONE,
-    ZERO,
-    Varying,
-    VaryingAmount,
-    VaryingFraction,
-    VaryingPressure,
-    VaryingRatio,
-)
+from scenarios.schema.components import COMPONENTS, HYDROGEN
+from scenarios.schema.declaration import Bound, Kind, Look, Reading
+from scenarios.schema.devices.dosing import Doser
+from scenarios.schema.devices.gas_stores import GasStore
+from scenarios.schema.devices.links import Compressor, Connection, Diameter, Regulator, Resistor, Valve, flow_limits
+from scenarios.schema.devices.loads import Load
+from scenarios.schema.devices.sources import Source
 
-NATURAL_GAS, HYDROGEN = "natural_gas", "hydrogen"
-SYNTHETIC_METHANE = "synthetic_methane"  # a further gas in a case whose stations make it
 # What a doser may add. Each is a further gas in a case that has such a doser.
 ADDITIVES = {"lpg": {"propane": 1.0}, "nitrogen": {"nitrogen": 1.0}}
 # The keys of each quality index's lower and upper limit, by the name of its channel.
@@ -42,9 +33,10 @@ INDICES = {
     "relative_density": ("relative_density_min", "relative_density_max"),
     "combustion_potential": ("combustion_potential_min", "combustion_potential_max"),
 }
+# About how far each index of natural gas moves for a unit of HVF.
+_PER_HVF = {"gcv_mj_m3": 26.0, "wobbe_mj_m3": 12.0, "relative_density": 0.5, "combustion_potential": 120.0}
 CHANGE_WINDOW_S = 3600  # a change of composition is measured against the gas that was there this long before
 Potential = Annotated[float, within(5, 400, "with fractions in percent, so that methane has 40.3", lambda x: 100 * x)]
-Diameter = Annotated[float, within(10, 3000, "millimetres, not metres", lambda metres: 1e3 * metres)]
 Coordinate = Annotated[float, within(-1e9, 1e9)]
 
 
@@ -118,14 +110,6 @@ class Node(BlendLimits, Element):
             yield "a position needs both x and y; give both or neither"
 
 
-class Connection(Element):
-    """Joins two nodes. Flow from `from` to `to` is positive."""
-
-    start: Name = Field(alias="from")
-    end: Name = Field(alias="to")
-    flow_max_kg_s: Positive | None = None
-
-
 class Pipe(Connection):
     length_km: Annotated[float, within(0.001, 3000, "kilometres, not metres", lambda metres: metres / 1e3)]
     diameter_mm: Diameter
@@ -133,104 +117,6 @@ class Pipe(Connection):
     roughness_mm: Annotated[float, within(1e-5, 5, "millimetres")] | None = None
 
     one_of = ("friction", "roughness_mm")
-
-
-class Compressor(Connection):
-    ratio: VaryingRatio | None = None
-    outlet_bar: VaryingPressure | None = None
-    ratio_min: Ratio = 1.0
-    ratio_max: Ratio | None = None
-    fuel_fraction: Annotated[float, within(0, 0.2, "a fraction of the flow", from_percent)] = 0.0
-    efficiency: Efficiency | None = None
-
-    one_of = ("ratio", "outlet_bar")
-    ordered = (("ratio_min", "ratio_max"),)
-
-
-class Regulator(Connection):
-    outlet_bar: VaryingPressure
-
-
-class Valve(Connection):
-    """Has no pressure drop while `open` is 0.5 or more. A short pipe is a valve that stays open."""
-
-    open: VaryingFraction = ONE
-
-
-class Resistor(Connection):
-    drag: Amount | None = None
-    diameter_mm: Diameter | None = None
-    loss_bar: Amount | None = None
-
-    one_of = ("drag", "loss_bar")
-
-    @classmethod
-    def conflicts(cls, given: set[str]) -> Iterator[str]:
-        yield from super().conflicts(given)
-        if "drag" in given and "diameter_mm" not in given:
-            yield "drag needs diameter_mm; add it"
-
-
-class Source(Element):
-    node: Name
-    pressure_bar: VaryingPressure | None = None
-    flow_kg_s: VaryingAmount | None = None
-    gas: Name = NATURAL_GAS
-    hvf: VaryingFraction = ZERO
-    flow_min_kg_s: Amount | None = None
-    flow_max_kg_s: Positive | None = None
-    price_per_mwh: Varying = ZERO
-    reserve_up_per_mwh: Amount = 0.0
-    reserve_down_per_mwh: Amount = 0.0
-
-    one_of = ("pressure_bar", "flow_kg_s")
-    ordered = (("flow_min_kg_s", "flow_max_kg_s"),)
-
-    @property
-    def holds_pressure(self) -> bool:
-        return self.pressure_bar is not None
-
-
-class Load(Element):
-    node: Name
-    flow_kg_s: VaryingAmount | None = None
-    power_mw: VaryingAmount | None = None
-    shed_per_mwh: Positive | None = None
-    shed_max_share: Fraction = 1.0
-
-    one_of = ("flow_kg_s", "power_mw")
-
-    @model_validator(mode="after")
-    def _shedding_has_a_price(self) -> Self:
-        if self.shed_per_mwh is None:
-            self._refuse_idle(("shed_max_share",), "shed_per_mwh")
-        return self
-
-
-class Doser(Element):
-    node: Name
-    gas: Literal["lpg", "nitrogen"]
-    flow_max_kg_s: Positive
-    price_per_t: Amount = 0.0
-    flow_kg_s: VaryingAmount = ZERO
-
-
-class Store(Element):
-    """A stirred tank of network gas. Its contents and flows are counted in energy."""
-
-    node: Name
-    store_min_mwh: Amount = 0.0
-    store_max_mwh: Positive
-    store_initial_mwh: Amount
-    charge_max_mw: Positive
-    discharge_max_mw: Positive
-    charge_efficiency: Efficiency = 1.0
-    discharge_efficiency: Efficiency = 1.0
-    wear_per_mwh: Amount = 0.0
-    charge_mw: VaryingAmount = ZERO
-    discharge_mw: VaryingAmount = ZERO
-
-    ordered = (("store_min_mwh", "store_initial_mwh"), ("store_initial_mwh", "store_max_mwh"))
 
 
 class Gas(BlendLimits, GasQuality):
@@ -249,7 +135,7 @@ class Gas(BlendLimits, GasQuality):
     sources: list[Source] = Field(default=[])
     loads: list[Load] = Field(default=[])
     dosers: list[Doser] = Field(default=[])
-    stores: list[Store] = Field(default=[])
+    stores: list[GasStore] = Field(default=[])
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
@@ -268,9 +154,14 @@ class Gas(BlendLimits, GasQuality):
             raise ValueError("\n".join(faults))
         return self
 
+    def limit_at(self, node: Node, key: str) -> float | None:
+        """One of the `BlendLimits`: the node's own, or else the network's."""
+        own = getattr(node, key)
+        return getattr(self, key) if own is None else own
+
     def limits(self, key: str) -> list[float | None]:
         """One of the `BlendLimits` at each node."""
-        return [getattr(self, key) if (own := getattr(node, key)) is None else own for node in self.nodes]
+        return [self.limit_at(node, key) for node in self.nodes]
 
     def has_limit(self, *keys: str) -> bool:
         return any(limit is not None for key in keys for limit in self.limits(key))
@@ -301,3 +192,43 @@ class Gas(BlendLimits, GasQuality):
     def node_index(self, names: list[str]) -> list[int]:
         index = {node.name: i for i, node in enumerate(self.nodes)}
         return [index[name] for name in names]
+
+
+def _node_limits(nodes: Sequence[Node], case: Any) -> Iterator[Bound]:
+    """A case that manages quality runs at its limits, so there each index is judged as finely as the HVF is."""
+    gas, tolerances = case.gas, case.tolerances
+    managed = gas.manages_quality
+    for node in nodes:
+        yield Bound(
+            "pressure", node.name, "pressure_bar", node.p_min_bar, node.p_max_bar, tolerance=tolerances.pressure_bar
+        )
+        yield Bound("hvf", node.name, "hvf", None, gas.limit_at(node, "hvf_max"), tolerance=tolerances.hvf)
+        for index, keys in INDICES.items():
+            low, high = (gas.limit_at(node, key) for key in keys)
+            tolerance = tolerances.hvf * _PER_HVF[index] if managed else None
+            yield Bound("quality", node.name, index, low, high, rating=low or high, tolerance=tolerance)
+        most_change = gas.limit_at(node, "composition_change_max_per_h")
+        yield Bound("quality", node.name, "composition_change_per_h", None, most_change, tolerance=tolerances.hvf)
+
+
+NODE = Kind(
+    name="node",
+    table="gas.nodes",
+    readings=tuple(
+        Reading(quantity, measured=True)
+        for quantity in ("pressure_bar", "hvf", "gcv_mj_m3", "relative_density", "wobbe_mj_m3")
+    ),
+    limits=_node_limits,
+    look=Look("node", main="hvf"),
+)
+PIPE = Kind(
+    name="pipe",
+    table="gas.pipes",
+    readings=tuple(
+        Reading(quantity, measured=True) for quantity in ("inflow_kg_s", "outflow_kg_s", "linepack_kg", "hvf")
+    ),
+    limits=lambda pipes, case: flow_limits(pipes, "inflow_kg_s", "outflow_kg_s"),
+    joins_nodes=True,
+    look=Look("pipe", main="hvf", gas_caption="inflow_kg_s", details=lambda pipe: {"diameter_mm": pipe.diameter_mm}),
+)
+KINDS = (NODE, PIPE)

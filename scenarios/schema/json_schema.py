@@ -11,9 +11,8 @@ from pydantic.fields import FieldInfo
 
 from scenarios.schema.base import Range, Table
 from scenarios.schema.case import Case
-from scenarios.schema.components import COMPONENTS
+from scenarios.schema.components import COMPONENTS, HYDROGEN
 from scenarios.schema.conversions import CONVERSIONS
-from scenarios.schema.gas import HYDROGEN
 from scenarios.schema.profile import FILE_KEYS, KNOT_KEYS, Profile, Throughout
 from scenarios.schema.script import EVENT_KINDS, Event
 

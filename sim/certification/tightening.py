@@ -1,7 +1,6 @@
 """Making a plan keep its limits on the plant: simulate, tighten what broke, and solve again."""
 
 import logging
-import re
 import time
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +13,7 @@ from hcng_base.arrays import Floats
 from hcng_base.wording import first_few
 from monitoring.frames import LOWER, UPPER, Limit
 from scenarios.schema.case import Case
+from scenarios.schema.registry import STORES
 from sim.certification.trials import trial_places
 from sim.engine.simulation import Simulation
 from sim.engine.weather import along
@@ -23,8 +23,11 @@ _MOST_ROUNDS = 10
 _OVERSHOOT = 1.2  # tighten by a little more than the excess, since the next plan will differ
 _WORTH_A_MARGIN = 0.3  # of the tolerance: what is that close to breaking is tightened in the same round
 # The plant reports the flow that a full or empty store turned away, and the planner limits the store's level.
-_TURNED_AWAY = re.compile(r"(.*)(overflow|shortage)_(kg_s|mw)")
-_LEVELS = {"kg_s": ("store_kg", 1.0), "mw": ("level_mwh", 1 / 3600)}  # with what a second of the flow adds to it
+_TURNED_AWAY = {
+    (kind.name, flow): (store, side)
+    for kind, store in STORES
+    for flow, side in ((store.overflow, UPPER), (store.shortage, LOWER))
+}
 
 
 @dataclass(frozen=True)
@@ -58,10 +61,12 @@ class Trial:
 
 def certify(case: Case, planner: Planner, plan: Plan) -> Plan:
     """The first plan that runs clean on every trial path, or else the last one tried, with what it still breaks."""
-    began_s, first = time.perf_counter(), plan
+    began_s = time.perf_counter()
+    uncertified_cost = plan.cost
     margins: dict[tuple[str, int], Floats] = {}
     log.info("Trying the plan on the plant")
-    trial, rounds = try_plan(case, plan), 0
+    trial = try_plan(case, plan)
+    rounds = 0
     while trial.broken and rounds < _MOST_ROUNDS and not (_shed(plan) and trial.kinds_broken == {"unserved"}):
         wider = _widen(margins, planner, trial, plan.outlook.knots_s[1])
         log.info("Tightening limits (%d), since %s", len(wider), trial.broken[0])
@@ -69,13 +74,14 @@ def certify(case: Case, planner: Planner, plan: Plan) -> Plan:
             break
         kept = planner.headroom()
         margins = {key: np.clip(kept[key], 0, margin) for key, margin in (margins | wider).items()}
-        plan, rounds = tighter, rounds + 1
+        plan = tighter
+        rounds += 1
         trial = try_plan(case, plan)
     certificate = Certificate(
         rounds=rounds,
         paths=trial.paths,
         time_s=time.perf_counter() - began_s,
-        uncertified_cost=first.cost,
+        uncertified_cost=uncertified_cost,
         margins=[Margin(channel=channel, side=side, margin=margin) for (channel, side), margin in margins.items()],
         still_broken=[*_shed(plan), *trial.broken] if trial.broken else [],
     )
@@ -93,8 +99,10 @@ def _shed(plan: Plan) -> list[str]:
 
 
 def try_plan(case: Case, plan: Plan) -> Trial:
+    """Run the plan on the plant along each trial path, without the case's events."""
     time_s = np.arange(0.0, plan.outlook.horizon_s + 1, case.time.step_s)
-    places, worst = trial_places(case, plan, time_s), np.array(-np.inf)
+    places = trial_places(case, plan, time_s)
+    worst = np.array(-np.inf)
     for place in places:
         simulation = Simulation(case.unscripted(), plan, deviation=along(plan.outlook, plan.band, place))
         worst = np.maximum(worst, _excess_by_period(simulation, plan.outlook.knots_s))
@@ -111,7 +119,8 @@ def _excess_by_period(simulation: Simulation, knots_s: Floats) -> Floats:
     for period, end_s in enumerate(knots_s[1:]):
         while not simulation.done and simulation.frame.time_s < end_s:
             rows.append(simulation.step().vector)
-        frames, rows = np.array(rows), rows[-1:]
+        frames = np.array(rows)
+        rows = rows[-1:]  # a knot belongs to both of its periods
         worst[period] = (side * (frames[:, values] - bound) - np.where(reaches >= 0, frames[:, reaches], 0)).max(axis=0)
     return worst
 
@@ -122,13 +131,15 @@ def _widen(
     """The margins that must grow. The planner may not have seen itself at the limit at all, so a margin is what it
     believed to be left, plus the excess, at both ends of each period that broke.
     """
-    headroom, wider = planner.headroom(), dict[tuple[str, int], Floats]()
+    headroom = planner.headroom()
+    wider: dict[tuple[str, int], Floats] = {}
     for limit, excess in zip(trial.limits, trial.excess, strict=True):
-        key, periods = (limit.channel.name, limit.side), np.flatnonzero(excess > _WORTH_A_MARGIN * limit.tolerance)
-        if turned_away := _TURNED_AWAY.fullmatch(key[0]):
-            store, way, unit = turned_away.groups()
-            level, per_s = _LEVELS[unit]
-            key, excess = (store + level, UPPER if way == "overflow" else LOWER), excess * per_s * period_s
+        key = limit.channel.name, limit.side
+        periods = np.flatnonzero(excess > _WORTH_A_MARGIN * limit.tolerance)
+        if turned_away := _TURNED_AWAY.get((limit.channel.kind, limit.channel.quantity)):
+            store, side = turned_away
+            key = limit.channel._replace(quantity=store.level).name, side
+            excess = excess * store.level_per_flow_s * period_s
         if key in headroom and len(periods):
             needed = np.minimum(headroom[key][periods], headroom[key][periods + 1]) + _OVERSHOOT * excess[periods]
             margin = wider.get(key, margins.get(key, np.zeros(len(headroom[key])))).copy()

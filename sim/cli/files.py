@@ -45,6 +45,7 @@ def check(case: CaseName, plan_file: PlanFile = None, events: EventsFile = None,
     """Check a case, and list every fault in it. Warn of shortages and of parts that are cut off."""
     from scenarios.checks.cautions import cautions
     from scenarios.loading import load_case
+    from scenarios.schema.script import SCRIPT_KEYS
 
     loaded = load_case(case, events)
     if plan_file:
@@ -52,8 +53,8 @@ def check(case: CaseName, plan_file: PlanFile = None, events: EventsFile = None,
 
         load_plan(plan_file, loaded)
     counts = {"buses": len(loaded.network.buses), "branches": len(loaded.network.branches)} if loaded.grid else {}
-    counts |= {key: len(getattr(loaded, key)) for key in ("units", "renewables", "stations", "hubs")}
-    counts |= {key: len(rows) for key, rows in (*loaded.gas, *(loaded.voltage_control or ())) if isinstance(rows, list)}
+    tables = (*loaded, *loaded.gas, *(loaded.voltage_control or ()))
+    counts |= {key: len(rows) for key, rows in tables if isinstance(rows, list) and key not in SCRIPT_KEYS}
     counts |= {key: len(entries) for key, entries in loaded.script.items()}
     warnings = cautions(loaded)
     for warning in warnings:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hcng_base.errors import InputError
-from monitoring.console.layout import diagrams
+from monitoring.console.layout import diagrams, looks
 from monitoring.feed.wire import channel_body, limit_body, side_name
 from monitoring.frames import Frame
 from monitoring.limits.alarms import WARNING, Alarm, bound_at, priority, watched_limits
@@ -58,6 +58,7 @@ class View:
             "limits": [limit_body(limit) for limit in info.limits],
             "setpoints": Actuators(source.simulation).describe(),
             "diagrams": diagrams(source.simulation.case.unscripted()),
+            "kinds": looks(source.simulation.case),
             "exercise": exercise and {key: getattr(exercise, key) for key in told},
             "event_kinds": self._event_kinds() if self._instructing and source.live else {},
         }

@@ -8,7 +8,7 @@ import numpy as np
 from hcng_base.arrays import Floats
 from hcng_base.errors import InputError
 from monitoring.frames import Frame
-from plant_models.inputs import Layout
+from plant_models.inputs import IN_SERVICE, InputLayout
 from plant_models.plant import Plant
 from scenarios.checks.targets import TOTAL_ERROR, Targets
 from scenarios.schema.case import Case
@@ -18,8 +18,6 @@ from sim.engine.signals import Signals
 from sim.engine.weather import require_seed
 
 log = logging.getLogger(__name__)
-# The groups of the plant's conditions that events scale. No element has a place in two of them.
-_SCALED = ("load_scale", "available_mw", "demand", "station_on", "source_on", "compressor_on", "unit_on", "branch_on")
 
 
 class Script:
@@ -27,8 +25,10 @@ class Script:
 
     def __init__(self, case: Case, plant: Plant, frame: Frame, seed: int, end_s: int) -> None:
         require_seed(seed)
-        self._plant, self._targets, step_s = plant, Targets.of_case(case), case.time.step_s
-        self._available_mw = plant.conditions[plant.condition_layout.spans["available_mw"]]
+        step_s = case.time.step_s
+        self._plant = plant
+        self._targets = Targets.of_case(case)
+        self._available_mw = plant.conditions[plant.condition_layout.span("available_mw")]
         self._error_place = frame.channels.place(TOTAL_ERROR)
         self._conditions = Effects(_element_places(plant.condition_layout), step_s)
         self._leaks = Effects({f"node/{node}": k for k, node in enumerate(plant.leak_nodes)}, step_s)
@@ -51,17 +51,24 @@ class Script:
             if event.start_s >= end_s:
                 log.warning("Warning: the run ends at %d s, before the %s at %.10g s", end_s, event.kind, event.start_s)
 
-    @property
-    def state(self) -> list[np.ndarray]:
-        return [*self._readings.state, *self._error.state, *self._commands.state]
+    def state(self) -> dict[str, np.ndarray]:
+        """Views of what is on its way along each wire, and of what has arrived."""
+        wires = {"readings": self._readings, "error": self._error, "commands": self._commands}
+        return {
+            f"{name}_{ring}": view
+            for name, wire in wires.items()
+            for ring, view in zip(("sent", "arrived"), wire.state, strict=True)
+        }
 
     def add(self, event: Event) -> None:
+        """From now on, the event acts at its times."""
         for effects in self._effects.get(event.kind, [self._conditions]):
             effects.add(event, self._targets.find(event.kind, event.target))
 
     def disturb(self, step: int, error_mw: Floats) -> float:
         """Change the plant's conditions, and the true total error with them. Returns that error as it is measured."""
-        plant, clear_mw = self._plant, self._available_mw.sum()
+        plant = self._plant
+        clear_mw = self._available_mw.sum()
         self._conditions.apply(step, plant.conditions)
         error_mw += self._available_mw.sum() - clear_mw
         plant.leaks_kg_s[:] = 0.0
@@ -81,6 +88,7 @@ class Script:
         return self._commands.stuck.affected(step)
 
     def measure(self, frame: Frame) -> None:
+        """Send a step's true readings through the sensors."""
         self._readings.carry(frame.step, frame.vector)[self._error_place] = self._error.arrived(frame.step)[0]
 
     def seen(self, frame: Frame) -> Frame:
@@ -96,6 +104,10 @@ def require_events(case: Case, events: Sequence[Event]) -> None:
         raise InputError.listing("the injection", faults)
 
 
-def _element_places(layout: Layout) -> dict[str, int]:
-    places = (k for group in _SCALED for k in range(len(layout.channels))[layout.spans[group]])
-    return {f"{layout.channels[k].kind}/{layout.channels[k].element}": k for k in places}
+def _element_places(layout: InputLayout) -> dict[str, int]:
+    """For each element, the place of the one condition that events act on: that it is in service, or its size."""
+    return {
+        f"{entry.kind.name}/{entry.element.name}": place
+        for place, entry in enumerate(layout.inputs)
+        if entry.declared is IN_SERVICE or entry.declared.scaled_by
+    }

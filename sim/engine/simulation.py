@@ -16,26 +16,26 @@ from dispatch.bands import fit_band
 from dispatch.plan import Plan
 from dispatch.policy import AffinePolicy, case_setpoints
 from dispatch.settings import Settings
-from hcng_base.arrays import Floats, numbered, overwrite
+from hcng_base.arrays import Floats
 from hcng_base.errors import InputError
 from monitoring.frames import Frame, RunInfo, Values, Violation
 from monitoring.limits.judge import Judge
 from monitoring.limits.of_case import case_limits
 from plant_models.channels import Channel, Channels
 from plant_models.gas.properties import carried_gas, gas_names
-from plant_models.plant import GasState, Plant
+from plant_models.plant import Plant
+from plant_models.state import GasState, PlantState
 from scenarios.forecast.history import RealDay
 from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
 from scenarios.schema.profile import sample
 from scenarios.schema.script import Event
+from sim.engine import snapshots
 from sim.engine.script import Script, require_events
 from sim.engine.weather import RecordedDay, Weather, weather
 
 log = logging.getLogger(__name__)
 _CHUNK_STEPS = 1440
-_SNAPSHOT_FORMAT = 1
-_FROM_STORE = ("inject_kg_s", "methanation_kg_s")  # which a tripped station can still deliver
 
 
 class Observation(NamedTuple):
@@ -67,7 +67,8 @@ class Simulation:
         require_loaded(case, plan)
         if plan:
             plan.require_case(case)
-        self.case, self.plan = case, plan
+        self.case = case
+        self.plan = plan
         self._outlook = plan.outlook if plan else _own_outlook(case, deviation)
         if plan and isinstance(deviation, RealDay) and not _planned_for(plan, deviation.forecast_mw(case)):
             log.warning(
@@ -86,32 +87,42 @@ class Simulation:
         self._parts = [*plant.parts, self._renewables, *([self._policy.readings] if self._policy else [])]
         own = [Channel("system", "renewables", quantity) for quantity in ("forecast_mw", "error_mw")]
         channels = Channels([*plant.channels, *own, *(self._policy.channels if self._policy else [])])
-        risk, steps = plan.settings.risk if plan else None, int(days) * self._day_steps
+        risk = plan.settings.risk if plan else None
+        steps = int(days) * self._day_steps
         limits = case_limits(case, channels)
         self.info = RunInfo(uuid.uuid4().hex[:12], case.name, self._step_s, steps, risk, channels, limits)
         self.judge = Judge(self.info)
 
-        self._chunk, self._day = range(0), -1
+        self._chunk = range(0)  # the steps whose conditions have been sampled
+        self._day = -1
         self._script: Script | None = None
         self._prepare(0)
         plant.start(_gas_state(case, plan) if plan else None)
         self.frame = self._read(0)
-        self._seed, self._injected = seed, list[Event]()
+        self._seed = seed
+        self._injected: list[Event] = []
         if case.events or case.sensors:
             self._script = self._new_script()
 
     @property
     def done(self) -> bool:
+        """Whether the last step has been taken."""
         return self.frame.step >= self.info.steps
 
     @property
     def setpoint_names(self) -> list[str]:
+        """All that `step` can be given."""
         return self._plant.setpoint_layout.channels.names
 
     @property
     def measured(self) -> Frame:
         """The last frame as the sensors give it."""
         return self._script.seen(self.frame) if self._script else self.frame
+
+    @property
+    def plant_state(self) -> PlantState:
+        """A copy of the plant's levels, outputs, positions, pressures and compositions after the last step."""
+        return self._plant.snapshot()
 
     def observe(self) -> Observation:
         """Look at the coming step without taking it."""
@@ -147,10 +158,11 @@ class Simulation:
 
     def device_faults(self) -> dict[str, str]:
         """The set-points that could not act in the last step, each "stuck" or "tripped"."""
-        channels, tripped = self._plant.setpoint_layout.channels, self._plant.tripped()
+        tripped = self._plant.tripped()
         faults = dict.fromkeys(self._script.stuck(self.frame.step) if self._script else [], "stuck")
-        if tripped:
-            faults |= {c.name: "tripped" for c in channels if c[:2] in tripped and c.quantity not in _FROM_STORE}
+        for entry in self._plant.setpoint_layout.inputs if tripped else ():
+            if (entry.kind.name, entry.element.name) in tripped and not entry.declared.survives_trip:
+                faults[entry.channel.name] = "tripped"
         return faults
 
     def recorded_day(self) -> RecordedDay:
@@ -161,41 +173,46 @@ class Simulation:
         """Copies of all that later steps depend on, as arrays that `numpy.savez` stores without pickle."""
         frame = self.frame
         return {
-            "identity": np.array(self._identity),
+            "identity": np.array(f"format {snapshots.SNAPSHOT_FORMAT}, {self._identity}"),
             "position": np.array([frame.step, frame.kind_mask, self._chunk.start]),
             "frame": frame.vector.copy(),
             "frame_events": np.array(json.dumps(frame.events)),
             "injected": np.array(json.dumps([event.model_dump(exclude_defaults=True) for event in self._injected])),
-            **self._plant.snapshot(),
-            **numbered("judge", self.judge.state),
-            **numbered("script", self._script.state if self._script else []),
+            **self.plant_state.to_arrays(snapshots.PLANT),
+            **snapshots.copies(snapshots.JUDGE, self.judge.state()),
+            **snapshots.copies(snapshots.SCRIPT, self._script.state() if self._script else {}),
         }
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         """Go to a snapshot of a simulation that was made with the same arguments. The same bits follow."""
-        if (found := str(snapshot.get("identity"))) != self._identity:
+        found = str(snapshot.get("identity"))
+        if found == f"format 1, {self._identity}":
+            snapshot = snapshots.from_format_1(snapshot, self.case, like=self.plant_state)
+        elif found != f"format {snapshots.SNAPSHOT_FORMAT}, {self._identity}":
             raise InputError(
                 f"the snapshot is of another simulation ({found:.200}, not {self._identity}); "
-                "give the same case, events, plan and days, with the same release"
+                "give the same case, events, plan and days, with that release or a later one"
             )
         step, kind_mask, chunk_start = snapshot["position"].tolist()
         injected = [Event.model_validate(row) for row in json.loads(str(snapshot.get("injected", "[]")))]
         if injected != self._injected:
             self._script = self._new_script() if self.case.script else None
-            self._injected, self._plant.leaks_kg_s[:] = [], 0.0
+            self._injected = []
+            self._plant.leaks_kg_s[:] = 0.0
             self._inject(injected)
-        self._plant.restore(snapshot)
-        overwrite("judge", self.judge.state, snapshot)
-        overwrite("script", self._script.state if self._script else [], snapshot)
+        self._plant.restore(PlantState.from_arrays(snapshot, snapshots.PLANT))
+        snapshots.overwrite(snapshots.JUDGE, self.judge.state(), snapshot)
+        snapshots.overwrite(snapshots.SCRIPT, self._script.state() if self._script else {}, snapshot)
         self._sample_from(chunk_start)  # the weather follows from the seed, so it is drawn again
         events = tuple(Violation(*row) for row in json.loads(str(snapshot["frame_events"])))
         self.frame = Frame(self.info.channels, snapshot["frame"].copy(), step, step * self._step_s, kind_mask, events)
 
     @cached_property
     def _identity(self) -> str:
-        info, script = self.info, hashlib.sha256(json.dumps(self.case.script).encode()).hexdigest()[:8]
+        info = self.info
+        script = hashlib.sha256(json.dumps(self.case.script).encode()).hexdigest()[:8]
         return (
-            f"format {_SNAPSHOT_FORMAT}, case {self.case.fingerprint}, events {script}, "
+            f"case {self.case.fingerprint}, events {script}, "
             f"{info.steps} steps of {info.step_s} s, {len(info.channels)} channels"
         )
 
@@ -214,8 +231,10 @@ class Simulation:
         """Write the conditions at the end of a step, and the set-points that answer them. Returns the error seen."""
         if step not in self._chunk:
             self._sample_from(step)
-        row, plant = step - self._chunk.start, self._plant
-        plant.conditions[:], self._renewables[:] = self._conditions[row], self._renewable_totals[row]
+        plant = self._plant
+        row = step - self._chunk.start
+        plant.conditions[:] = self._conditions[row]
+        self._renewables[:] = self._renewable_totals[row]
         error_mw = self._script.disturb(step, self._renewables[1:]) if self._script else float(self._renewables[1])
         if self._policy:
             self._policy.decide(self._time_s[row], error_mw)
@@ -228,15 +247,17 @@ class Simulation:
             raise InputError(f"the simulation ended with step {self.info.steps}; stop when `done`, or give more `days`")
         day = max(step - 1, 0) // self._day_steps
         if day != self._day:
-            self._day, self._errors_mw = day, self._weather(day, self._step_s * np.arange(self._day_steps + 1.0))
+            self._day = day
+            self._errors_mw = self._weather(day, self._step_s * np.arange(self._day_steps + 1.0))
         first = step - day * self._day_steps
         last = min(first + _CHUNK_STEPS, self._day_steps)
         self._chunk = range(step, step + last - first + 1)
         self._time_s = time_s = self._step_s * np.arange(first, last + 1.0)
         layout = self._plant.condition_layout
-        forecast_mw, errors_mw = self._outlook.forecast_at(time_s), self._errors_mw[:, first : last + 1]
+        forecast_mw = self._outlook.forecast_at(time_s)
+        errors_mw = self._errors_mw[:, first : last + 1]
         conditions = sample(layout.profiles, time_s)
-        conditions[layout.spans["available_mw"]] = forecast_mw + errors_mw
+        conditions[layout.span("available_mw")] = forecast_mw + errors_mw
         self._conditions = conditions.T.copy()
         self._renewable_totals = np.column_stack([forecast_mw.sum(axis=0), errors_mw.sum(axis=0)])
         if not self._policy:
@@ -286,5 +307,6 @@ def _steps_in(horizon_s: int, step_s: int, days: int) -> int:
 
 
 def _gas_state(case: Case, plan: Plan) -> GasState:
-    start, width = plan.start, len(gas_names(carried_gas(case)))
+    start = plan.start
+    width = len(gas_names(carried_gas(case)))
     return GasState(start.pressure_bar, start.node_mix.reshape(-1, width), start.pipe_mix)

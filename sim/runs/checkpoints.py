@@ -11,7 +11,9 @@ from hcng_base.files import replacing, writing
 from sim.engine.simulation import Simulation
 from sim.runs.input_files import INPUT_FILES, inputs_digest
 
-CHECKPOINT_FILE, CHECKPOINT_FORMAT = "checkpoint.npz", 1
+CHECKPOINT_FILE = "checkpoint.npz"
+CHECKPOINT_FORMAT = 2  # differs from 1 only in the snapshot within, and `Simulation.restore` reads both
+_READABLE = (1, CHECKPOINT_FORMAT)
 _EVERY_S = 1.0  # of time spent on steps, which is about what `resume` has to repeat
 _COST_SHARE = 0.01  # of that time, at most
 _STATE = "state/"
@@ -22,9 +24,12 @@ class Checkpoints:
     """Keeps a folder's one checkpoint. `due_s` is the time spent on steps at which to `save` the next."""
 
     def __init__(self, folder: Path) -> None:
-        self._path, self._digest, self.due_s = folder / CHECKPOINT_FILE, inputs_digest(folder), _EVERY_S
+        self._path = folder / CHECKPOINT_FILE
+        self._digest = inputs_digest(folder)
+        self.due_s = _EVERY_S
 
     def save(self, simulation: Simulation, busy_s: float) -> None:
+        """Replace the checkpoint in one move. `busy_s` is the time spent on steps so far."""
         began_s = time.thread_time()
         about = {
             "format": CHECKPOINT_FORMAT,
@@ -40,6 +45,7 @@ class Checkpoints:
         self.due_s = busy_s + max(_EVERY_S, (time.thread_time() - began_s) / _COST_SHARE)
 
     def discard(self) -> None:
+        """Once the run is finished."""
         with writing(self._path):
             self._path.unlink(missing_ok=True)
 
@@ -53,11 +59,11 @@ def restore_checkpoint(folder: Path, simulation: Simulation, last_step: int) -> 
         with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
             arrays = dict(archive)
         version = int(arrays["format"])
-        if version == CHECKPOINT_FORMAT:
+        if version in _READABLE:
             run_id, digest, step = str(arrays["run_id"]), str(arrays["inputs"]), int(arrays["step"])
     except Exception as error:  # a damaged archive raises almost anything
         raise InputError(f"{path}: is damaged ({error}); {_REMEDY}") from None
-    if version != CHECKPOINT_FORMAT:
+    if version not in _READABLE:
         raise InputError(f"{path}: has format {version}, but this release reads {CHECKPOINT_FORMAT}; {_REMEDY}")
     if run_id != simulation.info.run_id:
         raise InputError(f"{path}: belongs to another run; {_REMEDY}")

@@ -11,7 +11,7 @@ import scenarios
 from dispatch.plan import Plan, load_plan
 from hcng_base.errors import InputError, suggest
 from hcng_base.files import require_format
-from plant_models.layouts import setpoint_layout
+from plant_models.inputs import setpoint_layout
 from scenarios.checks.explaining import explain
 from scenarios.checks.targets import Targets
 from scenarios.loading import bundled_cases, load_case

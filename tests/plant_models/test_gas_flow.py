@@ -5,7 +5,7 @@ from math import exp, pi, sqrt
 import numpy as np
 import pytest
 
-from plant_models.plant import GasState
+from plant_models.state import GasState
 
 RT_J_KG = 8.314462618 * 288.15 / (0.6 * 28.96e-3)  # of the builder's ideal gas
 AREA_M2 = pi / 4 * 0.5**2  # of the builder's pipe

@@ -68,8 +68,7 @@ def test_an_error_of_three_times_the_band_saturates_devices_and_is_reported(buil
 def test_writing_back_the_state_repeats_the_steps(drive, build):
     station = {"inject_kg_s": {"time_s": [0, 3600], "value": [0, 1]}, "ramp_mw_min": 1.0}
     run = drive(build.coupled(station=station), {"station/h2/power_mw": lambda t: t / 36})
-    saved = [array.copy() for array in run.plant.state]
+    saved = run.plant.snapshot()
     first = [run.step(k) for k in range(20)]
-    for array, copy in zip(run.plant.state, saved, strict=True):
-        array[...] = copy
+    run.plant.restore(saved)
     assert np.array_equal([run.step(k) for k in range(20)], first)

@@ -11,7 +11,7 @@ from dispatch.model.core.day import Control, Day, prefer_steady
 from dispatch.model.core.program import Program, channels, column
 from dispatch.model.core.scales import factor_scale, power_scale_mw
 from hcng_base.arrays import Flags, Floats
-from scenarios.schema.power import Flexible
+from scenarios.schema.devices.flexible import Flexible
 
 MAKES, DRAWS = -1, 1  # the sign of a device's factor: with more renewable output it makes less, or draws more
 

@@ -7,7 +7,7 @@ import numpy as np
 from dispatch.model.core.day import Day
 from dispatch.model.core.program import column
 from hcng_base.arrays import Floats
-from scenarios.schema.power import Flexible
+from scenarios.schema.devices.flexible import Flexible
 
 
 def power_scale_mw(day: Day, devices: Sequence[Flexible]) -> Floats:

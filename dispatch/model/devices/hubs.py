@@ -12,8 +12,8 @@ from dispatch.model.core.flexible import DRAWS, MAKES, add_flexible, as_commande
 from dispatch.model.core.program import Program, channels, column
 from dispatch.model.grid.topology import Topology
 from hcng_base.arrays import Flags, Floats
+from scenarios.schema.devices.flexible import Flexible
 from scenarios.schema.devices.hubs import Hub, fitted
-from scenarios.schema.power import Flexible
 
 
 class _Flows(NamedTuple):

@@ -8,7 +8,8 @@ from dispatch.model.core.day import Control, Day
 from dispatch.model.core.program import Program
 from dispatch.model.core.scales import dearest_per_mwh
 from hcng_base.arrays import Floats
-from plant_models.devices.power_trade import Sheddable, priced_units
+from plant_models.devices.power_trade import Sheddable
+from scenarios.schema.devices.power_trade import PRICED_UNIT
 from scenarios.schema.profile import sample
 
 _SAMPLES = 120  # of a price in each period
@@ -17,7 +18,7 @@ _RESIDUE = 1e-4  # of its scale: more than an interior-point method leaves of a 
 
 def add_power_trade(program: Program, day: Day, units: Control) -> Contribution:
     """Pay ∫ price P dt for each unit's schedule P in MW, linear between knots, and let load be shed."""
-    if priced_units(day.case):
+    if PRICED_UNIT.elements(day.case):
         program.pay("purchase", units.schedule * _price_per_mw(day))
     return _add_shedding(program, day)
 

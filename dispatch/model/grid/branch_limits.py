@@ -8,7 +8,7 @@ from dispatch.model.core.day import Day
 from dispatch.model.core.program import channels
 from dispatch.model.grid.snapshots import Snapshots
 from hcng_base.arrays import Floats, Ints
-from plant_models.grid.network import branch_ratings_mva
+from scenarios.schema.grid import branch_ratings_mva
 
 _FEWEST_BRANCH_SIGMAS = 3.0  # many branches share the risk that the band leaves over
 

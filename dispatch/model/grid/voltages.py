@@ -11,7 +11,7 @@ from dispatch.model.core.day import Control, Day
 from dispatch.model.core.program import Program, column
 from dispatch.model.grid.snapshots import Snapshots
 from dispatch.model.grid.topology import bus_rows
-from plant_models.grid.network import voltage_limits_pu
+from scenarios.schema.grid import voltage_limits_pu
 
 
 class VoltVar(NamedTuple):

@@ -1,10 +1,23 @@
 """The [voltage_control] table: tap changers, capacitor banks, inverters, and a price on voltage deviation."""
 
-from typing import Annotated, Self
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from scenarios.schema.base import Amount, Element, Name, Positive, Table, Voltage, from_percent, within
+from scenarios.schema.declaration import (
+    Bound,
+    Kind,
+    Look,
+    Named,
+    Reading,
+    Setpoint,
+    Symbol,
+    circle,
+    or_unlimited,
+    saturated,
+)
 from scenarios.schema.profile import ZERO, Varying
 
 Position = Annotated[int, within(-100, 100, "a number of steps")]
@@ -82,3 +95,67 @@ class VoltageControl(Table):
     def stepped_kinds(self) -> list[str]:
         """How the channels of each of `stepped` begin."""
         return ["tap_changer"] * len(self.tap_changers) + ["capacitor"] * len(self.capacitors)
+
+
+POSITION = Setpoint(
+    "position",
+    span=lambda device: device.span,
+    group="position",
+    judged_as="unit",
+    rating=lambda device: 1,
+    otherwise=saturated,
+)
+REACTIVE_POWER = Setpoint(
+    "reactive_mvar",
+    span=lambda inverter: (-or_unlimited(inverter.rating_mva), or_unlimited(inverter.rating_mva)),
+    group="inverter_mvar",
+    otherwise=saturated,
+)
+STEPPED_READINGS = (Reading("position", measured=True, charted=True), Reading("moves"), Reading("refused_moves"))
+
+
+def _stepped_limits(devices: Sequence[Stepped], case: Any) -> Iterator[Bound]:
+    for device in devices:
+        yield from POSITION.bounds(device)
+        if device.max_moves_per_day is not None:
+            yield Bound("unit", device.name, "refused_moves", None, 0, rating=1)
+
+
+TAP_CHANGER = Kind(
+    name="tap_changer",
+    table="voltage_control.tap_changers",
+    readings=STEPPED_READINGS,
+    setpoints=(POSITION,),
+    state=("position", "moves", "clock_s"),
+    limits=_stepped_limits,
+    mounted_on=("units", "unit"),
+    look=Look("tap changer", Symbol(circle(6, x=-4) + circle(6, x=4), "M-9 9L9-9M4-9H9V-4")),
+    section="Voltage control",
+)
+CAPACITOR = Kind(
+    name="capacitor",
+    table="voltage_control.capacitors",
+    readings=STEPPED_READINGS,
+    setpoints=(POSITION,),
+    state=("position", "moves", "clock_s"),
+    limits=_stepped_limits,
+    bus="bus",
+    look=Look("capacitor", Symbol(circle(10), "M-6-2H6M-6 2H6M0-7V-2M0 2V7")),
+    section="Voltage control",
+)
+CAPACITOR_OUTPUT = Kind(name="capacitor", select=CAPACITOR.elements, readings=(Reading("reactive_mvar"),))
+INVERTER = Kind(
+    name="inverter",
+    table="voltage_control.inverters",
+    readings=(Reading("reactive_mvar", measured=True, charted=True), Reading("available_mvar")),
+    setpoints=(REACTIVE_POWER,),
+    mounted_on=("renewables", "name"),
+    look=Look("inverter", Symbol("M-9-9H9V9H-9Z", "M-9 9L9-9M-6-5H-1M0 5Q1.5 2 3 5T6 5")),
+    section="Voltage control",
+)
+VOLTAGE_DEVIATION = Kind(
+    name="system",
+    select=lambda case: [Named("grid")] if case.voltage_control else [],
+    readings=(Reading("voltage_deviation_pu"),),
+)
+KINDS = (TAP_CHANGER, CAPACITOR, CAPACITOR_OUTPUT, INVERTER, VOLTAGE_DEVIATION)

@@ -6,10 +6,10 @@ import numpy as np
 
 from dispatch.plan import Plan
 from hcng_base.arrays import Floats
+from scenarios.schema.registry import RESERVES
 
 SAMPLES = 1_000_000
 _TOLERANCE_MW = 0.01  # above what the solver leaves of the power balance
-_ABSORBS = {("unit", "power_mw"): -1, ("station", "power_mw"): 1, ("renewable", "curtail_mw"): 1}
 
 
 def model_violation_rates(plan: Plan, seed: int = 0) -> Floats:
@@ -33,6 +33,6 @@ def covered_mw(plan: Plan) -> Floats:
     """The lowest (first row) and highest (second) total error that the reserves take up, at each knot."""
     total_mw = np.zeros((2, len(plan.outlook.knots_s)))
     for name, setpoint in plan.setpoints.items():
-        sign = _ABSORBS.get((name.partition("/")[0], name.rpartition("/")[2]), 0)
-        total_mw += sign * np.array([setpoint.response_low, setpoint.response_high])
+        if reserve := RESERVES.get((name.partition("/")[0], name.rpartition("/")[2])):
+            total_mw += reserve.absorbs * np.array([setpoint.response_low, setpoint.response_high])
     return total_mw

@@ -8,7 +8,7 @@ from dispatch.model.core.day import Control
 from dispatch.model.core.flexible import DRAWS, add_flexible
 from dispatch.model.devices import hubs
 from dispatch.model.grid.topology import Topology
-from scenarios.schema.power import Flexible
+from scenarios.schema.devices.flexible import Flexible
 
 
 @pytest.mark.parametrize("base", ["grid", "coupled"])

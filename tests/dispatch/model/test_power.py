@@ -6,7 +6,7 @@ import pandapower.networks
 import pytest
 
 from dispatch.policy import AffinePolicy
-from plant_models.layouts import setpoint_layout
+from plant_models.inputs import setpoint_layout
 
 BAND_MW = 31.269  # 3.1269 σ, with σ = 10 MW
 STEAM, PEAKER = "unit/steam/power_mw", "unit/peaker/power_mw"

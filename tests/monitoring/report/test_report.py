@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
-from dispatch.plan import Band, Plan, Setpoint, Start
+from dispatch.plan import AffineRule, Band, Plan, Start
 from dispatch.policy import case_setpoints
 from dispatch.settings import Settings
 from hcng_base.errors import InputError
@@ -19,7 +19,7 @@ from monitoring.report import write_report
 from monitoring.report.charts import Chart, band, line, number_axis
 from monitoring.report.curves import MOST_POINTS
 from monitoring.report.page import Section, write_page
-from plant_models.layouts import setpoint_layout
+from plant_models.inputs import setpoint_layout
 from scenarios.forecast.outlook import Outlook
 from scenarios.loading import build_case, load_case
 from sim.engine.simulation import Simulation
@@ -73,7 +73,7 @@ def simple_plan(case):
         band=Band(low_mw=-10 * ones, high_mw=10 * ones, slew_mw_min=ones, sigmas=None),
         start=Start(pressure_bar=[50, 49], node_mix=[[0, 1], [0, 1]], pipe_mix=[[[0, 1]]]),
         setpoints={
-            name: Setpoint(schedule=schedule, response_high=response, response_low=-response)
+            name: AffineRule(schedule=schedule, response_high=response, response_low=-response)
             for name, schedule, response in zip(layout.channels.names, schedules, responses, strict=True)
         },
         expected={"node/town/hvf": 0.1 * ones, "station/h2/store_kg": np.linspace(500, 2900, len(ones))},

@@ -26,10 +26,10 @@ from pathlib import Path
 from urllib.request import ProxyHandler, Request, build_opener
 
 import numpy as np
+from sim.records import checkpoints
 
 import hcng_sim
 from sim.control import Decision, Link
-from sim.records import checkpoints
 
 SEED = 3
 COMMAND = [sys.executable, "-c", "from sim.cli import main; main()"]

@@ -1,0 +1,41 @@
+"""Units that can be started and stopped. Their keys are those of `Unit`."""
+
+from collections.abc import Iterator
+
+from scenarios.schema.declaration import (
+    Bound,
+    Kind,
+    Reading,
+    Setpoint,
+)
+
+
+def committed_limits(power: Bound, ramps: list[Bound], step_s: int) -> Iterator[Bound]:
+    """A unit's range shrinks with `on`, and its ramp may widen. Times up and down are known only to within a step."""
+    yield power._replace(low_reach="min_relief_mw", high=0.0, high_reach="highest_mw")
+    for ramp in ramps:
+        yield ramp._replace(low_reach="ramp_relief_mw_min", high_reach="ramp_relief_mw_min")
+    yield Bound("unit", power.element, "commanded_on", 0, 1, rating=1)
+    yield Bound("unit", power.element, "early_h", None, 0, tolerance=(step_s - 0.5) / 3600)
+
+
+COMMITTABLE_UNIT = Kind(
+    name="unit",
+    table="units",
+    only_with="committable",
+    readings=(
+        Reading("on", measured=True),
+        Reading("starts"),
+        Reading("wait_h"),
+        Reading("early_h"),
+        Reading("highest_mw"),
+        Reading("min_relief_mw"),
+        Reading("ramp_relief_mw_min"),
+    ),
+    setpoints=(
+        Setpoint("on", span=lambda unit: (0.0, 1.0), group="unit_committed", otherwise=lambda delivery: "ramp"),
+    ),
+    state=("on", "starts", "wait_h"),
+    section="Starts and stops",
+)
+KINDS = (COMMITTABLE_UNIT,)

@@ -1,0 +1,154 @@
+"""The connections between gas nodes that hold no gas: compressors, regulators, valves and resistors."""
+
+from collections.abc import Iterator, Sequence
+from math import inf
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from scenarios.schema.base import (
+    Amount,
+    Efficiency,
+    Element,
+    Name,
+    Positive,
+    Ratio,
+    from_percent,
+    within,
+)
+from scenarios.schema.declaration import (
+    Bound,
+    Kind,
+    Look,
+    Reading,
+    Setpoint,
+    Symbol,
+    circle,
+    or_unlimited,
+    saturated,
+)
+from scenarios.schema.profile import (
+    ONE,
+    VaryingFraction,
+    VaryingPressure,
+    VaryingRatio,
+)
+
+Diameter = Annotated[float, within(10, 3000, "millimetres, not metres", lambda metres: 1e3 * metres)]
+_BOW_TIE = "M-9-7V7L9-7V7Z"
+
+
+class Connection(Element):
+    """Joins two nodes. Flow from `from` to `to` is positive."""
+
+    start: Name = Field(alias="from")
+    end: Name = Field(alias="to")
+    flow_max_kg_s: Positive | None = None
+
+
+class Compressor(Connection):
+    ratio: VaryingRatio | None = None
+    outlet_bar: VaryingPressure | None = None
+    ratio_min: Ratio = 1.0
+    ratio_max: Ratio | None = None
+    fuel_fraction: Annotated[float, within(0, 0.2, "a fraction of the flow", from_percent)] = 0.0
+    efficiency: Efficiency | None = None
+
+    one_of = ("ratio", "outlet_bar")
+    ordered = (("ratio_min", "ratio_max"),)
+
+
+class Regulator(Connection):
+    outlet_bar: VaryingPressure
+
+
+class Valve(Connection):
+    """Has no pressure drop while `open` is 0.5 or more. A short pipe is a valve that stays open."""
+
+    open: VaryingFraction = ONE
+
+
+class Resistor(Connection):
+    drag: Amount | None = None
+    diameter_mm: Diameter | None = None
+    loss_bar: Amount | None = None
+
+    one_of = ("drag", "loss_bar")
+
+    @classmethod
+    def conflicts(cls, given: set[str]) -> Iterator[str]:
+        yield from super().conflicts(given)
+        if "drag" in given and "diameter_mm" not in given:
+            yield "drag needs diameter_mm; add it"
+
+
+def flow_limits(connections: Sequence[Connection], *quantities: str) -> Iterator[Bound]:
+    """`flow_max_kg_s` holds in both directions."""
+    for connection in connections:
+        if most_kg_s := connection.flow_max_kg_s:
+            for quantity in quantities:
+                yield Bound("flow", connection.name, quantity, -most_kg_s, most_kg_s, most_kg_s)
+
+
+def _limits(links: Sequence[Connection], case: Any) -> Iterator[Bound]:
+    return flow_limits(links, "flow_kg_s")
+
+
+_FLOW = Reading("flow_kg_s", measured=True)
+RATIO = Setpoint(
+    "ratio",
+    span=lambda compressor: (compressor.ratio_min, or_unlimited(compressor.ratio_max)),
+    group="link_setting",
+    only_with="ratio",
+)
+OUTLET_PRESSURE = Setpoint(
+    "outlet_bar",
+    span=lambda link: (-inf, inf),
+    group="link_setting",
+    only_with="outlet_bar",
+    shown_by=lambda link: f"node/{link.end}/pressure_bar",
+)
+OPENING = Setpoint(
+    "open",
+    span=lambda valve: (0.0, 1.0),
+    group="link_setting",
+    inferred=lambda readings: float(readings["commanded_open"] >= 0.5),
+    otherwise=saturated,
+)
+COMPRESSOR = Kind(
+    name="compressor",
+    table="gas.compressors",
+    readings=(_FLOW, Reading("ratio", measured=True), Reading("fuel_mw", measured=True)),
+    setpoints=(RATIO, OUTLET_PRESSURE),
+    limits=_limits,
+    outage="trip",
+    joins_nodes=True,
+    look=Look("compressor", Symbol(circle(10), "M-6-8L9-3.5M-6 8L9 3.5"), gas_caption="ratio"),
+)
+REGULATOR = Kind(
+    name="regulator",
+    table="gas.regulators",
+    readings=(_FLOW,),
+    setpoints=(OUTLET_PRESSURE,),
+    limits=_limits,
+    joins_nodes=True,
+    look=Look("regulator", Symbol(_BOW_TIE, "M0 0V-10M-5-10H5")),
+)
+VALVE = Kind(
+    name="valve",
+    table="gas.valves",
+    readings=(_FLOW,),
+    setpoints=(OPENING,),
+    limits=_limits,
+    joins_nodes=True,
+    look=Look("valve", Symbol(_BOW_TIE)),
+)
+RESISTOR = Kind(
+    name="resistor",
+    table="gas.resistors",
+    readings=(_FLOW,),
+    limits=_limits,
+    joins_nodes=True,
+    look=Look("resistor", Symbol("M-9-4H9V4H-9Z")),
+)
+KINDS = (COMPRESSOR, REGULATOR, VALVE, RESISTOR)

@@ -1,0 +1,148 @@
+"""The [grid] table, and what its buses and branches report."""
+
+from collections.abc import Iterator, Sequence
+from math import inf
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from hcng_base.arrays import Floats
+from scenarios.schema.base import (
+    Element,
+    Fraction,
+    Positive,
+    Table,
+    Voltage,
+)
+from scenarios.schema.declaration import (
+    Bound,
+    Condition,
+    Kind,
+    Look,
+    Named,
+    Reading,
+    Setpoint,
+    saturated,
+)
+from scenarios.schema.devices.loads import NO_SHEDDING_MW
+from scenarios.schema.profile import (
+    ONE,
+    Profile,
+    VaryingAmount,
+    VaryingFraction,
+)
+from scenarios.schema.raw import Raw
+
+
+class Branch(Element):
+    """Changes to one of the network's lines or transformers."""
+
+    rating_mva: Positive | None = None
+    in_service: VaryingFraction = ONE
+
+
+class Grid(Table):
+    network: str
+    network_text: str | None = Field(default=None, repr=False)
+    generators: Literal["keep", "replace"] = "keep"
+    load_scale: VaryingAmount = ONE
+    vm_min_pu: Voltage | None = None
+    vm_max_pu: Voltage | None = None
+    reactive_limits: bool = True
+    shed_per_mwh: Positive | None = None
+    shed_max_fraction: Fraction = 1.0
+    branches: list[Branch] = Field(default=[])
+
+    ordered = (("vm_min_pu", "vm_max_pu"),)
+
+    @model_validator(mode="after")
+    def _shedding_has_a_price(self) -> Self:
+        if self.shed_per_mwh is None:
+            self._refuse_idle(("shed_max_fraction",), "shed_per_mwh")
+        return self
+
+
+def branch_ratings_mva(case: Any) -> Floats:
+    """The case's ratings, or else the network's own. NaN where there is none."""
+    given = {branch.name: branch.rating_mva for branch in case.grid.branches}
+    return np.array([given.get(branch.name) or branch.rating_mva for branch in case.network.branches])
+
+
+def voltage_limits_pu(case: Any) -> tuple[Floats, Floats]:
+    """The case's limits, or else the network's own. NaN where there is none, and for buses out of service."""
+    bus = case.network.net.bus
+
+    def limit(given: float | None, column: str) -> Floats:
+        values = given or (bus[column].to_numpy(float) if column in bus else np.nan)
+        return np.where(bus.in_service, values, np.nan)
+
+    return limit(case.grid.vm_min_pu, "min_vm_pu"), limit(case.grid.vm_max_pu, "max_vm_pu")
+
+
+def _branches(case: Any) -> list[Branch]:
+    """Every branch of the network, with the case's changes to it."""
+    if not case.grid:
+        return []
+    changed = {branch.name: branch for branch in case.grid.branches}
+    return [changed.get(branch.name) or Branch.model_construct(name=branch.name) for branch in case.network.branches]
+
+
+def _branch_limits(branches: Sequence[Branch], case: Any) -> Iterator[Bound]:
+    for branch, rating_mva in zip(branches, branch_ratings_mva(case), strict=True):
+        yield Bound("branch", branch.name, "flow_mva", None, rating_mva, rating_mva)
+
+
+def _bus_limits(buses: Sequence[Named], case: Any) -> Iterator[Bound]:
+    for bus, low_pu, high_pu in zip(buses, *voltage_limits_pu(case), strict=True):
+        yield Bound("voltage", bus.name, "vm_pu", low_pu, high_pu, tolerance=case.tolerances.voltage_pu)
+
+
+def _sheddable_buses(grid: Raw, grid_file: Any) -> list[Raw]:
+    """Those that draw power, if the case puts a price on shedding it."""
+    allowed = grid.get("shed_per_mwh") and grid.get("shed_max_fraction", 1)
+    return [{"name": bus} for bus in grid_file.load_mva] if allowed else []
+
+
+def _shedding_limits(buses: Sequence[Named], case: Any) -> list[Bound]:
+    return [Bound("unserved", bus.name, "shed_mw", None, 0, tolerance=NO_SHEDDING_MW) for bus in buses]
+
+
+class _WholeGrid(NamedTuple):
+    name: str
+    load_scale: Profile
+
+
+BRANCH = Kind(
+    name="branch",
+    select=_branches,
+    unlisted=lambda grid, grid_file: [{"name": branch.name} for branch in grid_file.branches],
+    readings=(Reading("power_mw", measured=True), Reading("flow_mva", measured=True)),
+    limits=_branch_limits,
+    outage="trip",
+    look=Look("branch", main="flow_mva"),
+)
+BUS = Kind(
+    name="bus",
+    select=lambda case: [Named(bus) for bus in case.network.buses] if case.grid else [],
+    unlisted=lambda grid, grid_file: [{"name": bus} for bus in grid_file.buses],
+    readings=(Reading("vm_pu", measured=True), Reading("va_deg", measured=True)),
+    limits=_bus_limits,
+)
+WHOLE_GRID = Kind(
+    name="system",
+    select=lambda case: [_WholeGrid("grid", case.grid.load_scale)] if case.grid else [],
+    unlisted=lambda grid, grid_file: [{"name": "grid"}],
+    readings=(Reading("load_mw", measured=True), Reading("losses_mw", measured=True), Reading("lost_load_mw")),
+    conditions=(Condition("load_scale", group="load_scale", scaled_by="load_surge"),),
+    limits=lambda grids, case: [Bound("unserved", "grid", "lost_load_mw", None, 0)],
+)
+SHEDDABLE_BUS = Kind(
+    name="bus",
+    select=lambda case: [Named(**row) for row in _sheddable_buses(vars(case.grid), case.network)] if case.grid else [],
+    unlisted=_sheddable_buses,
+    readings=(Reading("shed_mw"),),
+    setpoints=(Setpoint("shed_mw", span=lambda bus: (0.0, inf), given=lambda bus: None, otherwise=saturated),),
+    limits=_shedding_limits,
+)
+KINDS = (BRANCH, BUS, WHOLE_GRID, SHEDDABLE_BUS)
