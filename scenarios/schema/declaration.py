@@ -270,7 +270,7 @@ class Kind:
     def bounds(self, case: Any) -> Iterable[Bound]:
         """Its `limits`, or else those that its set-points and stores imply."""
         elements = self.elements(case)
-        if self.limits:
+        if self.limits and elements:
             return self.limits(elements, case)
         parts: list[Setpoint | Store] = [*self.setpoints, *self.stores]
         return [bound for element in elements for part in parts for bound in part.bounds(element)]
