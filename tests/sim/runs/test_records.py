@@ -298,7 +298,7 @@ def swap(old, new):
         ("journal.jsonl", swap(b":28.", b":27."), "departs from its records at step 32"),
         ("checkpoint.npz", lambda path: cut(path, 500), "checkpoint.npz: is damaged"),
         ("checkpoint.npz", lambda path: np.savez(path, format=np.array([{}])), "checkpoint.npz: is damaged"),
-        ("checkpoint.npz", lambda path: np.savez(path, format=2), "has format 2"),
+        ("checkpoint.npz", lambda path: np.savez(path, format=3), "has format 3"),
         ("run-case.toml", Path.unlink, "run-case.toml: is missing"),
         ("run-case.toml", swap(b"1000", b"900"), "has changed since"),
         ("run.json", swap(b'"seed"', b'"sead"'), "damaged settings"),
