@@ -9,6 +9,7 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from hcng_base.arrays import Floats
 from scenarios.schema.base import Amount, Fraction, Name, Table, within
+from scenarios.schema.devices.batteries import Battery
 from scenarios.schema.devices.hubs import Hub
 from scenarios.schema.devices.renewables import Renewable
 from scenarios.schema.devices.stations import Station
@@ -75,6 +76,7 @@ class Case(Table):
     renewables: list[Renewable] = Field(default=[])
     stations: list[Station] = Field(default=[])
     hubs: list[Hub] = Field(default=[])
+    batteries: list[Battery] = Field(default=[])
     voltage_control: VoltageControl | None = None
     uncertainty: Uncertainty = Uncertainty()
     tolerances: Tolerances = Tolerances()

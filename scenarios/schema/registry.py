@@ -32,6 +32,7 @@ _MODULES = (
     "devices.quality",
     "devices.upkeep",
     "devices.emissions",
+    "devices.batteries",
 )
 
 KINDS: tuple[Kind, ...] = tuple(kind for name in _MODULES for kind in import_module(f"scenarios.schema.{name}").KINDS)

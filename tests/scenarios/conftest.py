@@ -8,7 +8,7 @@ import pytest
 @pytest.fixture(scope="session")
 def cases_page():
     """The pages that list a case's keys, as one."""
-    pages = "cases", "case-gas", "case-grid", "voltage-control", "hubs"
+    pages = "cases", "case-gas", "case-grid", "voltage-control", "hubs", "batteries"
     return "\n".join((Path(__file__).parents[2] / "docs" / f"{page}.md").read_text(encoding="utf-8") for page in pages)
 
 

@@ -235,3 +235,17 @@ def test_a_feeders_equipment_is_drawn_and_can_be_overridden(serve, visit, tmp_pa
     expect(reply).to_contain_text("applied 4: at the end of its range")
     console.find("bus/0")
     expect(console.reading("bus/0/vm_pu")).to_have_text("1.050 pu")
+
+
+def test_a_battery_is_drawn_listed_in_the_key_and_driven(serve, visit, tmp_path):
+    raw = {"format": 1, "name": "cells", "time": {"hours": 1}, "grid": {"network": "case5"}}
+    raw["batteries"] = [{"name": "cells", "bus": 1, "p_max_mw": 60.0, "capacity_mwh": 20.0}]
+    console = visit(serve(Session(build_case(raw), None, tmp_path / "shift"))["instructor"])
+    expect(console("#key")).to_contain_text("battery")
+    drawn = console("#grid g[data-element='battery/cells'] .symbol")
+    assert drawn.bounding_box()["width"] > 15
+    drawn.click()
+    reply = console.override("battery/cells/power_mw", -30)
+    console.step("00:01")
+    expect(reply).to_contain_text("applied −30.0")
+    expect(console.reading("battery/cells/level_mwh")).to_contain_text("10.5")
