@@ -30,7 +30,8 @@ _LEADING_KINDS = (UNIT, RENEWABLE, STATION)  # stored runs rely on their channel
 class Plant:
     """Write `setpoints`, `conditions` and `leaks_kg_s`, call `start` once and `step` after it, and read the `parts`.
 
-    Joined, the `parts` are a vector with one value for each of the `channels`.
+    Joined, the `parts` are a vector with one value for each of the `channels`. The `appended` blocks hold the readings
+    of the kinds that are declared so.
     """
 
     def __init__(self, case: Case) -> None:
@@ -73,6 +74,7 @@ class Plant:
         if shown:
             self.parts.append(self._gas.out.draws["flow_kg_s"][first_leak : first_leak + len(shown)])
         self.parts.append(self.setpoints)
+        self.appended = [model.block for model in self._models if model.kind.appended]
 
     def _phase(self, name: str) -> list[Callable[[float], None]]:
         """The method of that name, of each device that has its own."""
@@ -86,8 +88,8 @@ class Plant:
         yield from self._gas.blocks
         yield Block("system", ["plant"], self._totals)
         for model in self._models:
-            if model.kind not in _LEADING_KINDS and model.kind not in self._gas.readings:
-                yield Block(model.kind.name, names(model.elements), model.readings)
+            if not (model.kind in _LEADING_KINDS or model.kind in self._gas.readings or model.kind.appended):
+                yield model.block
 
     def start(self, gas_state: GasState | None = None) -> None:
         """Take the devices straight to their set-points. The gas starts as given, or else in its steady state."""

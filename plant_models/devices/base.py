@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 import numpy as np
 
 from hcng_base.arrays import Complexes, Flags, Floats, Ints, Records, field, records
+from plant_models.channels import Block, names
 from plant_models.compiled import inner
 from plant_models.gas.network import GasNetwork
 from plant_models.grid.network import PowerGrid
@@ -95,6 +96,11 @@ class DeviceModel:
     def is_in(cls, case: Case) -> bool:
         """Whether the case needs this model."""
         return bool(cls.kind.elements(case))
+
+    @property
+    def block(self) -> Block:
+        """Its readings, with their channels."""
+        return Block(self.kind.name, names(self.elements), self.readings)
 
     def input(self, quantity: str) -> Floats:
         """A view of one declared set-point or condition, with a value for each element. Take it once, and keep it."""

@@ -13,7 +13,7 @@ from plant_models.compiled import bind, kernel
 from plant_models.devices.base import DeviceModel, PlantParts, element_table, follow
 from plant_models.gas.mesh import draw_rows
 from scenarios.schema.case import Case
-from scenarios.schema.devices.units import UNIT, VOLTAGE
+from scenarios.schema.devices.units import BALANCING_UNIT, UNIT, VOLTAGE
 
 _GIVEN = "p_min_mw p_max_mw ramp_mw_min efficiency cost_per_h cost_per_mwh cost_per_mw2h"
 
@@ -47,7 +47,17 @@ class Units(DeviceModel):
         self._account()
 
 
-MODELS = (Units,)
+class BalancingUnits(DeviceModel):
+    """What the balance of power asks of each balancing unit."""
+
+    kind = BALANCING_UNIT
+
+    def account(self, step_s: float) -> None:
+        terminals = self.plant.terminals
+        self.readings["asked_mw"] = terminals.readings[UNIT]["power_mw"][terminals.units["balancing"] > 0]
+
+
+MODELS = (Units, BalancingUnits)
 
 
 @kernel

@@ -223,6 +223,9 @@ class Kind:
     unlisted: Callable[[Raw, Any], list[Raw]] | None = None  # given the grid's keys and file: those that the file adds
 
     readings: tuple[Reading, ...] = ()
+    # For readings that a released case gains. They follow all other channels, a plan's too, so that every released
+    # channel keeps its place in a frame and its Modbus address.
+    appended: bool = False
     setpoints: tuple[Setpoint, ...] = ()
     conditions: tuple[Condition, ...] = ()
     stores: tuple[Store, ...] = ()

@@ -7,6 +7,8 @@ from scenarios.schema.declaration import Bound, Kind, Named, Reading
 
 
 def _limits(plants: Sequence[Named], case: Any) -> Iterator[Bound]:
+    if case.grid:
+        yield Bound("unserved", "plant", "shortfall_mw", None, 0)
     if any(unit.gas_node for unit in case.units):  # their fuel has no channel of its own
         yield Bound("unserved", "plant", "unserved_gas_mw", None, 0)
 

@@ -85,8 +85,11 @@ class Simulation:
         self._policy = AffinePolicy(plan, plant.setpoint_layout, plant.setpoints) if plan else None
         self._renewables = np.zeros(2)
         self._parts = [*plant.parts, self._renewables, *([self._policy.readings] if self._policy else [])]
+        self._parts += [block.flat for block in plant.appended]
         own = [Channel("system", "renewables", quantity) for quantity in ("forecast_mw", "error_mw")]
-        channels = Channels([*plant.channels, *own, *(self._policy.channels if self._policy else [])])
+        planned = self._policy.channels if self._policy else []
+        appended = [channel for block in plant.appended for channel in block.channels]
+        channels = Channels([*plant.channels, *own, *planned, *appended])
         risk = plan.settings.risk if plan else None
         steps = int(days) * self._day_steps
         limits = case_limits(case, channels)

@@ -25,8 +25,12 @@ class Run:
             tables[side][layouts[side].channels.place(name)] = value(self.time_s) if callable(value) else value
         self.apply(0)
         plant.start(gas_state)
-        self.frames = np.array([np.concatenate(plant.parts), *map(self.step, range(1, len(self.time_s)))])
-        self._places = {channel.name: i for i, channel in enumerate(plant.channels)}
+        self.frames = np.array([self.read(), *map(self.step, range(1, len(self.time_s)))])
+        self.channels = plant.channels + [channel for block in plant.appended for channel in block.channels]
+        self._places = {channel.name: i for i, channel in enumerate(self.channels)}
+
+    def read(self):
+        return np.concatenate(self.plant.parts + [block.flat for block in self.plant.appended])
 
     def apply(self, k):
         self.plant.setpoints[:], self.plant.conditions[:] = self.setpoints[:, k], self.conditions[:, k]
@@ -34,14 +38,14 @@ class Run:
     def step(self, k):
         self.apply(k)
         self.plant.step()
-        return np.concatenate(self.plant.parts)
+        return self.read()
 
     def __getitem__(self, name):
         return self.frames[:, self._places[name]]
 
     def every(self, kind, quantity):
         """A row per time and a column per element."""
-        return self.frames[:, [(c.kind, c.quantity) == (kind, quantity) for c in self.plant.channels]]
+        return self.frames[:, [(c.kind, c.quantity) == (kind, quantity) for c in self.channels]]
 
     def assert_sound(self):
         """Every step converged, every reading is physical, and each gas is conserved to 1e-6 of its throughput."""

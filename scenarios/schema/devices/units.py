@@ -121,7 +121,7 @@ def _limits(units: Sequence[Unit], case: Any) -> Iterator[Bound]:
         if unit.committable:
             yield from committed_limits(power, ramps, case.time.step_s)
         else:
-            yield power._replace(quantity="power_mw") if unit.balancing else power
+            yield power._replace(quantity="asked_mw", low_reach="min_relief_mw") if unit.balancing else power
             yield from ramps
 
 
@@ -149,4 +149,11 @@ UNIT = Kind(
         details=lambda unit: {"balancing": unit.balancing},
     ),
 )
-KINDS = (UNIT,)
+BALANCING_UNIT = Kind(
+    name="unit",
+    table="units",
+    only_with="balancing",
+    readings=(Reading("asked_mw"), Reading("min_relief_mw")),
+    appended=True,
+)
+KINDS = (UNIT, BALANCING_UNIT)
