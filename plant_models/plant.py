@@ -57,7 +57,9 @@ class Plant:
                 if model.is_in(case):
                     self._models.append(model(case, parts))
         self._adds_to_load = any(model.adds_to_load for model in self._models)
-        self._prepare, self._drive, self._set_gas, self._account = map(self._phase, DeviceModel.PHASES)
+        self._prepare, self._drive, self._follow_grid, self._set_gas, self._account = map(
+            self._phase, DeviceModel.PHASES
+        )
 
         shown, others = leak_nodes(case)
         first_leak = len(self._gas.mesh.draws) - len(case.gas.nodes)
@@ -76,7 +78,7 @@ class Plant:
         self.parts.append(self.setpoints)
         self.appended = [model.block for model in self._models if model.kind.appended]
 
-    def _phase(self, name: str) -> list[Callable[[float], None]]:
+    def _phase(self, name: str) -> list[Callable[..., None]]:
         """The method of that name, of each device that has its own."""
         idle = getattr(DeviceModel, name)
         return [getattr(model, name) for model in self._models if getattr(type(model), name) is not idle]
@@ -94,34 +96,38 @@ class Plant:
     def start(self, gas_state: GasState | None = None) -> None:
         """Take the devices straight to their set-points. The gas starts as given, or else in its steady state."""
         self._switches.operate(always=True)
-        grid_solved = self._move_devices_and_grid(0.0)
+        self._move_devices_and_grid(0.0)
         gas_solved = self._gas.start_from(*gas_state) if gas_state else self._gas.start_steady()
-        self._add_up(0.0, grid_solved, gas_solved)
+        self._add_up(0.0, gas_solved)
 
     def step(self) -> None:
         """Advance by the case's `step_s`."""
         self._switches.operate()
-        grid_solved = self._move_devices_and_grid(self._step_s)
+        self._move_devices_and_grid(self._step_s)
         gas_solved = self._gas.step()
-        self._add_up(self._step_s, grid_solved, gas_solved)
+        self._add_up(self._step_s, gas_solved)
 
-    def _move_devices_and_grid(self, step_s: float) -> bool:
-        """All that comes before the gas network moves. Returns whether the grid was solved."""
+    def _move_devices_and_grid(self, step_s: float) -> None:
+        """All that comes before the gas network moves."""
         if self._adds_to_load:
             self._bus_mva[:] = 0
         for prepare in self._prepare:
             prepare(step_s)
         for drive in self._drive:
             drive(step_s)
-        if self._grid and self._adds_to_load:
-            self._grid.inject(self._bus_mva)
-        grid_solved = self._grid.step() if self._grid else True
+        if self._grid:
+            if self._adds_to_load:
+                self._grid.inject(self._bus_mva)
+            self._grid.step()
+            if self._grid.cuts:
+                for follow_grid in self._follow_grid:
+                    follow_grid(step_s, self._grid.cuts)
         for set_gas in self._set_gas:
             set_gas(step_s)
-        return grid_solved
 
-    def _add_up(self, step_s: float, grid_solved: bool, gas_solved: bool) -> None:
-        self._open_totals(grid_solved, gas_solved)
+    def _add_up(self, step_s: float, gas_solved: bool) -> None:
+        cuts = self._grid.cuts if self._grid else None
+        self._open_totals(cuts.shortfall_mw if cuts else 0.0, cuts.solved if cuts else True, gas_solved)
         for account in self._account:
             account(step_s)
 
@@ -144,7 +150,11 @@ class Plant:
         if state.case_fingerprint != self._fingerprint:
             raise InputError(f"the state is of another case than {self._case.name!r}; give one of its own")
         self._switches.restore(state.arrays)
-        for name, view in self._state_views().items():
+        views = self._state_views()
+        if self._grid and views["solver/grid_jacobians"].shape != state.arrays["solver/grid_jacobians"].shape:
+            # Stored by a release in which more of the grid was dark. The solver starts afresh.
+            views = {name: view for name, view in views.items() if not name.startswith("solver/grid_")}
+        for name, view in views.items():
             view[...] = state.arrays[name]
         for model in self._models:
             model.restored()
@@ -167,11 +177,12 @@ class Plant:
 
 
 @kernel
-def _open_totals(totals: Records, drawn: Records, grid_solved: bool, gas_solved: bool) -> None:
-    """Begin the step's totals, to which the devices then add their costs and shortfalls."""
+def _open_totals(totals: Records, drawn: Records, shortfall_mw: float, grid_solved: bool, gas_solved: bool) -> None:
+    """Begin the step's totals, to which the devices then add their costs."""
     total = totals[0]
     total.grid_failed = not grid_solved
     total.gas_failed = not gas_solved
-    total.cost_per_h = total.shortfall_mw = total.unserved_gas_mw = 0.0
+    total.shortfall_mw = shortfall_mw
+    total.cost_per_h = total.unserved_gas_mw = 0.0
     for draw in drawn:
         total.unserved_gas_mw += draw.unserved_mw

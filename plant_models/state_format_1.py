@@ -58,7 +58,7 @@ def _order(case: Case) -> Iterator[Parts]:
             {"solver/grid_voltages": _WHOLE},
             {"solver/grid_node_kinds": _WHOLE},
             {"solver/grid_jacobians": _WHOLE},
-            _fields("solver/grid_", "losses_mw"),
+            _UNUSED,
         ],
         COMMITTABLE_UNIT: [_fields("unit/", "on starts wait_h")],
         REACTOR: [_UNUSED],
@@ -109,6 +109,9 @@ def migrated(stored: Mapping[str, np.ndarray], case: Case, like: PlantState) -> 
             found[name] = stored[f"plant_{number}"]
             for key in keys if isinstance(keys, tuple) else (keys,):
                 found[name] = found[name][key]
+    if case.units:
+        fuelled_mw = found["unit/fuel_share"] * found["unit/wanted_mw"].clip(0, stored["plant_0"]["p_max_mw"])
+        found["unit/fuelled_mw"] = np.where(found["unit/fuel_share"] < 1, fuelled_mw, np.inf)
     for name in ("tap_changer/clock_s", "capacitor/clock_s", "node/oldest_past"):  # one value stood for all elements
         if name in like.arrays:
             found[name] = np.broadcast_to(found[name], like.arrays[name].shape)

@@ -13,7 +13,7 @@ def count_limits(case: Case) -> int:
     """
     gas = case.gas
     pairs = int(np.isfinite(branch_ratings_mva(case)).sum()) if case.grid else 0  # either direction of flow
-    pairs += sum(2 + bool(device.ramp_mw_min) for device in (*case.units, *case.stations))  # range, reserve, ramp
+    pairs += sum(2 + bool(device.falling_mw_min) for device in (*case.units, *case.stations))  # range, reserve, ramp
     pairs += 2 * len(case.stations)  # store, injection
     pairs += sum(bool(connection.flow_max_kg_s) for connection in (*gas.pipes, *gas.links))
     pairs += sum(not source.holds_pressure and bool(source.flow_max_kg_s) for source in gas.sources)  # reserve

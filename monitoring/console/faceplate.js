@@ -37,7 +37,9 @@ function setpointForm(session, element, setpoint) {
   );
   const form = html("form", { "data-setpoint": name, submit }, line, reply);
   const range = rangeText(setpoint.min ?? null, setpoint.max ?? null, setpoint);
-  const ramp = setpoint.ramp_mw_min && unit === "MW" ? `, ramp ${setpoint.ramp_mw_min} MW/min` : "";
+  const [up, down] = [setpoint.ramp_mw_min, setpoint.ramp_down_mw_min];
+  const rates = up === down ? up : `${up ?? "any"} up and ${down} down in`;
+  const ramp = down && unit === "MW" ? `, ramp ${rates} MW/min` : "";
   const slack = setpoint.balancing && quantity === "power_mw";
   const hint = slack ? "Balances the grid, so its output follows the others" : range && `Range ${range} ${unit}${ramp}`;
   const update = () => {

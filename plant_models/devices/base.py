@@ -9,6 +9,7 @@ from hcng_base.arrays import Complexes, Flags, Floats, Ints, Records, field, rec
 from plant_models.channels import Block, names
 from plant_models.compiled import inner
 from plant_models.gas.network import GasNetwork
+from plant_models.grid.balance import Cuts
 from plant_models.grid.network import PowerGrid
 from plant_models.grid.terminals import Terminals
 from plant_models.inputs import InputLayout
@@ -75,11 +76,11 @@ class PlantParts(NamedTuple):
 class DeviceModel:
     """The physics of all elements of one kind. A module lists its models in a tuple `MODELS`.
 
-    A step runs the four `PHASES`, each over all devices, with the grid solved after the second and the gas moved after
-    the third. A step of zero seconds starts the plant. A case without the kind spends no time on it.
+    A step runs the `PHASES` in turn, each over all devices, with the grid solved after `drive` and the gas moved after
+    `set_gas`. A step of zero seconds starts the plant. A case without the kind spends no time on it.
     """
 
-    PHASES = ("prepare", "drive", "set_gas", "account")
+    PHASES = ("prepare", "drive", "follow_grid", "set_gas", "account")
     kind: ClassVar[Kind]
     adds_to_load: ClassVar[bool] = False  # whether it writes to `plant.bus_mva`
 
@@ -125,6 +126,12 @@ class DeviceModel:
     def drive(self, step_s: float) -> None:
         """Follow the set-points, and write the power for the grid."""
 
+    def follow_grid(self, step_s: float, cuts: Cuts) -> None:
+        """Only in a step in which the grid may have cut something: bring all else in line with that.
+
+        The `power_mw` of a kind with a terminal has been scaled already.
+        """
+
     def set_gas(self, step_s: float) -> None:
         """Tell the gas network what is fed and drawn."""
 
@@ -153,11 +160,14 @@ def bus_rows(case: Case, buses: Sequence[str]) -> Ints:
 def follow(device: Records, asked_mw: float, now_mw: float, step_s: float) -> tuple[float, float]:
     """The power that a device reaches in a step, and the ramp in MW/min that its command asks for.
 
-    P = clip(clip(asked, p_min, p_max), P_before ± ramp Δt). A step of zero starts the device at its command.
+    P = clip(clip(asked, p_min, p_max), P_before - ramp down Δt, P_before + ramp up Δt)
+
+    A step of zero starts the device at its command.
     """
     aim_mw = min(max(asked_mw, device.p_min_mw), device.p_max_mw)
     if step_s == 0:
         return aim_mw, 0.0
-    reach_mw = device.ramp_mw_min * step_s / 60
-    reached_mw = min(max(aim_mw, now_mw - reach_mw), now_mw + reach_mw)
+    lowest_mw = now_mw - device.falling_mw_min * step_s / 60
+    highest_mw = now_mw + device.ramp_mw_min * step_s / 60
+    reached_mw = min(max(aim_mw, lowest_mw), highest_mw)
     return reached_mw, (aim_mw - now_mw) * 60 / step_s

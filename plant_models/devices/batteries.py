@@ -13,7 +13,10 @@ from plant_models.devices.base import DeviceModel, PlantParts, element_table, fo
 from scenarios.schema.case import Case
 from scenarios.schema.devices.batteries import BATTERY
 
-_GIVEN = "p_min_mw p_max_mw ramp_mw_min min_mwh capacity_mwh charge_efficiency discharge_efficiency"
+_GIVEN = (
+    "p_min_mw p_max_mw ramp_mw_min falling_mw_min min_mwh capacity_mwh charge_efficiency discharge_efficiency "
+    "wear_per_mwh"
+)
 
 
 class Batteries(DeviceModel):
@@ -24,14 +27,15 @@ class Batteries(DeviceModel):
     def __init__(self, case: Case, plant: PlantParts) -> None:
         super().__init__(case, plant)
         self.readings["level_mwh"] = field(self.elements, "starting_mwh")
-        self._wear_per_mwh = field(self.elements, "wear_per_mwh")
-        self._drive = bind(_drive, element_table(self.elements, _GIVEN), self.readings, self.input("power_mw"))
+        table = element_table(self.elements, _GIVEN)
+        self._drive = bind(_drive, table, self.readings, self.input("power_mw"))
+        self._account = bind(_account, table, self.readings, plant.totals)
 
     def drive(self, step_s: float) -> None:
         self._drive(self.connected(), step_s)
 
     def account(self, step_s: float) -> None:
-        self.plant.totals["cost_per_h"] += self._wear_per_mwh @ abs(self.readings["power_mw"])
+        self._account(step_s)
 
 
 MODELS = (Batteries,)
@@ -54,6 +58,14 @@ def _drive(batteries: Records, readings: Records, asked_mw: Floats, connected: F
             reading.overflow_mw = max(reading.power_mw - power_mw, 0.0)
             reading.shortage_mw = max(power_mw - reading.power_mw, 0.0)
 
+
+@kernel
+def _account(batteries: Records, readings: Records, totals: Records, step_s: float) -> None:
+    """With the power that the grid really gave or took."""
+    hours = step_s / 3600
+    for k in range(len(batteries)):
+        battery, reading = batteries[k], readings[k]
+        totals[0].cost_per_h += battery.wear_per_mwh * abs(reading.power_mw)
         if reading.power_mw > 0:
             level_mwh = reading.level_mwh - hours * reading.power_mw / battery.discharge_efficiency
         else:

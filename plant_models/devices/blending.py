@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hcng_base.arrays import Floats, Ints, field
+from hcng_base.arrays import Flags, Floats, Ints, field
 from plant_models.channels import names
 from plant_models.devices.base import DeviceModel, PlantParts, bus_rows
 from plant_models.devices.methanation import Reactors, methane_mol_kg
 from plant_models.gas.properties import CH4_KG_MOL, CH4_MJ_KG, H2_KG_MOL, H2_MJ_KG
+from plant_models.grid.balance import Cuts
 from scenarios.schema.case import Case
 from scenarios.schema.devices.blending import MIXING_ZONE, STATION_PLANT
 from scenarios.schema.devices.renewables import RENEWABLE
@@ -53,6 +54,7 @@ class StationPlants(DeviceModel):
         self._rows = np.array([stations.index(station) for station in self.elements])
         self._stations = plant.terminals.readings[STATION]
         self._buses = bus_rows(case, [station.bus for station in stations])
+        self._auxiliary_mw = np.zeros(len(stations))
         self._own_sites = own_sites(case)
         self._compression = field(stations, "compression_fraction")
         self._loss_per_s = self_discharge_per_s(stations)
@@ -69,21 +71,33 @@ class StationPlants(DeviceModel):
         store_kg -= step_s * lost_kg_s
 
     def drive(self, step_s: float) -> None:
-        power_mw = self._stations["power_mw"]
-        auxiliary_mw = self._compression * power_mw + self._run_reactors()
-        np.subtract.at(self.plant.bus_mva, self._buses, auxiliary_mw)
-        sites_mw = self._own_sites @ self.plant.terminals.readings[RENEWABLE]["power_mw"]
-        self.readings["auxiliary_mw"] = auxiliary_mw[self._rows]
-        self.readings["export_mw"] = (sites_mw - power_mw - auxiliary_mw)[self._rows]
+        self._supply_reactors(self.plant.terminals.nodes[STATION] >= 0)
+        self._auxiliary_mw = self._compression * self._stations["power_mw"] + self._reactors_mw()
+        np.subtract.at(self.plant.bus_mva, self._buses, self._auxiliary_mw)
+        self._meter()
 
-    def _run_reactors(self) -> Floats | float:
-        """The power that each station's reactor draws. One that needs any stops while its bus is dead."""
+    def follow_grid(self, step_s: float, cuts: Cuts) -> None:
+        self._supply_reactors(cuts.served_share[self._buses])
+        self._auxiliary_mw = self._auxiliary_mw * cuts.served_share[self._buses]
+        self._meter()
+
+    def _supply_reactors(self, share: Floats | Flags) -> None:
+        """A reactor that needs power makes only the share of its methane that its station gets the power for."""
+        if self._reactors:
+            supplied = share[self._reactors.table["station"]]
+            self._reactors.feeds["setting"] *= np.where(self._reactor_mj_kg > 0, supplied, 1.0)
+
+    def _reactors_mw(self) -> Floats | float:
+        """The power that each station's reactor draws."""
         if not self._reactors:
             return 0.0
-        table, methane_kg_s = self._reactors.table, self._reactors.feeds["setting"]
-        dead = self.plant.terminals.nodes[STATION][table["station"]] < 0
-        methane_kg_s *= ~(dead & (self._reactor_mj_kg > 0))
-        return self._reactors.by_station(self._reactor_mj_kg * methane_kg_s / table["methane_kg_kg"])
+        methane_kg_s = self._reactors.feeds["setting"]
+        return self._reactors.by_station(self._reactor_mj_kg * methane_kg_s / self._reactors.table["methane_kg_kg"])
+
+    def _meter(self) -> None:
+        sites_mw = self._own_sites @ self.plant.terminals.readings[RENEWABLE]["power_mw"]
+        self.readings["auxiliary_mw"] = self._auxiliary_mw[self._rows]
+        self.readings["export_mw"] = (sites_mw - self._stations["power_mw"] - self._auxiliary_mw)[self._rows]
 
     def account(self, step_s: float) -> None:
         self.plant.totals["cost_per_h"] += self._wheeling_per_mwh @ np.maximum(self.readings["export_mw"], 0)

@@ -7,15 +7,15 @@ While it starts or stops, it may ramp fast enough to pass between zero and p_min
 
 import numpy as np
 
-from hcng_base.arrays import Floats, Records
+from hcng_base.arrays import Floats, Records, field
 from plant_models.compiled import bind, kernel
 from plant_models.devices.base import DeviceModel, PlantParts, element_table
 from plant_models.devices.units import Units
 from scenarios.schema.case import Case
-from scenarios.schema.devices.commitment import COMMITTABLE_UNIT
+from scenarios.schema.devices.commitment import COMMITTABLE_UNIT, COMMITTABLE_WITH_RAMP_DOWN
 
 _NEAR = 1e-6  # of 0 or 1 counts as there, since a solver's zero is seldom exact
-_GIVEN = "p_min_mw p_max_mw ramp_mw_min cost_per_h start_cost stop_cost min_up_h min_down_h"
+_GIVEN = "p_min_mw p_max_mw ramp_mw_min falling_mw_min cost_per_h start_cost stop_cost min_up_h min_down_h"
 
 
 class CommittableUnits(DeviceModel):
@@ -28,7 +28,7 @@ class CommittableUnits(DeviceModel):
         self._table = table = element_table(self.elements, _GIVEN, "switching_mw_min switch_cost", "unit")
         table["unit"] = [k for k, unit in enumerate(case.units) if unit.committable]
         period_s = case.time.knots_s()[1]
-        table["switching_mw_min"] = np.maximum(table["ramp_mw_min"], table["p_min_mw"] * 60 / period_s)
+        table["switching_mw_min"] = table["p_min_mw"] * 60 / period_s
         self._prepare = bind(_prepare, table, self.readings, plant.model(Units).table, self.input("on"))
         self._account = bind(_account, table, plant.totals)
 
@@ -49,7 +49,22 @@ class CommittableUnits(DeviceModel):
         self.plant.grid.connect(running)
 
 
-MODELS = (CommittableUnits,)
+class RampDownRelief(DeviceModel):
+    """By how much a start or a stop widens a ramp down that has a limit of its own."""
+
+    kind = COMMITTABLE_WITH_RAMP_DOWN
+
+    def __init__(self, case: Case, plant: PlantParts) -> None:
+        super().__init__(case, plant)
+        self._rows = [case.units.index(unit) for unit in self.elements]
+        self._widened_mw_min = plant.model(Units).table["falling_mw_min"]
+        self._own_mw_min = field(self.elements, "falling_mw_min")
+
+    def account(self, step_s: float) -> None:
+        self.readings["ramp_down_relief_mw_min"] = self._widened_mw_min[self._rows] - self._own_mw_min
+
+
+MODELS = (CommittableUnits, RampDownRelief)
 
 
 @kernel
@@ -64,8 +79,10 @@ def _prepare(table: Records, readings: Records, units: Records, asked_on: Floats
         unit = units[own.unit]
         asked = min(max(asked_on[k], 0.0), 1.0)
         settled = min(asked, reading.on) > 1 - _NEAR and unit.wanted_mw >= (1 - _NEAR) * own.p_min_mw
-        unit.ramp_mw_min = own.ramp_mw_min if settled else own.switching_mw_min
-        least_mw = unit.wanted_mw - unit.ramp_mw_min * step_s / 60 if step_s > 0 else 0.0
+        least_mw_min = 0.0 if settled else own.switching_mw_min
+        unit.ramp_mw_min = max(own.ramp_mw_min, least_mw_min)
+        unit.falling_mw_min = max(own.falling_mw_min, least_mw_min)
+        least_mw = unit.wanted_mw - unit.falling_mw_min * step_s / 60 if step_s > 0 else 0.0
         on = max(asked, least_mw / own.p_max_mw) if least_mw > 0 else asked
         on = on if on > _NEAR else 0.0
         unit.p_min_mw = asked * own.p_min_mw

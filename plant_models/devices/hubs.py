@@ -13,6 +13,7 @@ from hcng_base.arrays import Complexes, Flags, Floats, Records, field, records
 from plant_models.compiled import bind, inner, kernel
 from plant_models.devices.base import DeviceModel, PlantParts, bus_rows
 from plant_models.gas.mesh import draw_rows
+from plant_models.grid.balance import Cuts
 from scenarios.schema.case import Case
 from scenarios.schema.devices.hubs import HUB, STORES, Hub, fitted
 
@@ -65,12 +66,16 @@ class Hubs(DeviceModel):
         power = map(self.input, ("battery_fill_mw", "power_demand_mw"))
         self._make_heat = bind(_make_heat, sites, chps, pumps, furnaces, tanks, readings, self._energised, *heat, draws)
         self._trade_power = bind(_trade_power, sites, batteries, readings, self._energised, *power, plant.bus_mva)
-        self._account = bind(_account, sites, furnaces, tanks, readings, draws, drawn, self._grid.totals)
+        self._follow_grid = bind(_follow_grid, sites, chps, readings, draws)
+        self._account = bind(_account, sites, furnaces, batteries, tanks, readings, draws, drawn, self._grid.totals)
 
     def drive(self, step_s: float) -> None:
         self._energised[:] = self._grid.energised
         self._make_heat(step_s)
         self._trade_power(step_s)
+
+    def follow_grid(self, step_s: float, cuts: Cuts) -> None:
+        self._follow_grid(cuts.live, cuts.served_share)
 
     def account(self, step_s: float) -> None:
         self._account(step_s)
@@ -179,8 +184,6 @@ def _trade_power(
         hub.battery_mw, hub.battery_overflow_mw, hub.battery_shortage_mw = _intake(
             battery, fill_mw[battery.place] if live and battery.place >= 0 else 0.0, hub.battery_level_mwh, step_s
         )
-        hub.battery_fill_mw = _fill_mw(battery, hub.battery_mw)
-        hub.battery_level_mwh += hub.battery_fill_mw * step_s / 3600
         hub.power_demand_mw = max(demand_mw[k], 0.0)
         hub.unserved_power_mw = 0.0 if live else hub.power_demand_mw
         hub.power_mw = hub.power_demand_mw - hub.unserved_power_mw + hub.heat_pump_mw + hub.battery_mw - hub.chp_mw
@@ -188,9 +191,40 @@ def _trade_power(
 
 
 @kernel
+def _follow_grid(
+    sites: Records, chps: Records, readings: Records, draws: Records, live: Flags, served_share: Floats
+) -> None:
+    """To draw less, a hub cuts all that draws in proportion, and to feed less, all that feeds.
+
+    In the dark it cuts both. The thermostat has acted already, so only the heat store can make up for lost heat.
+    """
+    for k in range(len(sites)):
+        hub, bus = readings[k], sites[k].bus
+        cut_mw = (1 - served_share[bus]) * hub.power_mw
+        served_mw = hub.power_demand_mw - hub.unserved_power_mw
+        drawing_mw = served_mw + hub.heat_pump_mw + max(hub.battery_mw, 0.0)
+        feeding_mw = hub.chp_mw + max(-hub.battery_mw, 0.0)
+        drawing = 1 - cut_mw / drawing_mw if cut_mw > 0 else 1.0
+        feeding = 1 + cut_mw / feeding_mw if cut_mw < 0 else 1.0
+        if not live[bus]:
+            drawing = feeding = 0.0
+
+        hub.power_mw -= cut_mw
+        hub.unserved_power_mw += (1 - drawing) * served_mw
+        hub.battery_mw *= drawing if hub.battery_mw > 0 else feeding
+        hub.heat_pump_mw *= drawing
+        hub.heat_pump_heat_mw *= drawing
+        draws[k].setting -= (1 - feeding) * chps[k].wanted_mw / chps[k].efficiency
+        hub.chp_mw *= feeding
+        hub.chp_heat_mw *= feeding
+        hub.chp_gas_mw *= feeding
+
+
+@kernel
 def _account(
     sites: Records,
     furnaces: Records,
+    batteries: Records,
     tanks: Records,
     readings: Records,
     draws: Records,
@@ -201,6 +235,8 @@ def _account(
     """The furnace burns what came and the CHP left. The heat store is the last resort, and a surplus is vented."""
     for k in range(len(sites)):
         site, furnace, tank, hub = sites[k], furnaces[k], tanks[k], readings[k]
+        hub.battery_fill_mw = _fill_mw(batteries[k], hub.battery_mw)
+        hub.battery_level_mwh += hub.battery_fill_mw * step_s / 3600
         hub.gas_mw, hub.unserved_gas_mw = drawn[k].power_mw, drawn[k].unserved_mw
         site.fuel_share = 1 - hub.unserved_gas_mw / max(hub.gas_mw + hub.unserved_gas_mw, 1e-12)
         left_mw = max(site.fuel_share * draws[k].setting - hub.chp_gas_mw, 0.0)

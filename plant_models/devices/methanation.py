@@ -11,6 +11,7 @@ from plant_models.devices.base import DeviceModel, PlantParts, element_table
 from plant_models.devices.stations import Stations, draw_on_store
 from plant_models.gas.mesh import feed_rows
 from plant_models.gas.properties import CH4_KG_MOL, CO2_KG_MOL, H2_KG_MOL
+from plant_models.grid.balance import Cuts
 from scenarios.schema.case import Case
 from scenarios.schema.devices.methanation import REACTOR
 
@@ -35,6 +36,7 @@ class Reactors(DeviceModel):
         self._station_count = len(case.stations)
 
         stations = plant.model(Stations)
+        self._stations = stations.readings
         own = table, stations.table, stations.readings
         fed = plant.gas.out.feeds[feed_rows(case, REACTOR)]
         self._drive = bind(_drive, *own, self.asked_kg_s, self.feeds)
@@ -46,6 +48,13 @@ class Reactors(DeviceModel):
 
     def drive(self, step_s: float) -> None:
         self._drive(step_s)
+
+    def follow_grid(self, step_s: float, cuts: Cuts) -> None:
+        """The grid has settled the stations' power, so only the split of their hydrogen may change."""
+        settled = self._stations[["power_mw", "overflow_kg_s"]].copy()
+        self._stations["overflow_kg_s"] = 0.0
+        self._drive(step_s)
+        self._stations[["power_mw", "overflow_kg_s"]] = settled
 
     def account(self, step_s: float) -> None:
         self._account(step_s)

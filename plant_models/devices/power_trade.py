@@ -68,7 +68,8 @@ class PowerShedding(DeviceModel):
         """The load of a dead bus is lost already."""
         most_mw = self._most_mw * self.plant.inputs["load_scale"][0] * self._grid.energised[self._rows]
         self._shed_mw[:] = np.maximum(np.minimum(self._asked_mw, most_mw), 0)
-        self.plant.bus_mva[self._rows] += self._shed_mw * self._mva_per_mw
+        self._grid.relief_mva[self._rows] = self._shed_mw * self._mva_per_mw
+        self.plant.bus_mva[self._rows] += self._grid.relief_mva[self._rows]
 
     def account(self, step_s: float) -> None:
         shed_mw = self._shed_mw.sum()

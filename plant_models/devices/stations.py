@@ -11,12 +11,13 @@ from plant_models.compiled import bind, inner, kernel
 from plant_models.devices.base import DeviceModel, PlantParts, element_table, follow
 from plant_models.gas.mesh import feed_rows
 from plant_models.gas.properties import H2_MJ_KG
+from plant_models.grid.balance import Cuts
 from scenarios.schema.case import Case
 from scenarios.schema.devices.stations import STATION
 
 _GIVEN = (
-    "p_min_mw p_max_mw ramp_mw_min efficiency store_min_kg store_max_kg charge_efficiency discharge_efficiency "
-    "inject_max_kg_s"
+    "p_min_mw p_max_mw ramp_mw_min falling_mw_min efficiency store_min_kg store_max_kg charge_efficiency "
+    "discharge_efficiency inject_max_kg_s"
 )
 
 
@@ -36,10 +37,14 @@ class Stations(DeviceModel):
         self._feed_kg_s = plant.gas.mesh.feeds["setting"][feeds]
         inputs = self.input("in_service"), self.input("power_mw"), self.input("inject_kg_s")
         self._drive = bind(_drive, table, self.readings, plant.terminals.nodes[STATION], *inputs)
+        self._follow_grid = bind(_follow_grid, table, self.readings, self.input("inject_kg_s"))
         self._account = bind(_account, table, self.readings, plant.gas.out.feeds[feeds])
 
     def drive(self, step_s: float) -> None:
         self._drive(step_s)
+
+    def follow_grid(self, step_s: float, cuts: Cuts) -> None:
+        self._follow_grid(step_s)
 
     def set_gas(self, step_s: float) -> None:
         self._feed_kg_s[:] = self._injection_kg_s
@@ -68,6 +73,18 @@ def _drive(
             power_mw, reading.asked_ramp_mw_min = follow(station, asked_mw[k], reading.power_mw, step_s)
         inject_kg_s = min(max(asked_kg_s[k], 0.0), station.inject_max_kg_s)
         reading.inject_kg_s = draw_on_store(station, reading, power_mw, inject_kg_s, step_s)
+
+
+@kernel
+def _follow_grid(stations: Records, readings: Records, asked_kg_s: Floats, step_s: float) -> None:
+    """With less power, a store that is nearly empty has less to give."""
+    for k in range(len(stations)):
+        station, reading = stations[k], readings[k]
+        overflow_kg_s = reading.overflow_kg_s
+        inject_kg_s = min(max(asked_kg_s[k], 0.0), station.inject_max_kg_s)
+        power_mw = reading.power_mw
+        reading.inject_kg_s = draw_on_store(station, reading, power_mw, inject_kg_s, step_s)
+        reading.power_mw, reading.overflow_kg_s = power_mw, overflow_kg_s
 
 
 @inner

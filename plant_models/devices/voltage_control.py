@@ -9,6 +9,7 @@ from hcng_base.arrays import Floats, Ints, Records, field
 from plant_models.channels import names
 from plant_models.compiled import bind, kernel
 from plant_models.devices.base import DeviceModel, PlantParts, bus_rows, element_table
+from plant_models.grid.balance import Cuts
 from plant_models.grid.network import PowerGrid
 from scenarios.schema.case import Case
 from scenarios.schema.devices.renewables import RENEWABLE
@@ -160,12 +161,19 @@ class Inverters(DeviceModel):
         self._asked_mvar = self.input("reactive_mvar")
 
     def drive(self, step_s: float) -> None:
-        power_mw = self.plant.terminals.readings[RENEWABLE]["power_mw"][self._wiring.inverter_site]
-        within_rating_mvar = np.sqrt(np.maximum(self._rating_mva**2 - power_mw**2, 0))
-        room_mvar = np.minimum(self._mvar_per_mw * power_mw, within_rating_mvar)
-        self.readings["available_mvar"] = room_mvar
+        room_mvar = self.readings["available_mvar"] = self._room_mvar()
         self.readings["reactive_mvar"] = self._asked_mvar.clip(-room_mvar, room_mvar)
         np.add.at(self.plant.bus_mva, self._wiring.inverter_bus, 1j * self.readings["reactive_mvar"])
+
+    def follow_grid(self, step_s: float, cuts: Cuts) -> None:
+        """A site that the grid curtails keeps its power factor."""
+        self.readings["available_mvar"] = self._room_mvar()
+        self.readings["reactive_mvar"] *= cuts.renewable_share[self._wiring.inverter_bus]
+
+    def _room_mvar(self) -> Floats:
+        power_mw = self.plant.terminals.readings[RENEWABLE]["power_mw"][self._wiring.inverter_site]
+        within_rating_mvar = np.sqrt(np.maximum(self._rating_mva**2 - power_mw**2, 0))
+        return np.minimum(self._mvar_per_mw * power_mw, within_rating_mvar)
 
 
 class VoltageDeviation(DeviceModel):

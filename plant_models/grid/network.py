@@ -1,15 +1,15 @@
-"""The AC grid: switching it, solving it, and reading it."""
+"""The AC grid: switching it, and solving it for a step."""
 
 import logging
-from math import atan2, degrees, sqrt
-from typing import NamedTuple
 
 import numpy as np
 
-from hcng_base.arrays import Complexes, Flags, Floats, Ints, Records, field, records
+from hcng_base.arrays import Complexes, Flags, Floats, records
 from plant_models.channels import Block, names
-from plant_models.compiled import bind, kernel
-from plant_models.grid.newton import PQ, PV, SLACK, NewtonSolver, build_solver, find_mismatch, solve_power_flow
+from plant_models.compiled import bind
+from plant_models.grid.balance import Balancer, Cuts
+from plant_models.grid.flow import FlowTables, ask, assign_nodes, read, references_cope, solve_as_set
+from plant_models.grid.newton import build_solver, find_mismatch
 from plant_models.grid.reference import GridModel, build_model
 from plant_models.grid.terminals import Terminals
 from scenarios.schema.case import Case
@@ -41,25 +41,6 @@ def branches_in_service(case: Case, time_s: Floats) -> Floats:
     return sample((given.get(branch.name) for branch in case.network.branches), time_s, default=1.0)
 
 
-class _Tables(NamedTuple):
-    base_mva: float
-    load_mva: Complexes
-    fixed_mva: Complexes
-    lost_load_mw: float
-    bus_node: Ints
-    branch_nodes: Ints
-    y_ends: Complexes
-    load_scale: Floats
-    buses: Records
-    branches: Records
-    totals: Records
-    units: Records
-    unit_readings: Records
-    injections: Records
-    injection_node: Ints
-    injection_values: Floats
-
-
 class PowerGrid:
     """Call `switch` before the first `step`, and whenever a branch or a unit has tripped or returned."""
 
@@ -72,6 +53,9 @@ class PowerGrid:
         self._running = np.ones(len(case.units), bool)
         self._added_mva = np.zeros(len(case.network.buses), complex)
         self._shunt_mvar = np.zeros(len(case.network.buses))
+        self.relief_mva = np.zeros(len(case.network.buses), complex)  # the part of `inject` that is load shed on order
+        self.cuts: Cuts | None = None  # of the last step, if the references could not balance it alone
+        self._references_cope = bind(references_cope, terminals.units, terminals.readings[UNIT])
         self._warm = np.array(False)  # the next step starts from the last solution, which has agreed with pandapower
         self._buses = records(len(case.network.buses), BUS.quantities)
         self._branches = records(len(case.network.branches), BRANCH.quantities)
@@ -88,7 +72,6 @@ class PowerGrid:
             "solver/grid_voltages": self._solver.v,
             "solver/grid_node_kinds": self._solver.kinds,
             "solver/grid_jacobians": self._solver.jacobians,
-            "solver/grid_losses_mw": self.totals["losses_mw"],
             "solver/grid_warm": self._warm,
         }
 
@@ -100,15 +83,19 @@ class PowerGrid:
     def switch(self, branch_on: Flags, unit_on: Flags) -> None:
         """Take up the matrices of another switching state."""
         self._model = model = grid_model(self._case, branch_on, unit_on)
-        self._solver = solver = build_solver(model.y_bus)
+        self._solver = solver = build_solver(model.y_bus, voltage_dependent=model.voltage_dependent)
         self.set_shunts(self._shunt_mvar)
         terminals = self._terminals
         terminals.nodes[UNIT][:] = model.unit_node
         terminals.injection_node[:] = model.injection_node
+        sharing = np.bincount(model.unit_node[model.reference], minlength=model.size)  # joined infeeds share equally
+        terminals.units["slack_share"] = model.reference / np.maximum(sharing[model.unit_node], 1)
         self.connect(self._running)
-        self._tables = tables = _Tables(
+        self._tables = tables = FlowTables(
             base_mva=model.base_mva,
-            load_mva=model.load_mva,
+            load_mva=model.load_mva - model.load_by_current_mva - model.load_by_impedance_mva,
+            load_by_current_mva=model.load_by_current_mva,
+            load_by_impedance_mva=model.load_by_impedance_mva,
             fixed_mva=model.fixed_mva.copy(),
             lost_load_mw=model.lost_load_mw,
             bus_node=model.bus_node,
@@ -124,25 +111,21 @@ class PowerGrid:
             injection_node=terminals.injection_node,
             injection_values=terminals.values,
         )
-        self._solve = bind(_solve, solver, tables, self._reactive_limits)
+        self._solve = bind(solve_as_set, solver, tables, self._reactive_limits)
+        self._balancer = Balancer(solver, model, tables, self._reactive_limits)
         self._warm[...] = False
 
     def connect(self, running: Flags) -> None:
         """Take the other units off the grid. No admittance changes, so the model and the last solution still serve."""
         self._running = running
-        model, nodes, units = self._model, self._solver.nodes, self._terminals.units
+        model, units = self._model, self._terminals.units
         units["node"] = np.where(running, model.unit_node, -1)
-        live = (units["node"] >= 0) & model.holds_voltage
-        nodes["kind"] = PQ
-        nodes["kind"][model.unit_node[live]] = PV
-        nodes["kind"][model.slack_nodes] = SLACK
-        for key, unlimited in (("q_min", -1e9), ("q_max", 1e9)):
-            units[key], nodes[key] = field(self._case.units, f"{key}_mvar", unlimited), 0.0
-            np.add.at(nodes[key], model.unit_node[live], units[key][live] / model.base_mva)
+        holding = (units["node"] >= 0) & model.holds_voltage
+        assign_nodes(self._solver.nodes, units, holding, model.slack_nodes, model.base_mva)
 
     @property
     def energised(self) -> Flags:
-        """For each bus."""
+        """For each bus: whether it is connected to a unit that could hold it up. See `cuts` for whether one does."""
         return self._model.bus_node >= 0
 
     @property
@@ -164,31 +147,41 @@ class PowerGrid:
         self._tables.fixed_mva[:] = self._model.fixed_mva
         np.subtract.at(self._tables.fixed_mva, self._model.bus_node, self._added_mva)
 
-    def step(self) -> bool:
-        """Solve for the devices' present output. Returns whether a solution was found; if not, readings are NaN."""
-        if self._warm and self._solve() >= 0:
-            return True
+    def step(self) -> None:
+        """Solve for the devices' present output. If the references cannot balance it, `cuts` says what gave way."""
+        v = self._solve_as_set()
+        self.cuts = None
+        if v is None or not self._references_cope():
+            self.cuts = self._balancer.balance(v, self._added_mva, self.relief_mva)
+
+    def _solve_as_set(self) -> Complexes | None:
+        """The node voltages if the references had no limits, or None if there are none."""
+        found = self._solve() if self._warm else -1
+        if found >= 0:
+            return self._solver.v[found]
         self._start_cold()
         found = self._solve()
         if found >= 0 and self._model not in _fast_path_agrees:
             self._compare_with_pandapower(self._solver.v[found])
-        self._warm[...] = found >= 0 and _fast_path_agrees[self._model]
-        if _fast_path_agrees.get(self._model):
-            return found >= 0
+        agrees = _fast_path_agrees.get(self._model, True)
+        self._warm[...] = found >= 0 and agrees
+        if agrees:
+            return self._solver.v[found] if found >= 0 else None
         v = self._run_pandapower()
         if v is not None:
+            ask(self._solver, self._tables)
             find_mismatch(self._solver, v)
-            _read(self._solver, self._tables, v)
-        return v is not None
+            read(self._solver, self._tables, v)
+        return v
 
     def _start_cold(self) -> None:
         solver = self._solver
-        _ask(solver, self._tables)
+        ask(solver, self._tables)
         angles = self._model.dc_angles_rad(solver.nodes["p"][:, None] * self._model.base_mva)
         solver.v[:], solver.kinds[:] = np.exp(1j * angles[:, 0]), -1
 
     def _run_pandapower(self) -> Complexes | None:
-        unit_mw, injection_mw = self._terminals.readings[UNIT]["power_mw"], self._terminals.injected_mw
+        unit_mw, injection_mw = self._terminals.units["set_mw"], self._terminals.injected_mw
         vm_pu = self._solver.nodes["vm"][self._model.unit_node]
         self._model.feed_buses(list(self._case.network.buses.values()), self._added_mva)
         self._model.shunt_buses(list(self._case.network.buses.values()), self._shunt_mvar)
@@ -197,76 +190,17 @@ class PowerGrid:
         )
 
     def _compare_with_pandapower(self, v: Complexes) -> None:
-        """If pandapower finds no solution, ours stands: it has met the equations on pandapower's own matrix."""
-        expected = self._run_pandapower()
+        """If pandapower finds no solution, ours stands: it has met the equations on pandapower's own matrix.
+
+        It also stands where loads follow the voltage. pandapower applies the mean of a bus's percentages to all of that
+        bus's power, static generators included, where the plant applies each load's own.
+        """
+        expected = None if self._model.voltage_dependent else self._run_pandapower()
         gap_pu = 0.0 if expected is None else np.abs(v - expected).max()
         _fast_path_agrees[self._model] = gap_pu <= _AGREEMENT_PU
         if gap_pu > _AGREEMENT_PU:
             log.warning(
-                "The fast power flow is %.2g pu from pandapower's on this grid (does it have voltage-dependent "
-                "loads?). Using pandapower for every step, which is much slower.",
+                "The fast power flow is %.2g pu from pandapower's on this grid. Using pandapower for every "
+                "step, which is much slower.",
                 gap_pu,
             )
-
-
-@kernel
-def _solve(solver: NewtonSolver, tables: _Tables, reactive_limits: bool) -> int:
-    _ask(solver, tables)
-    found = solve_power_flow(solver, reactive_limits)
-    if found >= 0:
-        _read(solver, tables, solver.v[found])
-    else:
-        for bus in tables.buses:
-            bus.vm_pu = bus.va_deg = np.nan
-        for branch in tables.branches:
-            branch.power_mw = branch.flow_mva = np.nan
-    return found
-
-
-@kernel
-def _ask(solver: NewtonSolver, tables: _Tables) -> None:
-    """Sum the injections at each node. Of several units at a node, the last listed sets the voltage."""
-    nodes, per_mva, scale, totals = solver.nodes, 1 / tables.base_mva, tables.load_scale[0], tables.totals[0]
-    totals.load_mw, totals.lost_load_mw = 0.0, scale * tables.lost_load_mw
-    for i in range(len(nodes)):
-        demand_mva = scale * tables.load_mva[i] + tables.fixed_mva[i]
-        nodes[i].p, nodes[i].q = -demand_mva.real * per_mva, -demand_mva.imag * per_mva
-        totals.load_mw += demand_mva.real
-    for k in range(len(tables.units)):
-        unit = tables.units[k]
-        if unit.node >= 0:
-            nodes[unit.node].vm = unit.vm_pu
-            nodes[unit.node].p += (not unit.balancing) * tables.unit_readings[k].power_mw * per_mva
-    for k in range(len(tables.injections)):
-        injection, node = tables.injections[k], tables.injection_node[k]
-        if node >= 0:
-            nodes[node].p += injection.sign * tables.injection_values[injection.place] * per_mva
-
-
-@kernel
-def _read(solver: NewtonSolver, tables: _Tables, v: Complexes) -> None:
-    base_mva, y = tables.base_mva, tables.y_ends
-    for b in range(len(tables.buses)):
-        bus, voltage = tables.buses[b], v[tables.bus_node[b]] if tables.bus_node[b] >= 0 else complex(np.nan)
-        bus.vm_pu, bus.va_deg = sqrt(voltage.real**2 + voltage.imag**2), degrees(atan2(voltage.imag, voltage.real))
-    for k in range(len(tables.branches)):
-        v_from, v_to = v[tables.branch_nodes[k, 0]], v[tables.branch_nodes[k, 1]]
-        s_from = v_from * (y[k, 0] * v_from + y[k, 1] * v_to).conjugate()
-        s_to = v_to * (y[k, 2] * v_from + y[k, 3] * v_to).conjugate()
-        tables.branches[k].power_mw = base_mva * s_from.real
-        tables.branches[k].flow_mva = base_mva * sqrt(max(s_from.real**2 + s_from.imag**2, s_to.real**2 + s_to.imag**2))
-    tables.totals[0].losses_mw = 0.0
-    for power in solver.power:
-        tables.totals[0].losses_mw += base_mva * power.real
-    for k in range(len(tables.units)):
-        unit, reading = tables.units[k], tables.unit_readings[k]
-        reading.reactive_mvar = 0.0
-        if unit.node >= 0:  # units at one node sit at the same share of their reactive ranges
-            node, power = solver.nodes[unit.node], solver.power[unit.node]
-            weight = (unit.q_max - unit.q_min + 1e-9) / (base_mva * (node.q_max - node.q_min) + 1e-9)
-            middle_mvar = (unit.q_max + unit.q_min) / 2
-            reading.reactive_mvar = middle_mvar + weight * base_mva * (
-                power.imag - node.q - (node.q_max + node.q_min) / 2
-            )
-            if unit.balancing:
-                reading.power_mw = base_mva * (power.real - node.p)

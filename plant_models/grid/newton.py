@@ -32,11 +32,15 @@ class NewtonSolver(NamedTuple):
     v: Complexes  # for each round: voltages,
     kinds: Ints  # the node kinds that its Jacobian was made for (-1 for none yet),
     jacobians: Floats  # and that Jacobian's factors
-    power: Complexes  # injected at each node at the last voltages tried
+    power: Complexes  # into the network and the load that follows the voltage, at each node at the last voltages tried
     vector: Floats
+    load_by_current: Complexes  # at 1 pu: the load that goes with V, and that with V². Empty if there is none
+    load_by_impedance: Complexes
+    tolerance_pu: float
 
 
-def build_solver(y_bus: sparse.csr_array) -> NewtonSolver:
+def build_solver(y_bus: sparse.csr_array, *, voltage_dependent: bool = False) -> NewtonSolver:
+    """For one admittance matrix, with or without loads that follow the voltage."""
     size, found = y_bus.shape[0], y_bus.tocoo()
     diagonal = np.arange(size)
     places = np.append(found.row, diagonal), np.append(found.col, diagonal)
@@ -46,8 +50,10 @@ def build_solver(y_bus: sparse.csr_array) -> NewtonSolver:
         for i, k in zip(np.repeat(diagonal, np.diff(y.indptr)).tolist(), y.indices.tolist(), strict=True)
     ]
     pattern, slots = sparse_lu.analyse(2 * size, (pair for block in blocks for pair in block))
+    nodes = records(size, "p q vm q_min q_max q_held", "kind kind_now")
+    nodes["vm"] = 1.0
     return NewtonSolver(
-        nodes=records(size, "p q vm q_min q_max q_held", "kind kind_now"),
+        nodes=nodes,
         row_start=y.indptr.astype(np.uint32),
         column=y.indices.astype(np.uint32),
         y=y.data.astype(complex),
@@ -58,10 +64,30 @@ def build_solver(y_bus: sparse.csr_array) -> NewtonSolver:
         jacobians=np.zeros((_KEPT_ROUNDS, len(slots))),
         power=np.zeros(size, complex),
         vector=np.zeros(2 * size),
+        load_by_current=np.zeros(size if voltage_dependent else 0, complex),
+        load_by_impedance=np.zeros(size if voltage_dependent else 0, complex),
+        tolerance_pu=_TOLERANCE_PU,
     )
 
 
+def sibling(solver: NewtonSolver) -> NewtonSolver:
+    """A solver that shares this one's admittances and nothing else, and is as exact as rounding allows.
+
+    An iteration around the power flow needs that, or it would chase what the flow left over.
+    """
+    rounding_pu = 1e-14 * np.abs(solver.y).max(initial=0) * sqrt(len(solver.nodes))
+    own = ("nodes", "v", "kinds", "jacobians", "power", "vector", "load_by_current", "load_by_impedance")
+    copies = {name: getattr(solver, name).copy() for name in own}
+    return solver._replace(**copies, tolerance_pu=float(np.clip(rounding_pu, _TOLERANCE_PU / 100, _TOLERANCE_PU)))
+
+
 @inner
+def voltage_dependent_load(solver: NewtonSolver, node: int, vm_pu: float) -> complex:
+    """S = S_I V + S_Z V², per unit: the constant-current and constant-impedance parts of a ZIP load."""
+    return (solver.load_by_current[node] + solver.load_by_impedance[node] * vm_pu) * vm_pu
+
+
+@kernel
 def solve_power_flow(solver: NewtonSolver, reactive_limits: bool) -> int:
     """Returns the row of `solver.v` that holds the solution, or -1 if there is none."""
     nodes, kept = solver.nodes, 0
@@ -104,7 +130,7 @@ def _newton(solver: NewtonSolver, kept: int) -> bool:
     allowed = np.inf if _jacobian_fits(solver, kept) else 0.0
     for _ in range(_MAX_ITERATIONS):
         mismatch = find_mismatch(solver, v)
-        if mismatch < _TOLERANCE_PU:
+        if mismatch < solver.tolerance_pu:
             return True
         if not mismatch < 1e9:
             return False
@@ -129,6 +155,8 @@ def find_mismatch(solver: NewtonSolver, v: Complexes) -> float:
         for k in range(row_start[i], row_start[i + 1]):
             current += y[k] * v[column[k]]
         power, node = v[i] * current.conjugate(), nodes[i]
+        if len(solver.load_by_current):
+            power += voltage_dependent_load(solver, i, abs(v[i]))
         solver.power[i] = power
         vector[2 * i] = (node.p - power.real) * (node.kind_now != SLACK)
         vector[2 * i + 1] = (node.q_held - power.imag) * (node.kind_now == PQ)
@@ -138,7 +166,10 @@ def find_mismatch(solver: NewtonSolver, v: Complexes) -> float:
 
 @inner
 def _renew_jacobian(solver: NewtonSolver, kept: int) -> None:
-    """With t = V_i conj(Y_ik V_k): dS_i/dθ_k = -j t and dS_i/dlnV_k = t, plus j S_i and S_i where k = i."""
+    """With t = V_i conj(Y_ik V_k): dS_i/dθ_k = -j t and dS_i/dlnV_k = t, plus j S_i and S_i where k = i.
+
+    S_i is the power into the network. The load that follows the voltage adds its own slope to the second.
+    """
     v, entries, slots = solver.v[kept], solver.jacobians[kept], solver.slots
     for k in range(len(entries)):
         entries[k] = 0.0
@@ -146,8 +177,14 @@ def _renew_jacobian(solver: NewtonSolver, kept: int) -> None:
         kind = solver.kinds[kept, i] = solver.nodes[i].kind_now
         for k in range(solver.row_start[i], solver.row_start[i + 1]):
             term = v[i] * (solver.y[k] * v[solver.column[k]]).conjugate()
-            own = solver.power[i] if solver.column[k] == i else 0j
-            by_angle, by_voltage = 1j * (own - term), own + term
+            own = load_slope = 0j
+            if solver.column[k] == i:
+                own = solver.power[i]
+                if len(solver.load_by_current):
+                    vm_pu = abs(v[i])
+                    own -= voltage_dependent_load(solver, i, vm_pu)
+                    load_slope = (solver.load_by_current[i] + 2 * solver.load_by_impedance[i] * vm_pu) * vm_pu
+            by_angle, by_voltage = 1j * (own - term), own + term + load_slope
             if kind != SLACK:
                 entries[slots[k, 0]], entries[slots[k, 1]] = by_angle.real, by_voltage.real
             if kind == PQ:

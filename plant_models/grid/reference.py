@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from hcng_base.arrays import Complexes, Flags, Floats, Ints, field
@@ -29,9 +30,12 @@ class GridModel:
     branch_nodes: Ints  # a row per branch: from, to
     bus_node: Ints
     unit_node: Ints
+    reference: Flags  # for each unit: whether it makes up what its island lacks
     holds_voltage: Flags  # for each unit; the reactive power of the others is part of `fixed_mva`
     injection_node: Ints  # of each other device with a terminal
-    load_mva: Complexes  # at each node, before `load_scale`
+    load_mva: Complexes  # at each node, before `load_scale`, and at 1 pu
+    load_by_current_mva: Complexes  # the part of `load_mva` that goes with V
+    load_by_impedance_mva: Complexes  # the part that goes with V²
     fixed_mva: Complexes  # other demand at each node, less the network's own static generators
     lost_load_mw: float  # on de-energised buses, before `load_scale`
     slack_nodes: Ints
@@ -44,6 +48,16 @@ class GridModel:
     @property
     def size(self) -> int:
         return len(self.load_mva)
+
+    @cached_property
+    def island(self) -> Ints:
+        """For each node, a label from 0 up that it shares with those that it is connected to."""
+        return connected_components(self.y_bus != 0, directed=False)[1]
+
+    @property
+    def voltage_dependent(self) -> bool:
+        """Whether any load follows the voltage."""
+        return bool(self.load_by_current_mva.any() or self.load_by_impedance_mva.any())
 
     @cached_property
     def _free(self) -> tuple[Ints, Any]:
@@ -96,6 +110,8 @@ class GridModel:
         import pandapower
 
         net = self.net
+        if self.size == len(self.slack_nodes):
+            return None  # with no unknown, it keeps no voltages
         net.load["scaling"] = net.load["own_scaling"] * load_scale
         net.gen["p_mw"], net.gen["vm_pu"] = unit_mw[net.gen.index], unit_vm_pu[net.gen.index]
         net.gen["in_service"] = ((self.unit_node >= 0) & running)[net.gen.index]
@@ -119,7 +135,7 @@ def build_model(case: Case, branch_on: Flags, unit_on: Flags) -> GridModel:
     from pandapower.pypower.makeBdc import makeBdc
     from pandapower.pypower.makeYbus import makeYbus
 
-    net = _study_net(case, branch_on, unit_on)
+    net, reference = _study_net(case, branch_on, unit_on)
     ppc = _internal_tables(net)
     bus, branch = ppc["bus"], ppc["branch"]
     y_bus, y_from, y_to = (sparse.csr_array(y) for y in makeYbus(ppc["baseMVA"], bus, branch))
@@ -138,8 +154,16 @@ def build_model(case: Case, branch_on: Flags, unit_on: Flags) -> GridModel:
     ends = (select @ branch[:, [F_BUS, T_BUS]].real).astype(int)
     y_ends = [(select @ y).tocsr()[np.arange(len(rows)), end] for y in (y_from, y_to) for end in ends.T if len(rows)]
     loads = net.load[net.load.in_service]
-    load_mva = np.zeros(len(bus) + 1, complex)  # the last entry collects node -1
-    np.add.at(load_mva, nodes(loads.bus), ((loads.p_mw + 1j * loads.q_mvar) * loads.scaling).to_numpy(complex))
+
+    def node_load_mva(p_share: Any, q_share: Any) -> Complexes:
+        """These shares of each load's P and Q, added up by node. A last entry collects node -1."""
+        total_mva = np.zeros(len(bus) + 1, complex)
+        each_mva = (loads.p_mw * p_share + 1j * loads.q_mvar * q_share) * loads.scaling
+        np.add.at(total_mva, nodes(loads.bus), each_mva.to_numpy(complex))
+        return total_mva
+
+    load_mva = node_load_mva(1.0, 1.0)
+    shares = loads.filter(like="const_").astype(float).fillna(0.0) / 100
     slack_nodes = np.flatnonzero(bus[:, BUS_TYPE] == REF)
     return GridModel(
         net=net,
@@ -148,10 +172,13 @@ def build_model(case: Case, branch_on: Flags, unit_on: Flags) -> GridModel:
         y_ends=np.array(y_ends, complex).reshape(4, len(rows)).T.copy(),
         branch_nodes=ends,
         bus_node=nodes(list(case.network.buses.values())),
-        unit_node=np.where(unit_on | (field(case.units, "balancing") > 0), device_nodes(case.units), -1),
+        unit_node=np.where(unit_on, device_nodes(case.units), -1),
+        reference=reference,
         holds_voltage=_holds_voltage(case),
         injection_node=nodes([case.network.buses[bus] for bus in injection_buses(case)]),
         load_mva=load_mva[:-1],
+        load_by_current_mva=node_load_mva(shares.const_i_p_percent, shares.const_i_q_percent)[:-1],
+        load_by_impedance_mva=node_load_mva(shares.const_z_p_percent, shares.const_z_q_percent)[:-1],
         fixed_mva=bus[:, PD] + 1j * bus[:, QD] - load_mva[:-1],
         lost_load_mw=float(load_mva[-1].real),
         slack_nodes=slack_nodes,
@@ -200,8 +227,11 @@ def _holds_voltage(case: Case) -> Flags:
     return np.array([unit.name not in fixed for unit in case.units], bool)
 
 
-def _study_net(case: Case, branch_on: Flags, unit_on: Flags) -> Any:
-    """A copy of the network whose generators and external grids are the case's units, indexed as they are."""
+def _study_net(case: Case, branch_on: Flags, unit_on: Flags) -> tuple[Any, Flags]:
+    """A copy of the network whose generators and external grids are the case's units, indexed as they are.
+
+    Also returns which units are its external grids.
+    """
     import pandapower
 
     assert case.grid
@@ -211,10 +241,15 @@ def _study_net(case: Case, branch_on: Flags, unit_on: Flags) -> Any:
         net[table] = net[table].iloc[:0]
     net.sgen, holds_voltage = net.sgen.drop(case.network.controllable_sgens.index), _holds_voltage(case)
     net.load["own_scaling"] = net.load["scaling"]
-    for i, unit in enumerate(case.units):
-        if unit.balancing:
-            pandapower.create_ext_grid(net, buses[unit.bus], va_degree=angles_deg.get(buses[unit.bus], 0.0), index=i)
-    if others := [i for i, unit in enumerate(case.units) if holds_voltage[i] and not unit.balancing]:
+    for branch in (b for b, on in zip(case.network.branches, branch_on, strict=True) if not on):
+        net[branch.table].loc[branch.label, "in_service"] = False
+    reference = _references(case, net, unit_on)
+    for i in np.flatnonzero(reference):
+        label = buses[case.units[i].bus]
+        pandapower.create_ext_grid(net, label, va_degree=angles_deg.get(label, 0.0), index=i)
+    if not reference.any():  # pandapower needs a slack, so a grid that is all dark gets one on a bus apart
+        pandapower.create_ext_grid(net, pandapower.create_bus(net, vn_kv=1.0), index=len(case.units))
+    if others := np.flatnonzero(holds_voltage & ~reference).tolist():
         pandapower.create_gens(
             net,
             [buses[case.units[i].bus] for i in others],
@@ -229,6 +264,19 @@ def _study_net(case: Case, branch_on: Flags, unit_on: Flags) -> Any:
         pandapower.create_sgens(net, at, p_mw=0.0, q_mvar=q_mvar, in_service=unit_on[static])
     if sites := injection_buses(case):
         pandapower.create_sgens(net, [buses[name] for name in sites], p_mw=0.0)
-    for branch in (b for b, on in zip(case.network.branches, branch_on, strict=True) if not on):
-        net[branch.table].loc[branch.label, "in_service"] = False
-    return net
+    return net, reference
+
+
+def _references(case: Case, net: Any, unit_on: Flags) -> Flags:
+    """The balancing units in service; and for each island without one, its largest unit that can hold a voltage."""
+    from pandapower.topology import connected_components, create_nxgraph
+
+    reference = unit_on & (field(case.units, "balancing") > 0)
+    able = unit_on & _holds_voltage(case)
+    size_mw = field(case.units, "p_max_mw")
+    labels = [case.network.buses[unit.bus] for unit in case.units]
+    for island in connected_components(create_nxgraph(net, include_dclines=False)):
+        inside = np.array([label in island for label in labels])
+        if (inside & able).any() and not (inside & reference).any():
+            reference[np.argmax(np.where(inside & able, size_mw, -np.inf))] = True
+    return reference

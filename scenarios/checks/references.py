@@ -153,6 +153,3 @@ def _grid_faults(raw: Raw, grid: GridFile) -> Iterator[str]:
     buses += [text_at(row, "bus") or "" for row in rows_at(raw, "units") if row.get("balancing")]
     if not buses:
         yield "units: none makes up losses and shortfalls; set balancing = true on one"
-    for bus, count in Counter(buses).items():
-        if count > 1:
-            yield f"units: {count} balancing units are at bus {bus!r}; keep one"

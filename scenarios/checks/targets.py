@@ -38,7 +38,7 @@ class Targets:
     def __init__(self, raw: Raw, grid: GridFile | None) -> None:
         self._rows = {kind: _by_name(kind, kind.rows(raw, grid)) for kind in KINDS}
         balancing = [name for name, row in self._rows[UNIT].items() if row.get("balancing")]
-        self._exempt = {"trip": balancing, "stuck_actuator": [f"{name}/power_mw" for name in balancing]}
+        self._exempt = {"stuck_actuator": [f"{name}/power_mw" for name in balancing]}
         self._names = {event: self._elements(event) for event in EVENT_KINDS}
         self._names["leak"] = list(self._rows[NODE])
         self._names["stuck_sensor"] = [*self._channels(_measured), TOTAL_ERROR]
@@ -96,7 +96,7 @@ class Targets:
         if target is None or self.find(kind, target):
             return
         if target in names:
-            yield f".target: {target!r} balances the grid, so it can neither trip nor stick; choose another unit"
+            yield f".target: {target!r} balances the grid, so its power cannot stick; choose another unit"
         elif kind == "trip" and target in self._names["supply_loss"]:
             yield f'.target: {target!r} is a gas source; write kind = "supply_loss"'
         else:

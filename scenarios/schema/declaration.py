@@ -65,6 +65,12 @@ class Ramp:
 
     limit_mw_min: Callable[[Any], float | None] = lambda element: element.ramp_mw_min
     asked: str = "asked_ramp_mw_min"  # the reading of the ramp that the command asks for
+    falling_mw_min: Callable[[Any], float | None] = lambda element: None  # if that differs from the limit
+
+    def span(self, element: Any) -> Span:
+        """The fastest fall, as a negative number, and the fastest rise."""
+        rising_mw_min = self.limit_mw_min(element)
+        return -or_unlimited(self.falling_mw_min(element) or rising_mw_min), or_unlimited(rising_mw_min)
 
 
 @dataclass(frozen=True)
@@ -135,8 +141,10 @@ class Setpoint:
             low, high = self.span(element)
             rating = self.rating(element) if self.rating else max(high, -low)
             yield Bound(self.judged_as, element.name, f"commanded_{self.quantity}", low, high, rating)
-            if self.ramp and (ramp_mw_min := self.ramp.limit_mw_min(element)):
-                yield Bound("ramp", element.name, self.ramp.asked, -ramp_mw_min, ramp_mw_min, ramp_mw_min)
+            if self.ramp:
+                falling_mw_min, rising_mw_min = self.ramp.span(element)
+                yield Bound("ramp", element.name, self.ramp.asked, falling_mw_min, None, falling_mw_min)
+                yield Bound("ramp", element.name, self.ramp.asked, None, rising_mw_min, rising_mw_min)
 
 
 def saturated(delivery: Delivery) -> str:
@@ -172,11 +180,13 @@ class Store:
 class Terminal:
     """The kind's `power_mw` enters the power flow at its bus. The words are those of the report's power balance.
 
-    The reading is positive into the grid if the kind `feeds`, and out of it if the kind only `draws`.
+    The reading is positive into the grid if the kind `feeds`, and out of it if the kind only `draws`. Where the grid
+    cannot carry or supply that power, it scales the reading down.
     """
 
     feeds: str | None = None
     draws: str | None = None
+    renewable: bool = False  # a surplus curtails it before anything else that feeds
 
     @property
     def sign(self) -> int:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import KeysView, Mapping
-from math import isfinite
+from math import inf, isfinite
 from typing import Any, NamedTuple
 
 from monitoring.frames import Frame
@@ -21,7 +21,7 @@ class _Actuator(NamedTuple):
     channel: Channel
     declared: Setpoint
     span: Span
-    ramp_mw_min: float | None
+    ramp_mw_min: Span
     automatic: bool
     shown_by: str
 
@@ -32,7 +32,7 @@ class _Actuator(NamedTuple):
             channel=entry.channel,
             declared=declared,
             span=declared.span(element),
-            ramp_mw_min=declared.ramp.limit_mw_min(element) if declared.ramp else None,
+            ramp_mw_min=declared.ramp.span(element) if declared.ramp else (-inf, inf),
             automatic=declared.automatic(element),
             shown_by=declared.shown_by(element) if declared.shown_by else entry.channel.name,
         )
@@ -63,7 +63,8 @@ class Actuators:
                 "unit": actuator.channel.unit,
                 "min": _if_finite(actuator.span[0]),
                 "max": _if_finite(actuator.span[1]),
-                "ramp_mw_min": actuator.ramp_mw_min,
+                "ramp_mw_min": _if_finite(actuator.ramp_mw_min[1]),
+                "ramp_down_mw_min": _if_finite(-actuator.ramp_mw_min[0]),
                 "balancing": actuator.automatic,
             }
             for name, actuator in self._table.items()
@@ -118,6 +119,7 @@ def _reason(actuator: _Actuator, asked: float, applied: float, readings: Mapping
         return "saturated"
     if any(readings[sign] > 0 for sign in declared.held_back_by):
         return "store"
-    if declared.ramp and actuator.ramp_mw_min and abs(readings[declared.ramp.asked]) > actuator.ramp_mw_min:
+    falling_mw_min, rising_mw_min = actuator.ramp_mw_min
+    if declared.ramp and not falling_mw_min <= readings[declared.ramp.asked] <= rising_mw_min:
         return "ramp"
     return declared.otherwise(Delivery(asked, applied, tolerance, readings))

@@ -1,6 +1,7 @@
 """Any device that follows a power set-point: its schedule, affine factor, range, ramp and reserves."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -110,7 +111,8 @@ def _limit_ramps(
 ) -> None:
     """The ramp of P + α s, with s anywhere in the band and |ds/dt| up to the band's slew: Liu's (2d), extended.
 
-        |dP/dt + s dα/dt| + |α| slew ≤ ramp + allowance,   all in MW/min
+        dP/dt + s dα/dt + |α| slew ≤ ramp up + allowance,   all in MW/min; Yan's (40)
+        dP/dt + s dα/dt - |α| slew ≥ -ramp down - allowance                 Yan's (41)
 
     With responses and band linear between knots, the extremes lie at a period's ends, where s dα/dt is at most the
     change of α over the period times the band's edge at the other end. The allowance lets a device that starts or
@@ -118,20 +120,37 @@ def _limit_ramps(
     """
     first, last = day.knots[:-1], day.knots[1:]
     minutes = day.period_s / 60
-    ramp_mw_min = column(devices, "ramp_mw_min")
-    allowance = status.switching * np.fmax(column(devices, "p_min_mw") * 60 / day.period_s - ramp_mw_min, 0)
-    limit = np.where(live[:, first] & live[:, last], ramp_mw_min, np.nan)
-    scale = np.nan_to_num(ramp_mw_min, nan=1.0)
     uncertain = day.uncertain[first] | day.uncertain[last]
     scheduled = (power.schedule[:, last] - power.schedule[:, first]) / minutes
+    rising, falling = (_Ramp.of(day, devices, key, status, live) for key in ("ramp_mw_min", "falling_mw_min"))
 
-    calm_limit = np.where(uncertain, np.nan, limit)
-    program.limit(names, scheduled - allowance, high=calm_limit, scale=scale, knots=last, rarely_binds=True)
-    program.limit(names, scheduled + allowance, low=-calm_limit, scale=scale, knots=last, rarely_binds=True)
+    high = np.where(uncertain, np.nan, rising.limit)
+    low = np.where(uncertain, np.nan, -falling.limit)
+    program.limit(names, scheduled - rising.allowance, high=high, scale=rising.scale, knots=last, rarely_binds=True)
+    program.limit(names, scheduled + falling.allowance, low=low, scale=falling.scale, knots=last, rarely_binds=True)
 
-    limit = np.where(uncertain, limit, np.nan)
+    high = np.where(uncertain, rising.limit, np.nan)
+    low = np.where(uncertain, -falling.limit, np.nan)
     for (end, other), path in product([(first, last), (last, first)], day.paths[1:]):
         drift = scheduled + (power.factor[:, last] - power.factor[:, first]) * (path.error_mw[other] / minutes)
-        swing = power.factor[:, end] * (sign * day.band.slew_mw_min[end]) - allowance
-        program.limit(names, drift + swing, high=limit, scale=scale, knots=end, path=path.name, rarely_binds=True)
-        program.limit(names, drift - swing, low=-limit, scale=scale, knots=end, path=path.name, rarely_binds=True)
+        swing = power.factor[:, end] * (sign * day.band.slew_mw_min[end])
+        limit = partial(program.limit, names, knots=end, path=path.name, rarely_binds=True)
+        limit(drift + (swing - rising.allowance), high=high, scale=rising.scale)
+        limit(drift - (swing - falling.allowance), low=low, scale=falling.scale)
+
+
+class _Ramp(NamedTuple):
+    """One direction's limit in each period, in MW/min; NaN where there is none."""
+
+    limit: Floats
+    allowance: Expression | Floats
+    scale: Floats
+
+    @classmethod
+    def of(cls, day: Day, devices: Sequence[Flexible], key: str, status: OnOffStatus, live: Flags) -> "_Ramp":
+        ramp_mw_min = column(devices, key)
+        return cls(
+            limit=np.where(live[:, :-1] & live[:, 1:], ramp_mw_min, np.nan),
+            allowance=status.switching * np.fmax(column(devices, "p_min_mw") * 60 / day.period_s - ramp_mw_min, 0),
+            scale=np.nan_to_num(ramp_mw_min, nan=1.0),
+        )

@@ -53,7 +53,7 @@ def _with_balancing(grid: Snapshots, net_mw: Expression, all_units: Control) -> 
     day = grid.day
     model = grid.model
     path = grid.path
-    rows = np.flatnonzero(column(day.case.units, "balancing"))
+    rows = np.flatnonzero(model.reference)
     units = [day.case.units[row] for row in rows]
     output_mw = all_units.on(path)[rows][:, path.knots]
     scale_mw = power_scale_mw(day, units)
@@ -70,7 +70,7 @@ def _with_balancing(grid: Snapshots, net_mw: Expression, all_units: Control) -> 
         room = 0.0
     low_mw, high_mw = column(units, "p_min_mw"), column(units, "p_max_mw")
     room_mw = room * np.minimum(high_mw - low_mw, scale_mw)
-    names = channels("unit", units, "power_mw")
+    names = channels("unit", units, "asked_mw")
     grid.limit(names, output_mw, low=low_mw + room_mw, high=high_mw - room_mw, scale=scale_mw)
     return net_mw
 

@@ -42,6 +42,11 @@ class Battery(Element):
         return -(self.charge_max_mw or self.p_max_mw)
 
     @property
+    def falling_mw_min(self) -> float | None:
+        """It ramps alike both ways."""
+        return self.ramp_mw_min
+
+    @property
     def starting_mwh(self) -> float:
         """As given, or else in the middle of its range."""
         return (self.min_mwh + self.capacity_mwh) / 2 if self.initial_mwh is None else self.initial_mwh

@@ -25,6 +25,11 @@ class Flexible(Element):
 
     ordered: ClassVar[tuple[tuple[str, str], ...]] = (("p_min_mw", "p_max_mw"),)
 
+    @property
+    def falling_mw_min(self) -> float | None:
+        """How fast its power may fall."""
+        return self.ramp_mw_min
+
 
 def power_span(device: Flexible) -> Span:
     """The range of its power set-point."""

@@ -64,7 +64,7 @@ RENEWABLE = Kind(
     # The simulation writes this from the forecast and its error.
     conditions=(Condition("available_mw", group="available_mw", given=lambda site: None, scaled_by="cloud_front"),),
     bus="bus",
-    terminal=Terminal(feeds="renewables"),
+    terminal=Terminal(feeds="renewables", renewable=True),
     look=Look(
         "PV",
         Symbol("M-10-8H10V8H-10Z", "M-10 0H10M-3.3-8V8M3.3-8V8"),

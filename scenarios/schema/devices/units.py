@@ -9,7 +9,9 @@ from scenarios.schema.base import (
     Amount,
     Efficiency,
     Name,
+    Positive,
     Voltage,
+    from_percent,
     within,
 )
 from scenarios.schema.declaration import (
@@ -44,7 +46,9 @@ class Unit(Flexible):
     """A generating unit. With a `gas_node` it is gas-fired."""
 
     power_mw: VaryingAmount | None = None
+    ramp_down_mw_min: Positive | None = None
     balancing: bool = False
+    droop: Annotated[float, within(0.001, 0.5, "a fraction, not a percentage", from_percent)] | None = None
     vm_pu: Voltage = 1.0
     q_min_mvar: float | None = None
     q_max_mvar: float | None = None
@@ -64,6 +68,11 @@ class Unit(Flexible):
     on: VaryingFraction = ONE
 
     ordered = (*Flexible.ordered, ("q_min_mvar", "q_max_mvar"))
+
+    @property
+    def falling_mw_min(self) -> float | None:
+        """How fast its power may fall: Yan's (41), where `ramp_mw_min` is his (40)."""
+        return self.ramp_down_mw_min or self.ramp_mw_min
 
     @classmethod
     def conflicts(cls, given: set[str]) -> Iterator[str]:
@@ -99,7 +108,7 @@ POWER = Setpoint(
     span=power_span,
     group="unit_mw",
     judged_as="unit",
-    ramp=Ramp(),
+    ramp=Ramp(falling_mw_min=lambda unit: unit.ramp_down_mw_min),
     reserve=Reserve("Units", absorbs=-1, rating=lambda unit: unit.p_max_mw),
     automatic=lambda unit: unit.balancing,
     off_without="on",
@@ -119,7 +128,7 @@ def _limits(units: Sequence[Unit], case: Any) -> Iterator[Bound]:
     for unit in units:
         power, *ramps = POWER.bounds(unit)
         if unit.committable:
-            yield from committed_limits(power, ramps, case.time.step_s)
+            yield from committed_limits(unit, power, ramps, case.time.step_s)
         else:
             yield power._replace(quantity="asked_mw", low_reach="min_relief_mw") if unit.balancing else power
             yield from ramps
@@ -135,7 +144,7 @@ UNIT = Kind(
         Reading("asked_ramp_mw_min"),
     ),
     setpoints=(POWER, VOLTAGE),
-    state=("power_mw", "reactive_mvar", "wanted_mw", "fuel_share"),
+    state=("power_mw", "reactive_mvar", "wanted_mw", "fuel_share", "fuelled_mw"),
     limits=_limits,
     outage="trip",
     bus="bus",
