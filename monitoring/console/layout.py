@@ -29,16 +29,19 @@ def diagrams(case: Case) -> dict[str, Any]:
 
 def looks(case: Case) -> dict[str, Any]:
     """How to show each kind that the case has. Ready for JSON."""
-    return {kind.name: _look_body(kind.name, kind.look) for kind in KINDS if kind.look and kind.elements(case)}
+    return {kind.name: _look_body(case, kind, kind.look) for kind in KINDS if kind.look and kind.elements(case)}
 
 
-def _look_body(name: str, look: Look) -> dict[str, Any]:
-    symbols = {name: look.symbol, **look.variants}
+def _look_body(case: Case, kind: Kind, look: Look) -> dict[str, Any]:
+    types = {look.details(element).get("type") for element in kind.elements(case)}
+    symbols = {shape: symbol for shape, symbol in look.variants.items() if shape in types}
+    if look.symbol and types - symbols.keys():
+        symbols = {kind.name: look.symbol} | symbols
     return {
         "label": look.label,
         "main": look.main,
         "gas_caption": look.gas_caption,
-        "symbols": {shape: symbol._asdict() for shape, symbol in symbols.items() if symbol},
+        "symbols": {shape: symbol._asdict() for shape, symbol in symbols.items()},
     }
 
 

@@ -59,7 +59,9 @@ export const icon = (drawing, reach = 10) =>
 
 /** It lists the kinds of device that the case has. */
 export function showKey(parent, kinds) {
-  const drawn = Object.entries(kinds).filter(([name, { symbols }]) => name in symbols);
+  const drawn = Object.entries(kinds).flatMap(([name, { label, symbols }]) =>
+    Object.keys(symbols).map((shape) => [shape, shape === name ? label : shape]),
+  );
   const marks = [
     [1, "urgent"],
     [2, "violation"],
@@ -68,7 +70,7 @@ export function showKey(parent, kinds) {
     ["astray", "off set-point"],
   ];
   parent.append(
-    ...drawn.map(([name, { label }]) => html("span", {}, icon(symbol(name), 13), label)),
+    ...drawn.map(([shape, label]) => html("span", {}, icon(symbol(shape), 13), label)),
     html("span", {}, icon(tag("A"), 8), "same device in both"),
     ...marks.map(([name, text]) => html("span", {}, icon(mark(name)), text)),
   );

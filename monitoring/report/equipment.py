@@ -29,10 +29,13 @@ def _declared_charts(run: Run, section: str) -> list[Html]:
     content: list[Html] = []
     charts: list[Chart] = []
     for kind in (kind for kind in KINDS if kind.section == section):
-        channels = [c for one in kind.readings if one.charted for c in run.every(kind.name, one.quantity)]
+        quantities = [reading.quantity for reading in kind.readings if reading.charted]
+        channels = [channel for quantity in quantities for channel in run.every(kind.name, quantity)]
         if len(channels) > _MOST_CHARTS:
             content.append(note(f"Charted: {_MOST_CHARTS} of {len(channels):,}."))
-        charts += [limit_chart(run, channel, _title(channel)) for channel in channels[:_MOST_CHARTS]]
+        for channel in channels[:_MOST_CHARTS]:
+            title = f"{_title(channel)}: {quantity_name(channel).lower()}" if len(quantities) > 1 else _title(channel)
+            charts.append(limit_chart(run, channel, title))
     return [*content, small_multiples(charts)] if charts else []
 
 

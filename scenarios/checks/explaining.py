@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -50,12 +50,15 @@ def explain(error: ValidationError, raw: Any, model: type[BaseModel]) -> Iterato
 def _unknown_key(model: type[BaseModel], location: tuple[int | str, ...]) -> str:
     *parents, key = location
     if model is Case and parents and key in Case.model_fields and key != "name":
+        if get_origin(Case.model_fields[str(key)].annotation) is list:
+            return f"it belongs to the whole case, so write its heading as [[{key}]]"
         return "it belongs to the whole case, so move it above the first [table]"
     if model is Case and not parents:
         for table in ("gas", "voltage_control"):
             if key in _keys(model, [table]):
                 return f"it belongs in [{table}], so make it {table}.{key}"
-    return suggest(str(key), _keys(model, parents))
+    slips = getattr(_table_at(model, parents), "usual_slips", {})
+    return slips.get(key) or suggest(str(key), _keys(model, parents))
 
 
 def _expected(kind: str, value: Any, message: str) -> str:
@@ -79,9 +82,13 @@ def _where(raw: Any, location: tuple[int | str, ...]) -> str:
 
 def _keys(model: type[BaseModel], location: list[int | str]) -> list[str]:
     """The keys allowed in the table at `location`."""
+    return [spec.alias or name for name, spec in _table_at(model, location).model_fields.items()]
+
+
+def _table_at(model: type[BaseModel], location: list[int | str]) -> type[BaseModel]:
     for key in location:
         if isinstance(key, str) and key in model.model_fields:
             annotation = model.model_fields[key].annotation
             options = (annotation, *get_args(annotation))
             model = next((o for o in options if isinstance(o, type) and issubclass(o, BaseModel)), model)
-    return [spec.alias or name for name, spec in model.model_fields.items()]
+    return model

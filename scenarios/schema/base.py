@@ -24,6 +24,7 @@ class Table(BaseModel):
 
     one_of: ClassVar[tuple[str, ...]] = ()  # exactly one of these keys must be given
     ordered: ClassVar[tuple[tuple[str, str], ...]] = ()  # pairs of keys whose first may not be above the second
+    usual_slips: ClassVar[dict[str, str]] = {}  # the remedy for each unknown key whose nearest match would mislead
 
     @classmethod
     def conflicts(cls, given: set[str]) -> Iterator[str]:

@@ -102,6 +102,8 @@ def test_on_a_dead_bus_it_rests_and_keeps_its_level():
     [
         ({"bus": 9}, r"batteries\['cells'\].bus: no bus is named '9'"),
         ({"initial_mwh": 30.0}, r"initial_mwh \(30\) is above capacity_mwh \(20\)"),
+        ({"discharge_max_mw": 30.0}, "unknown key; write p_max_mw"),
+        ({"grid": {"batteries": []}}, r"write its heading as \[\[batteries\]\]"),
         ({"min_mwh": 20.0}, "leaves none of capacity_mwh"),
         ({"charge_efficiency": 95.0}, "did you mean 0.95"),
     ],
@@ -163,7 +165,12 @@ def test_on_demo_the_day_is_clean(demo, deviation):
 def test_the_report_draws_it_and_the_run_replays(demo, tmp_path):
     hcng_sim.run(*demo, seed=1, out=tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    for text in ("<h2>Batteries</h2>", "Battery cells", "With electrolysers and battery charging", "Level (MWh)"):
+    for text in (
+        "<h2>Batteries</h2>",
+        "Battery cells: level",
+        "With electrolysers and battery charging",
+        "Level (MWh)",
+    ):
         assert text in page
     assert re.search(r"Supplied: units .*, batteries \d", page)
     assert hcng_sim.replay(tmp_path)["identical"]

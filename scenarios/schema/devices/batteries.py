@@ -1,11 +1,12 @@
 """Grid batteries."""
 
-from typing import Self
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar, Self
 
 from pydantic import model_validator
 
 from scenarios.schema.base import Amount, Efficiency, Element, Name, Positive
-from scenarios.schema.declaration import Kind, Look, Ramp, Reading, Reserve, Setpoint, Store, Symbol, Terminal
+from scenarios.schema.declaration import Bound, Kind, Look, Ramp, Reading, Reserve, Setpoint, Store, Symbol, Terminal
 from scenarios.schema.profile import ZERO, Varying
 
 
@@ -27,6 +28,12 @@ class Battery(Element):
     power_mw: Varying = ZERO
 
     ordered = (("min_mwh", "initial_mwh"), ("initial_mwh", "capacity_mwh"))
+    usual_slips: ClassVar[dict[str, str]] = {
+        "max_mwh": "write capacity_mwh",
+        "discharge_max_mw": "write p_max_mw",
+        "p_min_mw": "write charge_max_mw, as a positive number",
+        "efficiency": "give charge_efficiency and discharge_efficiency, each for one way",
+    }
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:
@@ -67,6 +74,16 @@ POWER = Setpoint(
     reserve=Reserve("Batteries", absorbs=-1, rating=lambda battery: battery.p_max_mw),
     held_back_by=(CELLS.overflow, CELLS.shortage),
 )
+
+
+def _limits(batteries: Sequence[Battery], case: Any) -> Iterator[Bound]:
+    """The plant keeps the level in range. Its limit is there so that charts and the console show that range."""
+    for battery in batteries:
+        yield from POWER.bounds(battery)
+        yield from CELLS.bounds(battery)
+        yield Bound("store", battery.name, "level_mwh", battery.min_mwh, battery.capacity_mwh, battery.capacity_mwh)
+
+
 BATTERY = Kind(
     name="battery",
     table="batteries",
@@ -80,6 +97,7 @@ BATTERY = Kind(
     setpoints=(POWER,),
     stores=(CELLS,),
     state=("power_mw", "level_mwh"),
+    limits=_limits,
     outage="trip",
     bus="bus",
     terminal=Terminal(feeds="batteries", draws="battery charging"),
