@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import manual, misocp
+from benchmarks import manual, misocp, outages
 from benchmarks.common import FOLDER, markdown, plan_path
 from dispatch.bands import History, fit_band, sized
 from dispatch.settings import Settings
@@ -202,6 +202,15 @@ def misocp_rows(scope: Scope) -> Iterator[list[str]]:
     yield from json.loads(path.read_text(encoding="utf-8"))
 
 
+def outage_rows(scope: Scope) -> Iterator[list[str]]:
+    yield ["Case", "Outages", "Steps with a cut", "Largest imbalance, MW", "Beyond a range, MW", "Left dark"]
+    for name in scope.cases if scope.short else bundled_cases():
+        worst = outages.sweep(load_case(name), scope.plan(name, risk=0.05), pairs=3 if scope.short else 30)
+        imbalance_mw = max(worst.imbalance_as_set_mw, worst.imbalance_cut_mw)
+        figures = f"{imbalance_mw:.1e}", f"{worst.beyond_range_mw:g}", str(worst.left_dark)
+        yield [f"`{name}`", str(worst.outages), f"{worst.steps_cut:,} of {worst.steps:,}", *figures]
+
+
 def manual_rows(scope: Scope) -> Iterator[list[str]]:
     pages = manual.PAGES[:1] if scope.short else manual.PAGES
     return manual.rows(scope.folder / "manual", Path(os.environ["HCNG_REFERENCE_DATA"]), pages)
@@ -215,6 +224,7 @@ TABLES = {
     "certification": certification_rows,
     "ensembles": ensemble_rows,
     "kinds": kind_rows,
+    "outages": outage_rows,
     "misocp": misocp_rows,
     "manual": manual_rows,
 }

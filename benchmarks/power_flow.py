@@ -17,7 +17,6 @@ from plant_models.grid.network import PowerGrid, grid_model
 from plant_models.grid.terminals import Terminals
 from scenarios.loading import build_case
 from scenarios.schema.case import Case
-from scenarios.schema.devices.units import UNIT
 from scenarios.schema.profile import sample
 
 Solve = Callable[[float], Floats]  # from a load scale to each bus's voltage, per unit
@@ -82,7 +81,8 @@ def with_plant(network: str, reactive_limits: bool) -> Solve:
     case = _case(network, reactive_limits)
     terminals = Terminals(case)
     terminals.units["vm_pu"] = [unit.vm_pu for unit in case.units]
-    terminals.readings[UNIT]["power_mw"] = sample((unit.power_mw for unit in case.units), np.zeros(1))[:, 0]
+    terminals.units["low_mw"], terminals.units["high_mw"] = -np.inf, np.inf  # as for the other solvers
+    terminals.units["set_mw"] = sample((unit.power_mw for unit in case.units), np.zeros(1))[:, 0]
     scale = np.ones(1)
     grid = PowerGrid(case, terminals, scale)
     grid.switch(*_all_on(case))
@@ -90,7 +90,8 @@ def with_plant(network: str, reactive_limits: bool) -> Solve:
 
     def solve(load_scale: float) -> Floats:
         scale[0] = load_scale
-        if not grid.step():
+        grid.step()
+        if grid.cuts:
             raise RuntimeError(f"the plant found no solution on {network}")
         return vm_pu
 

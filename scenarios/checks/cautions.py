@@ -186,10 +186,12 @@ def _grid_islands(case: Case) -> Iterator[str]:
         buses, labels = set(island), [grid.buses[name] for name in island]
         units, load_mw = [unit for unit in case.units if unit.bus in buses], _total_mw(grid.net.load, labels)
         if not any(unit.balancing for unit in units):
+            outcome = "its largest unit must balance it" if units else f"{load_mw:.4g} MW of load there is lost"
             yield (
-                f"grid: no balancing unit reaches bus {_named(island)}, so {load_mw:.4g} MW of load there is lost; "
+                f"grid: no balancing unit reaches bus {_named(island)}, so {outcome}; "
                 "put a branch to the rest in service, or add a unit with balancing = true"
             )
+        if not units:
             continue
         forecasts = [site.forecast_mw for site in case.renewables if site.bus in buses]
         time_s = _times_s(case, [case.grid.load_scale, *forecasts])

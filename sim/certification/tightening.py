@@ -3,7 +3,7 @@
 import logging
 import time
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -68,7 +68,8 @@ def certify(case: Case, planner: Planner, plan: Plan) -> Plan:
     trial = try_plan(case, plan)
     rounds = 0
     while trial.broken and rounds < _MOST_ROUNDS and not (_shed(plan) and trial.kinds_broken == {"unserved"}):
-        wider = _widen(margins, planner, trial, plan.outlook.knots_s[1])
+        widen = partial(_widen, margins, planner, trial, plan.outlook.knots_s[1])
+        wider = widen(_WORTH_A_MARGIN) or widen(0.0)  # the least excess of a balancing unit sheds load
         log.info("Tightening limits (%d), since %s", len(wider), trial.broken[0])
         if not wider or not (tighter := planner.tighten(margins | wider)):
             break
@@ -126,16 +127,16 @@ def _excess_by_period(simulation: Simulation, knots_s: Floats) -> Floats:
 
 
 def _widen(
-    margins: dict[tuple[str, int], Floats], planner: Planner, trial: Trial, period_s: float
+    margins: dict[tuple[str, int], Floats], planner: Planner, trial: Trial, period_s: float, worth: float
 ) -> dict[tuple[str, int], Floats]:
     """The margins that must grow. The planner may not have seen itself at the limit at all, so a margin is what it
-    believed to be left, plus the excess, at both ends of each period that broke.
+    believed to be left, plus the excess, at both ends of each period with an excess above `worth` of the tolerance.
     """
     headroom = planner.headroom()
     wider: dict[tuple[str, int], Floats] = {}
     for limit, excess in zip(trial.limits, trial.excess, strict=True):
         key = limit.channel.name, limit.side
-        periods = np.flatnonzero(excess > _WORTH_A_MARGIN * limit.tolerance)
+        periods = np.flatnonzero(excess > worth * limit.tolerance)
         if turned_away := _TURNED_AWAY.get((limit.channel.kind, limit.channel.quantity)):
             store, side = turned_away
             key = limit.channel._replace(quantity=store.level).name, side
