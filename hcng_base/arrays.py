@@ -37,3 +37,10 @@ def field(elements: Any, name: str, default: float = np.nan) -> Floats:
     """One attribute of every element, with `default` where it was left out."""
     values = (getattr(element, name) for element in elements)
     return np.array([default if value is None else value for value in values], float)
+
+
+def widened(values: Floats, width: int) -> Floats:
+    """A copy with `width` columns, of which those that were added are NaN."""
+    wide = np.full((*values.shape[:-1], width), np.nan)
+    wide[..., : values.shape[-1]] = values
+    return wide

@@ -1,11 +1,13 @@
 """What a run shows of itself: a frame of named readings at each step, and the violations in it."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from hcng_base.arrays import Floats
 from plant_models.channels import Channel, Channels
+from scenarios.schema.case import UnservedValues
 
 KINDS = (
     *("branch", "voltage", "unit", "ramp", "reserve", "store"),
@@ -13,6 +15,11 @@ KINDS = (
 )
 UPPER = 1
 LOWER = -1
+# Of the plant, its channels and its limits. A release that changes any of them for a released case raises this number,
+# and lists any correction in docs/replay.md. Released channels keep their places, and new ones follow them.
+REVISION = 2
+# Unserved power is the sum of these: cut off or shed on order, and shed for lack of supply or of a power flow.
+UNSERVED_POWER = (Channel("system", "grid", "lost_load_mw"), Channel("system", "plant", "shortfall_mw"))
 
 
 class Limit(NamedTuple):
@@ -24,6 +31,27 @@ class Limit(NamedTuple):
     bound: float
     tolerance: float
     reach: Channel | None = None  # moves the bound outwards by its own value, as a reserve does
+
+
+def plant_limits(limits: Sequence[Limit]) -> list[Limit]:
+    """Those that are on the plant itself, and not on a command.
+
+    Any useful override leaves the plan's reserve, and a typed value asks for a step that the device then ramps to. And
+    a command beyond a device's range could be "cured" by typing in the value at which it already saturates. Only a
+    balancing unit's ramp counts. Such a unit takes no command, so its range is on another of its powers.
+    """
+    balancing = {
+        limit.channel[:2]
+        for limit in limits
+        if limit.kind == limit.channel.kind == "unit" and limit.channel.quantity in ("asked_mw", "power_mw")
+    }
+
+    def is_on_plant(limit: Limit) -> bool:
+        if limit.kind == "ramp":
+            return limit.channel[:2] in balancing
+        return limit.kind != "reserve" and not limit.channel.quantity.startswith("commanded_")
+
+    return list(filter(is_on_plant, limits))
 
 
 class Violation(NamedTuple):
@@ -38,9 +66,20 @@ class Violation(NamedTuple):
     limit: float
 
 
-def steps_of(violation: Violation, step_s: int) -> int:
-    """How many steps a violation that has ended lasted. Frame 0 is not a step."""
-    return (violation.end_s - max(violation.start_s, step_s)) // step_s + 1 if violation.end_s else 0
+def steps_beyond(violations: Iterable[Violation], step_s: int) -> Counter[tuple[str, str]]:
+    """By kind and channel, the steps that the violations that have ended cover. Frame 0 is not a step.
+
+    An unknown reading breaks both its upper and its lower limit, but its step counts once.
+    """
+    steps: Counter[tuple[str, str]] = Counter()
+    counted_to_s: dict[tuple[str, str], int] = {}
+    for violation in sorted(violations, key=lambda violation: violation.start_s):
+        key = violation.kind, violation.channel
+        after_s = max(violation.start_s - step_s, counted_to_s.get(key, 0))
+        if violation.end_s is not None and violation.end_s > after_s:
+            steps[key] += (violation.end_s - after_s) // step_s
+            counted_to_s[key] = violation.end_s
+    return steps
 
 
 class Values(Mapping[str, float]):
@@ -94,17 +133,31 @@ class RunInfo:
     risk: float | None  # what the plan promises, if there is one
     channels: Channels
     limits: list[Limit]
+    unserved_values: UnservedValues = field(default_factory=UnservedValues)
+    revision: int = REVISION
 
     def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "channels": list(self.channels), "limits": [limit._asdict() for limit in self.limits]}
+        """Ready for JSON."""
+        return vars(self) | {
+            "channels": list(self.channels),
+            "limits": [limit._asdict() for limit in self.limits],
+            "unserved_values": self.unserved_values.model_dump(),
+        }
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "RunInfo":
+        """The reverse of `to_dict`. The first release stored neither its revision nor values of unserved energy."""
         limits = [
             Limit(**{**row, "channel": Channel(*row["channel"]), "reach": row["reach"] and Channel(*row["reach"])})
             for row in data["limits"]
         ]
-        return cls(**{**data, "channels": Channels(Channel(*row) for row in data["channels"]), "limits": limits})
+        read: dict[str, Any] = {
+            "channels": Channels(Channel(*row) for row in data["channels"]),
+            "limits": limits,
+            "unserved_values": UnservedValues.model_validate(data.get("unserved_values", {})),
+            "revision": int(data.get("revision", 1)),
+        }
+        return cls(**(data | read))
 
 
 class Health(NamedTuple):

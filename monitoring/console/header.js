@@ -14,7 +14,7 @@ function figures({ plant }) {
     [Math.min(...bar), Math.max(...bar)].map((end) => number(end, Math.max(...bar) < 10 ? 2 : 0)).join("–");
   const loading = (channel) => (100 * plant.value(channel)) / plant.bound(channel, "upper");
   const rated = plant.every("branch", "flow_mva").filter((channel) => channel.limits.length);
-  const unserved = [...plant.every("system", "lost_load_mw"), ...plant.every("system", "unserved_gas_mw")];
+  const unserved = ["lost_load_mw", "shortfall_mw", "unserved_gas_mw"].flatMap((part) => plant.every("system", part));
   return [
     ["Grid load", plant.every("system", "load_mw"), megawatts],
     ["Renewables", plant.every("renewable", "power_mw"), megawatts],
@@ -22,7 +22,7 @@ function figures({ plant }) {
     ["Highest HVF", plant.every("node", "hvf"), (channels) => `${number(100 * Math.max(...values(channels)), 1)} %`],
     ["Pressures", plant.every("node", "pressure_bar"), (channels) => `${spread(values(channels))} bar`],
     ["Line pack", plant.every("pipe", "linepack_kg"), (channels) => `${number(total(channels) / 1e3)} t`],
-    ["Unserved", unserved, megawatts],
+    ["Unserved", unserved, (channels) => (values(channels).length < channels.length ? "Unknown" : megawatts(channels))],
   ].filter(([, channels]) => channels.length);
 }
 

@@ -79,9 +79,14 @@ class Alarms:
         self._last_id = 0
         self.listed: tuple[Alarm, ...] = ()
 
-    def observe(self, frame: Frame) -> None:
-        """Raise, worsen or clear the alarm of each limit whose level has changed in this frame."""
+    def observe(self, frame: Frame, width: int | None = None) -> None:
+        """Raise, worsen or clear the alarm of each limit whose level has changed in this frame.
+
+        With a `width`, only so many leading channels were recorded, and the others raise no alarm.
+        """
         levels = self._levels_of(frame)
+        if width is not None:
+            levels[np.maximum(self._place, self._reach) >= width] = NORMAL
         changed = np.flatnonzero(levels != self._levels)
         if not len(changed):
             return

@@ -30,15 +30,25 @@ def _plain_label(criterion: str) -> str:
     return f"the {criterion} limit"
 
 
+def _is_unknown(summary: Mapping[str, Any], key: str) -> bool:
+    return summary[key] is None or key in summary.get("unknown_steps", {})
+
+
 def checks(
     summary: Mapping[str, Any], limits: Mapping[str, float], label: Callable[[str], str] = _plain_label
 ) -> list[Check]:
-    """A value equal to its limit passes. A run that stopped early fails, whatever it had scored by then."""
+    """A value equal to its limit passes. A run that stopped early fails, and so does a figure that is unknown."""
     complete = bool(summary["complete"])
     found = [
         Check("complete", complete, f"the run {'ended' if complete else 'stopped'} after {summary['steps']} steps")
     ]
     for name, limit in limits.items():
+        if unknown := [key for key in _MEASURES[name] if _is_unknown(summary, key)]:
+            steps = summary.get("unknown_steps", {}).get(unknown[0])
+            when = f" in {steps} of the steps" if steps else ""
+            message = f"{unknown[0]} is unknown{when}, so it cannot be shown to be within {label(name)} {limit:g}"
+            found.append(Check(name, False, message))
+            continue
         value = sum(summary[key] for key in _MEASURES[name])
         passed = bool(value <= limit)
         relation = f"{'within' if passed else 'above'} {label(name)} {limit:g}"

@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from hcng_base.arrays import Floats
 from hcng_base.files import replacing, writing
 from monitoring.frames import Frame, Observer, RunInfo, Violation
-from monitoring.records.recording import RAW_FRAMES, RUN_FORMAT, Recording, raw_groups
+from monitoring.records.recording import RAW_FRAMES, RUN_FORMAT, Recording, Stage, raw_groups
 from monitoring.records.tables import csv_line, write_csv, write_json
 
 _FLUSH_S = 0.25
@@ -48,9 +48,14 @@ class Recorder(Observer):
             (self._folder / "frames.parquet").unlink(missing_ok=True)  # an earlier run's must not pass for this one's
             (self._folder / RAW_FRAMES).write_bytes(b"")
         write_csv(self._folder / "violations.csv", _VIOLATION_COLUMNS, [])
-        about = {"format": RUN_FORMAT, "settings": self._settings, "info": self._info.to_dict()}
-        write_json(self._folder / "run.json", about, indent=None)  # last, so that a folder that has it is whole
+        self._describe([])  # last, so that a folder that has a run.json is whole
         return -1
+
+    def _describe(self, stages: Sequence[Stage]) -> None:
+        about = {"format": RUN_FORMAT, "settings": self._settings, "info": self._info.to_dict()}
+        if stages:
+            about["stages"] = [{"last_step": stage.last_step, "info": stage.info.to_dict()} for stage in stages]
+        write_json(self._folder / "run.json", about, indent=None)
 
     def observe(self, frame: Frame) -> None:
         """Add a frame and the violations that ended in it. They are flushed a few times a second."""
@@ -96,12 +101,16 @@ class Recorder(Observer):
 class ResumingRecorder(Recorder):
     """Continues a recording, after adding the `unrecorded` frames. `ended` replaces its violations.
 
+    An earlier release's folder takes this release's channels and limits, and its own are kept among the `stages`.
     Wherever `start` is cut short, the folder still holds every frame that it had.
     """
 
-    def __init__(self, recording: Recording, unrecorded: Sequence[Floats], ended: Sequence[Violation]) -> None:
+    def __init__(
+        self, recording: Recording, stages: Sequence[Stage], unrecorded: Sequence[Floats], ended: Sequence[Violation]
+    ) -> None:
         super().__init__(Path(recording.folder), recording.settings)
         self._recording = recording
+        self._stages = stages
         self._unrecorded = unrecorded
         self._ended = ended
 
@@ -109,6 +118,11 @@ class ResumingRecorder(Recorder):
         folder = self._folder
         frames = self._recording.count_frames()
         write_json(folder / "summary.json", {"complete": False})
+        if self._recording.info.revision < self._info.revision:
+            if (folder / RAW_FRAMES).is_file():  # only Parquet names its channels, and so reads under either run.json
+                _pack_frames(folder, self._recording.info)
+            self._describe(self._stages)
+            self._recording = Recording.open(folder)
         with writing(folder):
             if not (folder / RAW_FRAMES).is_file():
                 with replacing(folder / RAW_FRAMES, "frames") as draft, draft.open("wb") as file:

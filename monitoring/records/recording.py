@@ -3,21 +3,22 @@
 import csv
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from hcng_base.arrays import Floats
+from hcng_base.arrays import Floats, widened
 from hcng_base.errors import InputError
 from hcng_base.files import read_versioned
-from monitoring.frames import RunInfo, Violation
+from monitoring.frames import REVISION, RunInfo, Violation
 
-RUN_FORMAT = 1
+RUN_FORMAT = 2  # adds the revision, the values of unserved energy and the stages
 RAW_FRAMES = "frames.f64"
 _GROUP_BYTES = 16 << 20  # about a day of belgium118, so that a longer run needs no more memory
 _FEWEST_GROUP_ROWS = 1500  # every group costs a fixed time for each column
@@ -34,13 +35,21 @@ def raw_groups(path: Path, width: int) -> Iterator[Floats]:
             yield np.fromfile(file, count=rows * width).reshape(rows, width)
 
 
+class Stage(NamedTuple):
+    """The frames up to `last_step` came from an earlier release, with the channels and limits of `info`."""
+
+    last_step: int
+    info: RunInfo
+
+
 @dataclass(frozen=True)
 class Recording:
-    """A run's folder, finished or not."""
+    """A run's folder, finished or not. It has `stages` if one release began the run and a later one resumed it."""
 
     folder: Path
     info: RunInfo
     settings: dict[str, Any]
+    stages: list[Stage] = field(default_factory=list)
 
     @classmethod
     def open(cls, folder: str | Path) -> "Recording":
@@ -50,9 +59,23 @@ class Recording:
             raise InputError(f"{folder}: holds no run.json, so it is not a run's folder; give the folder of a run")
         about = read_versioned(path, "a run's description", RUN_FORMAT)
         try:
-            return cls(Path(folder), RunInfo.from_dict(about["info"]), about["settings"])
-        except (KeyError, TypeError):
+            stages = [Stage(int(it["last_step"]), RunInfo.from_dict(it["info"])) for it in about.get("stages", [])]
+            return cls(Path(folder), RunInfo.from_dict(about["info"]), about["settings"], stages)
+        except (KeyError, TypeError, ValueError):
             raise InputError(f"{path}: is damaged; restore it from a copy, or run again") from None
+
+    @property
+    def from_earlier_release(self) -> bool:
+        """Whether an earlier release computed any of the frames."""
+        return self.info_at(0).revision < REVISION
+
+    def info_at(self, step: int) -> RunInfo:
+        """The channels and limits with which a step was recorded. Any later channel is NaN in its frame."""
+        return next((stage.info for stage in self.stages if step <= stage.last_step), self.info)
+
+    def vectors(self) -> Iterator[Floats]:
+        """The values of each frame, from step 0 on."""
+        return chain.from_iterable(map(np.ascontiguousarray, self.groups()))
 
     def groups(self) -> Iterator[Floats]:
         """The frames in order, a bounded number of rows at a time."""
@@ -63,12 +86,15 @@ class Recording:
             return
         try:
             with pq.ParquetFile(packed) as file:
-                if file.schema_arrow.names[1:] != self.info.channels.names:
+                described = [self.info, *(stage.info for stage in self.stages)]  # `resume` may not have widened it yet
+                if file.schema_arrow.names[1:] not in [info.channels.names for info in described]:
                     raise InputError(
                         f"{packed}: has other channels than run.json; restore it from a copy, or run again"
                     )
                 for k in range(file.num_row_groups):
-                    yield np.column_stack([column.to_numpy() for column in file.read_row_group(k).columns[1:]])
+                    rows = np.column_stack([column.to_numpy() for column in file.read_row_group(k).columns[1:]])
+                    width = len(self.info.channels)
+                    yield rows if rows.shape[1] == width else widened(rows, width)
         except (OSError, pa.ArrowException) as error:
             raise InputError(f"{packed}: cannot be read ({error}); restore it from a copy, or run again") from None
 

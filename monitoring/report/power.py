@@ -4,6 +4,7 @@ from itertools import cycle
 
 import numpy as np
 
+from monitoring.frames import UNSERVED_POWER
 from monitoring.report.charts import (
     ALARM,
     DARK,
@@ -25,7 +26,7 @@ from monitoring.report.wording import count, duration, number
 from plant_models.channels import Channel
 from scenarios.schema.registry import KINDS
 
-_LOAD, _LOSSES, _LOST = (Channel("system", "grid", f"{what}_mw") for what in ("load", "losses", "lost_load"))
+_LOAD, _LOSSES = (Channel("system", "grid", f"{what}_mw") for what in ("load", "losses"))
 _RENEWABLES, _AVAILABLE = total("renewable", "power_mw"), total("renewable", "available_mw")
 _FORECAST = Channel("system", "renewables", "forecast_mw")
 _SUPPLY_COLOURS = (MID, LIGHT, DARK, PLANNED)
@@ -57,8 +58,8 @@ def balance_section(run: Run) -> Section:
     ]
     if _curtailed_mwh(run):
         layers.append(stacked("Curtailed", curves.mean(_AVAILABLE) - curves.mean(_RENEWABLES), PALE))
-    if curves.sum(_LOST) > 0:
-        layers.append(stacked("Load cut off", curves.mean(_LOST), ALARM))
+    if _unserved_mwh(run):
+        layers.append(stacked("Unserved", np.sum([curves.mean(part) for part in UNSERVED_POWER], axis=0), ALARM))
     load_mw = curves.mean(_LOAD) + curves.mean(_LOSSES)
     layers.append(line("Load and losses", load_mw))
     if demands:
@@ -73,6 +74,10 @@ def balance_section(run: Run) -> Section:
         ]
         charts.append(Chart("Renewables", "Power (MW)", run.axis, output))
     return Section("Power balance", [_energies(run, supplies, demands), side_by_side(charts)])
+
+
+def _unserved_mwh(run: Run) -> float:
+    return round(sum(map(run.energy_mwh, UNSERVED_POWER)), 4)
 
 
 def _curtailed_mwh(run: Run) -> float:
@@ -92,11 +97,13 @@ def _energies(run: Run, supplies: dict[str, Channel], demands: dict[str, Channel
         }
     )
     curtailed_mwh = _curtailed_mwh(run)
+    unserved_mwh = _unserved_mwh(run)
     return note(
         f"Supplied: {listed(supplies)}.",
         f"Used: {listed({'load': _LOAD, **demands, 'losses': _LOSSES})}.",
         f"The load includes {within_load}." if within_load else "",
         f"Curtailed: {number(curtailed_mwh, 'MWh')}." if curtailed_mwh else "",
+        f"Unserved: {number(unserved_mwh, 'MWh')}." if unserved_mwh else "",
     )
 
 

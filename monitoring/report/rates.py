@@ -73,6 +73,11 @@ def rate_tiles(summary: Summary) -> Iterator[Html]:
     yield rate_tile("With the error in the band", summary, "in_band_violation_rate", above=risk)
     if summary["cost"] is not None:
         yield tile("Mean cost of a day", number(summary["cost"]), f"planned {number(summary['planned_cost'])}")
+        for label, key, unit, detail in (
+            ("Unserved cost", "unserved_cost", "", "a day, on top of the cost, at the case's values"),
+            ("Beyond the plant's limits", "plant_violation_minutes", "min", "a day, added up over the limits"),
+        ):
+            yield tile(label, "Unknown" if summary[key] is None else number(summary[key], unit), detail)
 
 
 def bars(name: str, values: Sequence[float] | Floats, colour: str = MID, **more: Any) -> Layer:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hcng_base.arrays import Floats
 from monitoring.frames import Limit, Violation
-from monitoring.limits.judge import Judge
+from monitoring.records.judging import full_summary, judge_again
 from monitoring.records.recording import Recording
 from monitoring.report.charts import clock_axis
 from monitoring.report.curves import Curves
@@ -55,7 +55,7 @@ class Run:
         self.info = info = recording.info
         self.settings = recording.settings
         if "steps" in recording.summary:
-            self.summary, self.violations = recording.summary, recording.violations
+            self.summary, self.violations = full_summary(recording), recording.violations
             self.frames = self.summary["steps"] + 1
         else:
             self.summary, self.violations, self.frames = _judge_again(recording)
@@ -65,6 +65,10 @@ class Run:
         self.limits: dict[Channel, list[Limit]] = defaultdict(list)
         for limit in info.limits:
             self.limits[limit.channel].append(limit)
+        self.stages = recording.stages
+        for stage in reversed(self.stages):  # a limit that has moved since still judged the steps of its stage
+            for limit in [limit for limit in stage.info.limits if limit.channel not in self.limits]:
+                self.limits[limit.channel].append(limit)
         self._members: dict[Channel, list[Channel]] = defaultdict(list)
         for channel in info.channels:
             self._members[total(channel.kind, channel.quantity)].append(channel)
@@ -86,8 +90,9 @@ class Run:
     def _read(self, recording: Recording) -> Curves:
         places = self.info.channels.places
         broken = {violation.channel for violation in self.violations}
-        broken |= {limit.reach.name for limit in self.info.limits if limit.reach and limit.channel.name in broken}
-        watched = broken | {limit.channel.name for limit in self.info.limits if limit.channel.quantity in QUALITY}
+        limits = [limit for its_limits in self.limits.values() for limit in its_limits]
+        broken |= {limit.reach.name for limit in limits if limit.reach and limit.channel.name in broken}
+        watched = broken | {limit.channel.name for limit in limits if limit.channel.quantity in QUALITY}
         kept = [channel for channel in self.info.channels if _always_kept(channel) or channel.name in watched]
         kept_places = [places[channel.name] for channel in kept]
         totals = {key: [places[c.name] for c in them] for key, them in self._members.items() if _totalled(key)}
@@ -112,11 +117,6 @@ class Run:
 
 def _judge_again(recording: Recording) -> tuple[dict[str, Any], list[Violation], int]:
     """The summary, violations and number of frames of a killed run, which recorded no score and no open violation."""
-    judge, frames = Judge(recording.info), 0
-    ended: list[Violation] = []
-    for rows in recording.groups():
-        for vector in np.ascontiguousarray(rows):
-            ended += (event for event in judge.frame(vector, frames).events if event.end_s is not None)
-            frames += 1
+    judge, ended, frames = judge_again(recording.info, recording.stages, recording.vectors())
     steps = max(frames - 1, 0)
     return judge.summary(steps), ended + judge.open_violations(steps), frames

@@ -14,7 +14,7 @@ from monitoring.report.power import balance_section, commitment_section, grid_se
 from monitoring.report.reserves import error_section
 from monitoring.report.run import Run
 from monitoring.report.violations import kind_name, violations_section, worst_hour
-from monitoring.report.wording import count, duration, number, percent
+from monitoring.report.wording import count, duration, number, percent, unserved_values
 
 _SECTIONS = (
     *(violations_section, balance_section, commitment_section, error_section, hvf_section, quality_section),
@@ -72,23 +72,33 @@ def _figures(run: Run) -> Iterator[Html]:
     if rate and run.end_s > 3600:
         start_s, share = worst_hour(run)
         yield tile("Worst hour", percent(share), f"of its steps, from {run.clock_time(start_s)}")
+    minutes = summary["plant_violation_minutes"]
+    yield tile("Beyond the plant's limits", number(minutes, "min"), "added up over the limits", abnormal=minutes > 0)
     if nodes := run.every("node", "hvf"):
         richest = max(nodes, key=lambda node: run.curves.extremes(node)[1])
         caps = "".join(f"; cap {percent(limit.bound)}" for limit in run.limits[richest])
         where = f"at node {richest.element}{caps}" if summary["max_hvf"] > 0 else "no hydrogen"
         yield tile("Highest HVF", percent(summary["max_hvf"], 4), where, abnormal=is_broken(run, richest))
-        yield _unserved("Unserved gas", summary["unserved_gas_mwh"], "to loads and gas-fired units")
+        yield _unserved(run, "gas", "to loads and gas-fired units")
     if run.every("bus", "vm_pu"):
-        yield _unserved("Unserved power", summary["unserved_power_mwh"], "load cut off, and shortfall")
+        yield _unserved(run, "power", "load cut off or shed")
     if "unserved_heat_mwh" in summary:
-        yield _unserved("Unserved heat", summary["unserved_heat_mwh"], "at the hubs")
+        yield _unserved(run, "heat", "at the hubs")
     if "co2_t" in summary:
         yield tile("CO2", number(summary["co2_t"], "t"), "emitted, less any taken up")
     yield tile("Cost", number(summary["cost"]), "as priced in the case" if risk is None else "reserves included")
+    cost = summary["unserved_cost"]
+    detail = f"on top of the cost, at {unserved_values(run.info)}; load shed on order is in the cost"
+    yield tile("Unserved cost", "Unknown" if cost is None else number(cost), detail, abnormal=cost is None or cost >= 1)
 
 
-def _unserved(label: str, energy_mwh: float, detail: str) -> Html:
-    return tile(label, number(energy_mwh, "MWh", 3), detail, abnormal=round(energy_mwh, 4) > 0)
+def _unserved(run: Run, carrier: str, detail: str) -> Html:
+    key = f"unserved_{carrier}_mwh"
+    energy_mwh = run.summary[key]
+    text = number(energy_mwh, "MWh", 3)
+    if unknown_steps := run.summary["unknown_steps"].get(key):
+        return tile(f"Unserved {carrier}", f"≥ {text}", f"unknown in {count(unknown_steps, 'step')}", abnormal=True)
+    return tile(f"Unserved {carrier}", text, detail, abnormal=round(energy_mwh, 4) > 0)
 
 
 def _about(run: Run) -> Section:
@@ -97,6 +107,9 @@ def _about(run: Run) -> Section:
         "Run": info.run_id,
         "Recorded": f"{count(len(info.channels), 'channel')}, {count(len(info.limits), 'limit')}",
     }
+    if run.stages:
+        until = run.clock_time(run.stages[-1].last_step * info.step_s)
+        facts["Earlier release"] = f"Computed and judged the steps up to {until}"
     if summary.get("step_time_s"):
         facts["Wall time of a step"] = number(1000 * summary["step_time_s"], "ms", 3)
     if summary.get("fallback_steps"):

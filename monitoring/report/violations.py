@@ -68,7 +68,7 @@ def _last_s(violation: Violation) -> int:
 
 def _worst_episodes(run: Run) -> list[Violation]:
     """Each channel's worst, by its excess in tolerances. The kinds take turns, the most often broken first."""
-    tolerances = {limit.channel.name: limit.tolerance for limit in run.info.limits}
+    tolerances = {limit.channel.name: limit.tolerance for limits in run.limits.values() for limit in limits}
 
     def severity(violation: Violation) -> tuple[float, int]:
         excess = abs(violation.worst - violation.limit) / max(tolerances[violation.channel], 1e-9)

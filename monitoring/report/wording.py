@@ -2,6 +2,8 @@
 
 from math import floor, isfinite, log10
 
+from monitoring.frames import RunInfo
+
 DAY_S = 86_400
 _NO_BREAK = "\u00a0"
 
@@ -42,3 +44,15 @@ def clock_time(time_s: int, *, with_day: bool = False) -> str:
     day, rest_s = divmod(time_s, DAY_S) if with_day else (0, time_s)
     text = f"{rest_s // 3600:02}:{rest_s // 60 % 60:02}" + (f":{rest_s % 60:02}" if rest_s % 60 else "")
     return f"day {day + 1}, {text}" if with_day else text
+
+
+def unserved_values(info: RunInfo) -> str:
+    """The values of the carriers that a run has, as in "10,000 per MWh of power, 1,000 per MWh of gas"."""
+    kinds = {channel.kind for channel in info.channels}
+    values = info.unserved_values
+    carriers = (
+        ("bus", "power", values.power_per_mwh),
+        ("node", "gas", values.gas_per_mwh),
+        ("hub", "heat", values.heat_per_mwh),
+    )
+    return ", ".join(f"{value:,.10g} per MWh of {carrier}" for kind, carrier, value in carriers if kind in kinds)

@@ -62,6 +62,14 @@ class Tolerances(Table):
     rating_fraction: Fraction = 0.005
 
 
+class UnservedValues(Table):
+    """What a MWh costs those who go without it unasked. The defaults are round assumptions, for a case in euros."""
+
+    power_per_mwh: Amount = 10_000.0
+    gas_per_mwh: Amount = 1_000.0
+    heat_per_mwh: Amount = 1_000.0
+
+
 class Case(Table):
     """A coupled system and the day that it faces. Get one from `load_case`."""
 
@@ -80,6 +88,7 @@ class Case(Table):
     voltage_control: VoltageControl | None = None
     uncertainty: Uncertainty = Uncertainty()
     tolerances: Tolerances = Tolerances()
+    unserved: UnservedValues = UnservedValues()
     events: list[Event] = Field(default=[])
     sensors: list[Sensor] = Field(default=[])
     _network: Any = PrivateAttr(default=None)
@@ -109,7 +118,7 @@ class Case(Table):
     @property
     def fingerprint(self) -> str:
         """Identifies all that a plan depends on. Defaults are left out, so that new optional keys do not alter it."""
-        ignored: Any = {"name": True, "description": True, "tolerances": True, "time": {"step_s"}}
+        ignored: Any = {"name": True, "description": True, "tolerances": True, "unserved": True, "time": {"step_s"}}
         ignored |= dict.fromkeys(SCRIPT_KEYS, True)
         ignored["grid"] = {"network", "network_text"}  # the digest stands for them
         ignored["gas"] = {"nodes": {"__all__": {"x", "y"}}}  # they only place a node on the map

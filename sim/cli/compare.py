@@ -23,6 +23,10 @@ def compare(
     print(json.dumps(result) if as_json else "\n".join([f"A is {a}, B is {b}", *_lines(result)]))
 
 
+def _cell(value: float | None, spec: str) -> str:
+    return ("unknown" if value is None else format(value, spec)).rjust(14)
+
+
 def _lines(result: dict[str, Any]) -> Iterator[str]:
     differences = "; ".join(result["disturbance_differences"])
     yield f"The disturbance was NOT the same: {differences}" if differences else "The disturbance was the same"
@@ -31,8 +35,10 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
     }
     yield f"  {'':<26}{'A':>14}{'B':>14}{'B - A':>14}"
     for label, row in (result["scores"] | kinds).items():
-        spec = ",.0f" if max(abs(row["a"]), abs(row["b"])) >= 1000 else ".4g"
-        yield f"  {label:<26}{row['a']:>14{spec}}{row['b']:>14{spec}}{row['change']:>+14{spec}}"
+        spec = ",.0f" if max(abs(row["a"] or 0), abs(row["b"] or 0)) >= 1000 else ".4g"
+        cells = (_cell(row["a"], spec), _cell(row["b"], spec), _cell(row["change"], f"+{spec}"))
+        yield f"  {label:<26}{''.join(cells)}"
+    yield from result["cautions"]
     if result["first_difference_s"] is not None:
         yield f"The frames first differ at {result['first_difference_s']} s. Largest gaps, for their channels' size:"
         yield from (f"  {name}: {row['gap']:.4g} at {row['time_s']} s" for name, row in result["largest_gaps"].items())

@@ -1,12 +1,13 @@
 """The short summaries of a plan and of a run that the terminal shows."""
 
-from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from dispatch.plan import Plan, Search
-from monitoring.frames import steps_of
+from monitoring.frames import steps_beyond
 from monitoring.records.recording import Recording
+from monitoring.report.wording import unserved_values
 
 _LISTED = 5
 
@@ -75,6 +76,20 @@ def _conic_lines(plan: Plan) -> Iterator[str]:
         yield row("Lower bound", f"{bound.cost:,.0f}{gap}, for {bound.model}")
 
 
+def _cost_lines(summary: dict[str, Any], values: str) -> Iterator[str]:
+    cost = summary["cost"]
+    unserved_cost = summary["unserved_cost"]
+    yield row("Cost", f"{cost:,.0f}")
+    if unserved_cost is None:
+        yield row("", "the cost of unserved energy is unknown")
+    elif round(unserved_cost):
+        yield row("", f"plus {unserved_cost:,.0f} for unserved energy, making {cost + unserved_cost:,.0f}")
+        yield row("", f"at {values}; load shed on order is in the cost, at its own price")
+    if unknown := summary["unknown_steps"]:
+        figures = ", ".join(f"{name} ({steps})" for name, steps in unknown.items())
+        yield row("Unknown", f"steps that a failed solver left out of a figure: {figures}")
+
+
 def run_lines(folder: Path) -> Iterator[str]:
     recording = Recording.open(folder)
     summary = recording.summary
@@ -84,11 +99,10 @@ def run_lines(folder: Path) -> Iterator[str]:
     yield row("Violations", f"{summary['violation_rate']:.2%} of steps ({kinds})" if kinds else "none")
     if info.risk is not None and summary["violation_rate"] > info.risk:
         yield row("", f"above the risk of {info.risk:g}, which bounds the rate over many days; see `ensemble`")
-    steps: Counter[str] = Counter()
-    for violation in recording.violations:
-        steps[violation.channel] += steps_of(violation, info.step_s)
-    if steps := +steps:
-        yield row("Most often", ", ".join(f"{channel} ({count})" for channel, count in steps.most_common(2)))
+    if most_often := steps_beyond(recording.violations, info.step_s).most_common(2):
+        yield row("Most often", ", ".join(f"{channel} ({count})" for (_, channel), count in most_often))
+    if minutes := summary["plant_violation_minutes"]:
+        yield row("On the plant", f"{minutes:,.10g} minutes beyond limits, added up over them")
     gap = summary["max_hvf_gap"]
     departure = f"; largest departure from the schedule {100 * gap:.1f} points" if gap else ""
     if any(name.startswith("node/") for name in info.channels.names):
@@ -97,7 +111,7 @@ def run_lines(folder: Path) -> Iterator[str]:
     yield row(
         "Unserved", ", ".join(f"{mwh:,.1f} MWh of {what}" for what, mwh in unserved_mwh.items() if mwh is not None)
     )
-    yield row("Cost", f"{summary['cost']:,.0f}")
+    yield from _cost_lines(summary, unserved_values(info))
     if "co2_t" in summary:
         yield row("CO2", f"{summary['co2_t']:,.1f} t")
     if summary["fallback_steps"]:

@@ -70,3 +70,9 @@ def rate_lines(summary: dict[str, Any]) -> Iterator[str]:
         gas_mwh, power_mwh = summary["unserved_gas_mwh"], summary["unserved_power_mwh"]
         yield row("Unserved", f"{gas_mwh:,.1f} MWh of gas, {power_mwh:,.1f} MWh of power, in all")
         yield row("Cost", f"{summary['cost']:,.0f} a day, against {summary['planned_cost']:,.0f} planned")
+        if unserved_cost := summary["unserved_cost"]:
+            yield row("", f"plus {unserved_cost:,.0f} a day for unserved energy, at the case's [unserved] values")
+        elif unserved_cost is None:
+            yield row("", "the cost of unserved energy is unknown on some days")
+        if minutes := summary["plant_violation_minutes"]:
+            yield row("On the plant", f"{minutes:,.1f} minutes a day beyond limits, added up over them")

@@ -27,7 +27,8 @@ def replay(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Simulate a recorded run again, with no controller. Exit with status 1 unless every bit of it is the same."""
+    """Simulate a recorded run again, with no controller. Exit with status 1 unless it is the same."""
+    from monitoring.records.recording import Recording
     from sim.cli.compiling import compile_notice
     from sim.cli.progress import Progress
     from sim.runs import replaying
@@ -43,7 +44,9 @@ def replay(
             print(json.dumps(summary), flush=True)
         elif summary["identical"]:
             frames = f"{summary['steps'] + 1:,} frames{'' if summary['complete'] else ' of this unfinished run'}"
-            print(f"Replay of {folder}: all {frames} are identical bit for bit", flush=True)
+            earlier = Recording.open(folder).from_earlier_release
+            how = "to 1e-9, in the channels that an earlier release recorded" if earlier else "bit for bit"
+            print(f"Replay of {folder}: all {frames} are identical {how}", flush=True)
     if not summary["identical"]:
         log.error("The replay of %s first differs at %s", folder, Difference(**summary["first_difference"]))
         raise Exit(1)

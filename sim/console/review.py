@@ -6,6 +6,7 @@ from pathlib import Path
 from hcng_base.errors import InputError
 from monitoring.limits.alarms import Alarms
 from monitoring.limits.judge import Judge
+from monitoring.records.judging import judged
 from monitoring.records.recording import Recording
 from scenarios.schema.script import Event
 from sim.console.state import ConsoleSource, ConsoleState, HeldSetpoint, LogEntry, StepRecord
@@ -24,13 +25,15 @@ class Review(ConsoleSource):
                 raise InputError(f"{folder}: holds no frame to show; `resume` it first")
             self.folder = folder
             self.simulation = stored.simulation
+            self.simulation.info = stored.recording.info  # an earlier release had other channels and limits
             self.first_step = 0
             self.last_step = stored.last_step
             self.state = _read(stored)
 
 
 def _read(stored: StoredRun) -> ConsoleState:
-    info = stored.simulation.info
+    recording = stored.recording
+    info = recording.info
     judge = Judge(info)
     alarms = Alarms(info)
     actuators = Actuators(stored.simulation)
@@ -40,9 +43,8 @@ def _read(stored: StoredRun) -> ConsoleState:
     held: Mapping[str, float] = {}
     decisions = stored.decisions()
     violating_steps = 0
-    for step, vector in enumerate(stored.vectors()):
-        frame = judge.frame(vector.copy(), step)
-        alarms.observe(frame)
+    for step, frame in enumerate(judged(judge, recording.stages, recording.vectors())):
+        alarms.observe(frame, width=len(recording.info_at(step).channels))
         alarms.acknowledge()
         if step:
             decision = next(decisions)
@@ -57,7 +59,7 @@ def _read(stored: StoredRun) -> ConsoleState:
         )
         history.append(StepRecord(frame, frame, violating_steps, alarms.listed, tuple(overrides)))
     last = history[-1]
-    summary = judge.summary(stored.last_step) | stored.recording.summary
+    summary = judge.summary(stored.last_step) | recording.summary
     result = {"summary": summary, "debrief": None}
     return ConsoleState(
         "finished", history, last.frame.step, last.alarms, last.overrides, log, (*injected,), result=result

@@ -16,7 +16,7 @@ from dispatch.bands import fit_band
 from dispatch.plan import Plan
 from dispatch.policy import AffinePolicy, case_setpoints
 from dispatch.settings import Settings
-from hcng_base.arrays import Floats
+from hcng_base.arrays import Floats, widened
 from hcng_base.errors import InputError
 from monitoring.frames import Frame, RunInfo, Values, Violation
 from monitoring.limits.judge import Judge
@@ -90,10 +90,12 @@ class Simulation:
         planned = self._policy.channels if self._policy else []
         appended = [channel for block in plant.appended for channel in block.channels]
         channels = Channels([*plant.channels, *own, *planned, *appended])
+        self._first_appended = len(channels) - len(appended)
         risk = plan.settings.risk if plan else None
         steps = int(days) * self._day_steps
         limits = case_limits(case, channels)
-        self.info = RunInfo(uuid.uuid4().hex[:12], case.name, self._step_s, steps, risk, channels, limits)
+        run_id = uuid.uuid4().hex[:12]
+        self.info = RunInfo(run_id, case.name, self._step_s, steps, risk, channels, limits, case.unserved)
         self.judge = Judge(self.info)
 
         self._chunk = range(0)  # the steps whose conditions have been sampled
@@ -178,6 +180,7 @@ class Simulation:
         return {
             "identity": np.array(f"format {snapshots.SNAPSHOT_FORMAT}, {self._identity}"),
             "position": np.array([frame.step, frame.kind_mask, self._chunk.start]),
+            "channels": np.array(self._packed_names),
             "frame": frame.vector.copy(),
             "frame_events": np.array(json.dumps(frame.events)),
             "injected": np.array(json.dumps([event.model_dump(exclude_defaults=True) for event in self._injected])),
@@ -186,16 +189,16 @@ class Simulation:
             **snapshots.copies(snapshots.SCRIPT, self._script.state() if self._script else {}),
         }
 
+    def extends(self, names: Sequence[str]) -> bool:
+        """Whether these are its channels, less at most some that were appended, as an earlier release had them."""
+        return len(names) >= self._first_appended and list(names) == self.info.channels.names[: len(names)]
+
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
-        """Go to a snapshot of a simulation that was made with the same arguments. The same bits follow."""
-        found = str(snapshot.get("identity"))
-        if found == f"format 1, {self._identity}":
-            snapshot = snapshots.from_format_1(snapshot, self.case, like=self.plant_state)
-        elif found != f"format {snapshots.SNAPSHOT_FORMAT}, {self._identity}":
-            raise InputError(
-                f"the snapshot is of another simulation ({found:.200}, not {self._identity}); "
-                "give the same case, events, plan and days, with that release or a later one"
-            )
+        """Go to a snapshot of a simulation that was made with the same arguments. The same bits follow.
+
+        Channels that an earlier release's snapshot lacks are NaN until the next step, and totals that it lacks None.
+        """
+        snapshot = self._in_present_format(snapshot)
         step, kind_mask, chunk_start = snapshot["position"].tolist()
         injected = [Event.model_validate(row) for row in json.loads(str(snapshot.get("injected", "[]")))]
         if injected != self._injected:
@@ -204,20 +207,37 @@ class Simulation:
             self._plant.leaks_kg_s[:] = 0.0
             self._inject(injected)
         self._plant.restore(PlantState.from_arrays(snapshot, snapshots.PLANT))
-        snapshots.overwrite(snapshots.JUDGE, self.judge.state(), snapshot)
-        snapshots.overwrite(snapshots.SCRIPT, self._script.state() if self._script else {}, snapshot)
+        self.judge.restore(snapshots.part(snapshots.JUDGE, snapshot), step)
+        snapshots.overwrite(self._script.state() if self._script else {}, snapshots.part(snapshots.SCRIPT, snapshot))
         self._sample_from(chunk_start)  # the weather follows from the seed, so it is drawn again
         events = tuple(Violation(*row) for row in json.loads(str(snapshot["frame_events"])))
-        self.frame = Frame(self.info.channels, snapshot["frame"].copy(), step, step * self._step_s, kind_mask, events)
+        vector = widened(snapshot["frame"], len(self.info.channels))
+        self.frame = Frame(self.info.channels, vector, step, step * self._step_s, kind_mask, events)
+
+    def _in_present_format(self, snapshot: snapshots.Snapshot) -> snapshots.Snapshot:
+        """Raises `InputError` if the snapshot is not of this simulation."""
+        found = str(snapshot.get("identity"))
+        if found == f"format 1, {self._identity}, {self._first_appended} channels":
+            channels = self.info.channels[: self._first_appended]
+            return snapshots.from_format_1(snapshot, self.case, channels, like=self.plant_state)
+        if found == f"format {snapshots.SNAPSHOT_FORMAT}, {self._identity}":
+            names = snapshot["channels"].item()
+            if self._packed_names.startswith(names) and len(snapshot["frame"]) >= self._first_appended:
+                return snapshot
+            found += ", with other channels"
+        raise InputError(
+            f"the snapshot is of another simulation ({found:.200}, not {self._identity}); "
+            "give the same case, events, plan and days, with that release or a later one"
+        )
 
     @cached_property
     def _identity(self) -> str:
-        info = self.info
         script = hashlib.sha256(json.dumps(self.case.script).encode()).hexdigest()[:8]
-        return (
-            f"case {self.case.fingerprint}, events {script}, "
-            f"{info.steps} steps of {info.step_s} s, {len(info.channels)} channels"
-        )
+        return f"case {self.case.fingerprint}, events {script}, {self.info.steps} steps of {self._step_s} s"
+
+    @cached_property
+    def _packed_names(self) -> bytes:
+        return snapshots.packed_names(self.info.channels)
 
     def _new_script(self) -> Script:
         commanded = (f"{c.kind}/{c.element}/commanded_{c.quantity}" for c in self._plant.setpoint_layout.channels)

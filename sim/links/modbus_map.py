@@ -46,7 +46,10 @@ _HEADER = (
 
 
 class RegisterMap:
-    """A plan's own channels come last, so no other address depends on whether there is a plan."""
+    """The channels are in a frame's order: the plant's, a plan's own, and last those that later releases appended.
+
+    So a released address never moves, and only those of the appended channels depend on whether there is a plan.
+    """
 
     def __init__(self, observation: Observation) -> None:
         self._setpoints: Channels = observation.setpoints.channels

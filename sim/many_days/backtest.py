@@ -33,7 +33,7 @@ _DAYS_WORTH_A_WORKER = 2
 _COLUMNS = (
     *("day", "status", "certified", "steps", "violating_steps", "physical_violating_steps", "in_band_violating_steps"),
     *("outside_band_steps", "daylight_steps", "daylight_violating_steps", "planned_cost", "cost", "max_hvf"),
-    *("unserved_gas_mwh", "unserved_power_mwh", "reason"),
+    *("unserved_gas_mwh", "unserved_power_mwh", "reason", "plant_violation_minutes", "unserved_cost"),
 )
 
 

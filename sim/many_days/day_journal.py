@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,10 +12,12 @@ from typing import IO, Any
 
 from hcng_base.errors import InputError
 from hcng_base.files import writing
+from monitoring.frames import REVISION
 from scenarios.schema.case import Case
 from sim.runs import folders
 from sim.runs.folder_lock import take_lock
 
+log = logging.getLogger(__name__)
 JOURNAL_FORMAT = 1
 JOURNAL = "days.jsonl"
 SUMMARY = "summary.json"
@@ -35,6 +38,7 @@ def case_inputs(command: str, case: Case) -> dict[str, Any]:
     """Rates depend on the step, the tolerances and the events. A plan does not, so the fingerprint leaves them out."""
     judged = [case.fingerprint, case.time.step_s, case.tolerances.model_dump(exclude_defaults=True)]
     judged += [case.script] if case.script else []
+    judged += [values] if (values := case.unserved.model_dump(exclude_defaults=True)) else []
     return {"command": command, "release": metadata.version("hcng-sim"), "case": digest(judged)}
 
 
@@ -106,7 +110,19 @@ def open_journal(folder: Path | None, inputs: dict[str, Any], overwrite: bool = 
         file.truncate(whole_bytes)
         if not whole_bytes:
             journal.write({"format": JOURNAL_FORMAT, **inputs})
+        _warn_of_earlier_days(folder, journal)
         yield journal
+
+
+def _warn_of_earlier_days(folder: Path, journal: DayJournal) -> None:
+    simulated = [record for record in journal.records.values() if record["status"] == "simulated"]
+    if earlier := sum(record.get("revision", 1) != REVISION for record in simulated):
+        log.warning(
+            "Warning: another release simulated %d of the days in %s. They stay as its plant and limits gave them, and "
+            "a figure that it did not record is unknown. To simulate them again, add `overwrite=True`",
+            earlier,
+            folder,
+        )
 
 
 def _parse(path: Path, number: int, line: bytes, *keys: str) -> dict[str, Any]:

@@ -1,13 +1,12 @@
 """Simulating one day and keeping only what the statistics need."""
 
 import base64
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from hcng_base.arrays import Flags, Floats, Ints
-from monitoring.frames import Violation, steps_of
+from monitoring.frames import Violation, steps_beyond
 from sim.engine.simulation import Simulation
 from sim.many_days.day_journal import Record
 
@@ -17,7 +16,7 @@ ANY_KIND = OUTSIDE_BAND - 1
 _BAND = ("system/renewables/error_mw", "system/plan/band_low_mw", "system/plan/band_high_mw")
 _ROUNDING_MW = 1e-6  # a band that is clipped to the sites' range ends exactly where the error does
 _CURVE_POINTS = 97
-OUTCOMES = ("cost", "max_hvf", "unserved_gas_mwh", "unserved_power_mwh")
+OUTCOMES = ("cost", "max_hvf", "unserved_gas_mwh", "unserved_power_mwh", "plant_violation_minutes", "unserved_cost")
 
 
 def simulate_day(simulation: Simulation, *, curves: Sequence[str] = (), daylight: Flags | bool = False) -> Record:
@@ -40,6 +39,7 @@ def simulate_day(simulation: Simulation, *, curves: Sequence[str] = (), daylight
     sampled = readings[np.linspace(0, info.steps, min(_CURVE_POINTS, info.steps + 1)).round().astype(int), len(_BAND) :]
     return {
         "status": "simulated",
+        "revision": info.revision,
         **{key: summary[key] for key in OUTCOMES},
         "marks": pack_marks(marks),
         "broken": _steps_by_limit(episodes, info.step_s),
@@ -49,11 +49,7 @@ def simulate_day(simulation: Simulation, *, curves: Sequence[str] = (), daylight
 
 def _steps_by_limit(episodes: Sequence[Violation], step_s: int) -> list[list[str | int]]:
     """Kind, channel and number of steps."""
-    steps: Counter[tuple[str, str]] = Counter()
-    for episode in episodes:
-        if count := steps_of(episode, step_s):
-            steps[episode.kind, episode.channel] += count
-    return [[kind, channel, count] for (kind, channel), count in sorted(steps.items())]
+    return [[kind, channel, count] for (kind, channel), count in sorted(steps_beyond(episodes, step_s).items())]
 
 
 def pack_marks(marks: Ints) -> list[int]:

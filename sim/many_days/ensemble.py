@@ -122,7 +122,7 @@ def _store(folder: Path, job: _RandomDay, records: list[Record], summary: dict[s
     rows = [
         {"day": record["day"], "run_seed": run_seed(job.seed, record["day"])}
         | step_counts(record)
-        | {key: record[key] for key in OUTCOMES}
+        | {key: record.get(key) for key in OUTCOMES}
         for record in records
     ]
     write_json(folder / SUMMARY, summary)

@@ -72,6 +72,11 @@ class Days(NamedTuple):
     def values(self, key: str) -> Floats:
         return np.array([record[key] for record in self.simulated.records], float)
 
+    def mean(self, key: str) -> float | None:
+        """Over the simulated days. None if there is none, or if one of them does not know the figure."""
+        values = [record.get(key) for record in self.simulated.records]
+        return None if not values or None in values else float(np.array(values).mean())
+
 
 def shared_summary(days: Days) -> dict[str, Any]:
     """A day with no plan counts against the overall rates. The others are of what the plant showed."""
@@ -90,6 +95,7 @@ def shared_summary(days: Days) -> dict[str, Any]:
         "cost_ci95": mean_interval(costs),
         "max_hvf": float(hvf.max()) if len(hvf) else None,
         **{key: float(days.values(key).sum()) for key in ("unserved_gas_mwh", "unserved_power_mwh")},
+        **{key: days.mean(key) for key in ("plant_violation_minutes", "unserved_cost")},
         "physical": physical.three_rates(),
         "by_kind": {kind: simulated.marked(1 << bit).three_rates() for bit, kind in enumerate(KINDS)},
         "limits_most_broken": _most_broken(simulated.records),

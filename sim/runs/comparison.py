@@ -9,10 +9,12 @@ import numpy as np
 
 from hcng_base.arrays import Floats
 from hcng_base.errors import InputError
+from monitoring.records.judging import full_summary
 from monitoring.records.recording import Recording
 from sim.runs.input_files import CASE_FILE
 
 SCORES = ("violation_rate", "max_hvf", "unserved_gas_mwh", "unserved_power_mwh", "cost", "fallback_steps")
+_RANKING_SCORES = ("plant_violation_minutes", "unserved_cost", "total_cost")
 _WEATHER_TOLERANCE_MW = 1e-9
 _LISTED_CHANNELS = 5
 
@@ -24,7 +26,7 @@ def compare(folder_a: Path, folder_b: Path, *, allow_different: bool = False) ->
     """
     a, b = _finished(folder_a), _finished(folder_b)
     differences = list(_different_settings(a, b))
-    names = [name for name in a.info.channels.names if name in b.info.channels.places]
+    names = [name for name in a.info_at(0).channels.names if name in b.info_at(0).channels.places]
     gaps: dict[str, dict[str, Any]] = {}
     first_s = None
     if a.info.step_s == b.info.step_s:
@@ -40,11 +42,14 @@ def compare(folder_a: Path, folder_b: Path, *, allow_different: bool = False) ->
             f"{folder_a} and {folder_b} did not meet the same disturbance: {'; '.join(differences)}. Run both with the "
             "same case, events, `seed` and `deviation`, or add `allow_different=True`"
         )
+    scores_a = _scores(a)
+    scores_b = _scores(b)
     kinds_a, kinds_b = a.summary["violating_steps_by_kind"], b.summary["violating_steps_by_kind"]
     return {
         "same_disturbance": not differences,
         "disturbance_differences": differences,
-        "scores": {key: _pair(a.summary[key], b.summary[key]) for key in SCORES},
+        "scores": {key: _pair(scores_a[key], scores_b[key]) for key in (*SCORES, *_RANKING_SCORES)},
+        "cautions": [*_cautions("A", a, scores_a), *_cautions("B", b, scores_b)],
         "violating_steps_by_kind": {kind: _pair(steps, kinds_b.get(kind, 0)) for kind, steps in kinds_a.items()},
         "first_difference_s": first_s,
         "largest_gaps": dict(sorted(gaps.items(), key=lambda item: -item[1]["share"])[:_LISTED_CHANNELS]),
@@ -60,8 +65,21 @@ def _finished(folder: Path) -> Recording:
     return recording
 
 
-def _pair(a: float, b: float) -> dict[str, float]:
-    return {"a": a, "b": b, "change": b - a}
+def _scores(run: Recording) -> dict[str, Any]:
+    summary = full_summary(run)
+    unserved_cost = summary["unserved_cost"]
+    return summary | {"total_cost": None if unserved_cost is None else summary["cost"] + unserved_cost}
+
+
+def _cautions(label: str, run: Recording, scores: dict[str, Any]) -> Iterator[str]:
+    if run.from_earlier_release:
+        yield f"{label} has steps of an earlier release, whose plant and limits may differ; see docs/replay.md"
+    if unknown := [key for key in SCORES if key in scores["unknown_steps"]]:
+        yield f"{label} has steps that left {', '.join(unknown)} unknown; its figures cover only the others"
+
+
+def _pair(a: float | None, b: float | None) -> dict[str, float | None]:
+    return {"a": a, "b": b, "change": None if a is None or b is None else b - a}
 
 
 def _is_weather(name: str) -> bool:

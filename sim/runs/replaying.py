@@ -1,5 +1,6 @@
 """Running a recorded run again from its journal, and comparing every frame."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,9 @@ from sim.runs.folder_lock import locked
 from sim.runs.loop import Loop
 from sim.runs.new_run import new_records
 from sim.runs.pacing import Pacer
-from sim.runs.stored_run import Difference, StoredRun, difference
+from sim.runs.stored_run import CORRECTIONS, Difference, StoredRun
+
+log = logging.getLogger(__name__)
 
 
 def replay(
@@ -41,7 +44,10 @@ def replay(
         pacer = None if speed is None else Pacer(speed, simulation.info.step_s, overrun)
         with new_records(out, overwrite, simulation, settings) as records:
             loop = Loop(simulation, controller=_Replayer(stored), pacer=pacer, observers=observers, **records)
-            return loop.run(until_step=stored.last_step)
+            summary = loop.run(until_step=stored.last_step)
+    if stored.recording.from_earlier_release and not summary["identical"]:
+        log.warning("Warning: the replay differs. %s", CORRECTIONS)
+    return summary
 
 
 class _Replayer(Link):
@@ -49,7 +55,8 @@ class _Replayer(Link):
 
     def __init__(self, stored: StoredRun) -> None:
         self._decisions = stored.decisions()
-        self._vectors = stored.vectors()
+        self._stored = stored
+        self._vectors = stored.recording.vectors()
         self._difference: Difference | None = None
 
     def start(self, simulation: Simulation, paced: bool) -> None:
@@ -59,7 +66,7 @@ class _Replayer(Link):
         return next(self._decisions)
 
     def applied(self, frame: Frame) -> None:
-        self._difference = self._difference or difference(frame, next(self._vectors))
+        self._difference = self._difference or self._stored.difference(frame, next(self._vectors))
 
     def finish(self) -> dict[str, Any]:
         first = self._difference

@@ -3,23 +3,23 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from hcng_base.arrays import Floats
 from hcng_base.errors import InputError
 from monitoring.frames import Frame, Observer, Violation
 from monitoring.limits.judge import Judge
+from monitoring.records.judging import judge_again, judged
 from monitoring.records.recorder import ResumingRecorder
-from monitoring.records.recording import Recording
+from monitoring.records.recording import Recording, Stage
 from sim.control.link import Controller, Link
 from sim.runs.checkpoints import restore_checkpoint
 from sim.runs.folder_lock import locked
 from sim.runs.loop import Loop
 from sim.runs.new_run import keeping_records
 from sim.runs.pacing import Pacer
-from sim.runs.stored_run import StoredRun, difference
+from sim.runs.stored_run import CORRECTIONS, StoredRun
 
 log = logging.getLogger(__name__)
 
@@ -44,15 +44,19 @@ def resume(
         pacer = None if speed is None else Pacer(speed, simulation.info.step_s, overrun)
         simulation.info = replace(simulation.info, run_id=recording.info.run_id)
         restore_checkpoint(folder, simulation, stored.last_step)
-        unrecorded = _catch_up(stored)
-        recorder = ResumingRecorder(recording, unrecorded, _ended_violations(stored, unrecorded))
+        stages = _stages(stored)
+        ended = _catch_up(stored, stages)
+        unrecorded = _take_journalled_steps(stored)
+        ended += (violation for frame in unrecorded for violation in frame.events if violation.end_s is not None)
+        recorder = ResumingRecorder(recording, stages, [frame.vector for frame in unrecorded], ended)
+        if stages != recording.stages:
+            _warn_of_earlier_release(stored)
         log.info("Resuming after step %s", f"{simulation.frame.step:,}")
         if stored.last_journalled_step and controller is None and not simulation.done:
             log.warning("Warning: the run had a controller and now has none, so its remaining steps go without one")
         with keeping_records(folder, recorder) as records:
-            past = _judged(Judge(simulation.info), stored.vectors())
             loop = Loop(simulation, controller=controller, pacer=pacer, observers=observers, **records)
-            return loop.run(past=past, past_fallback_steps=stored.fallback_steps)
+            return loop.run(past=_past(folder), past_fallback_steps=stored.fallback_steps)
 
 
 def open_unfinished(folder: Path) -> Recording:
@@ -63,42 +67,73 @@ def open_unfinished(folder: Path) -> Recording:
     return recording
 
 
-def _catch_up(stored: StoredRun) -> list[Floats]:
-    """Step the simulation to the end of the records, checking each frame against them.
+def _stages(stored: StoredRun) -> list[Stage]:
+    """The folder's, and a new one for any frames that an earlier release added after them."""
+    recording = stored.recording
+    staged_to = recording.stages[-1].last_step if recording.stages else -1
+    if recording.info.revision < stored.simulation.info.revision and stored.last_step > staged_to:
+        return [*recording.stages, Stage(stored.last_step, recording.info)]
+    return recording.stages
 
-    Returns the frames of any steps that were journalled but not recorded.
+
+def _warn_of_earlier_release(stored: StoredRun) -> None:
+    log.warning(
+        "Warning: an earlier release recorded this run up to step %s. Those steps stay as it computed and judged them, "
+        "with NaN in any channel that it lacked. Later steps have this release's plant, channels and limits: see "
+        '"Runs of an earlier release" in docs/replay.md',
+        f"{stored.last_step:,}",
+    )
+
+
+def _catch_up(stored: StoredRun, stages: list[Stage]) -> list[Violation]:
+    """Step the simulation to the last recorded frame, checking each against its record.
+
+    Returns the violations that had ended. They come from the frames, since the stored list may lag behind them, or hold
+    episodes that only the stop cut short.
     """
     simulation = stored.simulation
-    unrecorded = []
-    vectors = islice(stored.vectors(), simulation.frame.step, None)
+    if stored.last_step < 0:
+        return []
     decisions = islice(stored.decisions(), simulation.frame.step, None)
-    while True:
-        frame = simulation.frame
-        if frame.step > stored.last_step:
-            unrecorded.append(frame.vector)
-        elif found := difference(frame, next(vectors)):
+    for vector in islice(stored.recording.vectors(), simulation.frame.step, None):
+        if found := stored.difference(simulation.frame, vector):
             raise InputError(
-                f"{stored.folder}: cannot be resumed, since the run departs from its records at {found}; restore the "
-                "folder from a copy, or use the machine and the release of hcng-sim that made it"
+                f"{stored.folder}: cannot be resumed, since the run departs from its records at {found}"
+                + _remedy(stored)
             )
-        if frame.step >= max(stored.last_step, stored.last_journalled_step):
-            return unrecorded
-        decision = next(decisions)
-        simulation.step(decision.setpoints, decision.events)
-
-
-def _ended_violations(stored: StoredRun, unrecorded: list[Floats]) -> list[Violation]:
-    """From the frames, since the stored list may lag behind them, or hold episodes that only the stop cut short."""
-    simulation = stored.simulation
-    judge = Judge(simulation.info)
-    frames = _judged(judge, chain(stored.vectors(), unrecorded))
-    ended = [violation for frame in frames for violation in frame.events if violation.end_s is not None]
-    if judge.summary(simulation.frame.step) != simulation.judge.summary(simulation.frame.step):
+        if simulation.frame.step < stored.last_step:
+            decision = next(decisions)
+            simulation.step(decision.setpoints, decision.events)
+    judge, ended, _ = judge_again(simulation.info, stages, stored.recording.vectors())
+    if stages:  # the simulation has not judged those frames by the limits that they were recorded with
+        simulation.judge.restore(judge.state(), stored.last_step)
+        ended += (violation for violation in judge.open_violations() if violation.end_s is not None)
+    elif judge.summary(stored.last_step) != simulation.judge.summary(stored.last_step):
         raise InputError(
             f"{stored.folder}: its frames and its checkpoint disagree; restore it from a copy, or run again"
         )
     return ended
 
 
-def _judged(judge: Judge, vectors: Iterator[Floats]) -> Iterator[Frame]:
-    return (judge.frame(vector.copy(), step) for step, vector in enumerate(vectors))
+def _remedy(stored: StoredRun) -> str:
+    if not stored.recording.from_earlier_release:
+        return "; restore the folder from a copy, or use the machine and the release of hcng-sim that made it"
+    return (
+        f". {CORRECTIONS}. The folder is unchanged. To go on, `replay` it into a new folder, which repeats its "
+        "decisions on the corrected plant, and `resume` that one"
+    )
+
+
+def _take_journalled_steps(stored: StoredRun) -> list[Frame]:
+    """Step on to the journal's end. Returns the frames that the folder lacks."""
+    simulation = stored.simulation
+    unrecorded = [simulation.frame] if stored.last_step < 0 else []
+    for decision in islice(stored.decisions(), simulation.frame.step, stored.last_journalled_step):
+        unrecorded.append(simulation.step(decision.setpoints, decision.events))
+    return unrecorded
+
+
+def _past(folder: Path) -> Iterator[Frame]:
+    """The folder is read only when the first frame is asked for, by when the recorder has brought it up to date."""
+    recording = Recording.open(folder)
+    yield from judged(Judge(recording.info), recording.stages, recording.vectors())

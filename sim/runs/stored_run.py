@@ -1,7 +1,7 @@
 """A run's folder, read and checked for `replay` and `resume`."""
 
 from collections.abc import Iterator
-from itertools import chain, repeat
+from itertools import repeat
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +14,12 @@ from monitoring.records.recording import Recording
 from sim.control.link import Decision
 from sim.runs.input_files import CASE_FILE, rebuild
 from sim.runs.journal import JOURNAL_FILE, read_journal
+
+_EARLIER_TOLERANCE = 1e-9  # of a value's size, or of 1 if that is more
+CORRECTIONS = (
+    "An earlier release recorded this run, and corrections to the plant since then can be the cause: see "
+    '"Corrections that change a replay" in docs/replay.md'
+)
 
 
 class Difference(NamedTuple):
@@ -32,16 +38,6 @@ class Difference(NamedTuple):
         )
 
 
-def difference(frame: Frame, recorded: Floats) -> Difference | None:
-    """Where a frame departs from its record, if it does. Bits are compared: NaN equals itself, and -0.0 is not 0.0."""
-    if frame.vector.tobytes() == recorded.tobytes():
-        return None
-    k = int(np.argmax(frame.vector.view(np.uint64) != recorded.view(np.uint64)))
-    was = repr(float(recorded[k]))
-    now = repr(float(frame.vector[k]))
-    return Difference(frame.step, frame.time_s, frame.channels.names[k], was, now)
-
-
 class StoredRun:
     """A recording, its journal, and its `simulation` rebuilt at step 0. Nothing here writes to the folder."""
 
@@ -51,7 +47,9 @@ class StoredRun:
         info = recording.info
         self.simulation = rebuild(self.folder, recording.settings, planned=info.risk is not None)
         built = self.simulation.info
-        if (built.channels.names, built.step_s, built.steps) != (info.channels.names, info.step_s, info.steps):
+        names = info.channels.names
+        fits = self.simulation.extends(names) if info.revision < built.revision else names == built.channels.names
+        if not fits or (built.step_s, built.steps) != (info.step_s, info.steps):
             raise InputError(
                 f"{self.folder}: {CASE_FILE} gives other channels or steps than were recorded; restore the folder from "
                 "a copy, or use the release of hcng-sim that made it"
@@ -72,9 +70,25 @@ class StoredRun:
         if summary.get("fallback_steps", 0) > self.fallback_steps:
             raise InputError(f"{self.folder / JOURNAL_FILE}: has lost lines; restore it from a copy, or run again")
 
-    def vectors(self) -> Iterator[Floats]:
-        """The values of each recorded frame, from step 0 on."""
-        return chain.from_iterable(map(np.ascontiguousarray, self.recording.groups()))
+    def difference(self, frame: Frame, recorded: Floats) -> Difference | None:
+        """Where a frame departs from its record, if it does, in the channels that were recorded.
+
+        Bits are compared: NaN equals itself, and -0.0 is not 0.0. An earlier release may have rounded otherwise.
+        """
+        width = len(self.recording.info_at(frame.step).channels)
+        was = recorded[:width]
+        now = frame.vector[:width]
+        if now.tobytes() == was.tobytes():
+            return None
+        differs = now.view(np.uint64) != was.view(np.uint64)
+        if self.recording.from_earlier_release:
+            with np.errstate(invalid="ignore"):
+                close = np.abs(now - was) / np.maximum(np.abs(was), 1) <= _EARLIER_TOLERANCE
+            differs &= ~(close | (np.isnan(now) & np.isnan(was)))
+        if not differs.any():
+            return None
+        k = int(differs.argmax())
+        return Difference(frame.step, frame.time_s, frame.channels.names[k], repr(float(was[k])), repr(float(now[k])))
 
     def decisions(self) -> Iterator[Decision]:
         """The decision of each step from 1 on, without end: past the journal, every step follows the plan."""

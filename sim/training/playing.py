@@ -7,9 +7,8 @@ from math import inf
 import numpy as np
 
 from hcng_base.arrays import Floats
-from monitoring.frames import Limit, Violation
+from monitoring.frames import Violation, plant_limits, steps_beyond
 from plant_models.gas.properties import H2_MJ_KG, carried_gas, gas_names, supplied_gases
-from scenarios.schema.case import Case
 from scenarios.schema.exercise import Override
 from scenarios.schema.script import Event
 from sim.engine.simulation import Simulation
@@ -25,18 +24,6 @@ class ExerciseOutcome:
     unserved_mwh: float
     demand_mwh: float
     cost: float
-
-
-def counts(limit: Limit, case: Case) -> bool:
-    """Whether a limit is on the plant itself, and not on a command.
-
-    Any useful override leaves the plan's reserve, and a typed value asks for a step that the device then ramps to. And
-    a command beyond a device's range could be "cured" by typing in the value at which it already saturates.
-    """
-    kind, element, quantity = limit.channel
-    if limit.kind == "ramp":
-        return kind == "unit" and any(unit.balancing and unit.name == element for unit in case.units)
-    return limit.kind != "reserve" and not quantity.startswith("commanded_")
 
 
 def in_force(overrides: Iterable[Override], time_s: float) -> dict[str, float]:
@@ -60,7 +47,7 @@ class Player:
             simulation.step(None, injected.get(simulation.frame.step + 1, ()))
         self._start = simulation.snapshot()
         self._before = simulation.summary()
-        self._counted = {(limit.kind, limit.channel.name) for limit in info.limits if counts(limit, case)}
+        self._counted = {(limit.kind, limit.channel.name) for limit in plant_limits(info.limits)}
         self._stock_mwh_kg = _stock_mwh_kg(simulation)
         prices = [float(source.price_per_mwh.at(np.array([end_s]))[0]) for source in case.gas.sources]
         self._gas_price_per_mwh = sum(prices) / max(len(prices), 1)
@@ -96,7 +83,7 @@ class Player:
         return ExerciseOutcome(
             frames=frames,
             violations=violations,
-            violation_s=sum((it.end_s or 0) - it.start_s + step_s for it in violations),
+            violation_s=step_s * steps_beyond(violations, step_s).total(),
             unserved_mwh=gas_mwh + power_mwh,
             demand_mwh=float(np.nansum(frames[1:, self._demands])) * step_s / 3600,
             cost=cost + self._gas_price_per_mwh * (drawn_mwh + gas_mwh),

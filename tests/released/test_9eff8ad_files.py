@@ -6,6 +6,7 @@ processor, so numbers are compared to a tolerance that rounding stays well withi
 
 import csv
 import json
+import re
 import shutil
 import signal
 import subprocess
@@ -65,11 +66,17 @@ def assert_holds(found, released, place=""):
 
 
 def assert_same_rows(found, released, names):
-    found = np.array(found)
+    """Channels may have been appended."""
+    found = np.array(found)[:, : released.shape[1]]
     assert found.shape == released.shape
     close = np.isclose(found, released, rtol=1e-6, atol=1e-5, equal_nan=True)
     for row, column in np.argwhere(~close)[:1]:
         pytest.fail(f"row {row}: {names[column]} is {found[row, column]}, but was {released[row, column]}")
+
+
+def as_released(violations):
+    """With a balancing unit's range on the channel that it had."""
+    return [it._replace(channel=re.sub(r"^(unit/.*)/asked_mw$", r"\1/power_mw", it.channel)) for it in violations]
 
 
 @pytest.fixture
@@ -170,12 +177,12 @@ class StoppedRun:
         # A frame reports the violations that ended with the one before it.
         ended = [violation for frame in frames for violation in frame.events if violation.end_s is not None]
         span_s = range((first_step - 1) * step_s, frames[-1].time_s)
-        assert_holds(ended, [row for row in self.expected["violations"] if row[4] in span_s])
+        assert_holds(as_released(ended), [row for row in self.expected["violations"] if row[4] in span_s])
 
     def assert_recorded_as_released(self, folder):
         recording = hcng_sim.Recording.open(folder)
         self.assert_frames(recording.frames)
-        assert_holds(recording.violations, self.expected["violations"])
+        assert_holds(as_released(recording.violations), self.expected["violations"])
         assert_holds(recording.summary, self.expected["summary"])
 
 
@@ -184,10 +191,10 @@ def stopped(request):
     return StoppedRun(request.param)
 
 
-def test_a_case_has_the_released_channels_limits_and_setpoints(stopped):
+def test_a_case_has_the_released_channels_limits_and_setpoints(stopped, assert_extends):
     simulation, recording = stopped.simulation(), hcng_sim.Recording.open(stopped.folder / "killed")
-    assert simulation.info.channels.names == stopped.expected["channels"].tolist()
-    assert simulation.info.limits == recording.info.limits
+    assert recording.info.channels.names == stopped.expected["channels"].tolist()
+    assert_extends(simulation.info, recording.info)
     assert simulation.setpoint_names == stopped.expected["setpoint_names"].tolist()
 
 
@@ -250,7 +257,12 @@ def test_a_controller_is_told_of_the_released_actuators():
 
 def test_the_modbus_registers_are_where_they_were(command):
     released = (DATA / "everything/registers.csv").read_text(encoding="utf-8")
-    assert command("registers", DATA / "everything/case.toml").splitlines() == released.splitlines()
+    found = command("registers", DATA / "everything/case.toml").splitlines()
+    inputs = [line for line in released.splitlines() if not line.startswith("holding,")]
+    assert found[: len(inputs)] == inputs
+    assert [line for line in found[len(inputs) :] if not line.startswith("input,")] == released.splitlines()[
+        len(inputs) :
+    ]
 
 
 def test_every_released_target_of_an_event_is_accepted(tmp_path):

@@ -21,7 +21,7 @@ def killed(tmp_path):
 
 def assert_as_released(summary):
     released = json.loads((HERE / "summary.json").read_text())
-    assert set(summary) == {*released, "step_time_s"}
+    assert set(summary) == {*released, "step_time_s", "plant_violation_minutes", "unserved_cost", "unknown_steps"}
     for key, value in released.items():
         assert summary[key] == pytest.approx(value, rel=1e-7), key
 
@@ -31,13 +31,12 @@ def test_a_released_plan_fits_its_case_and_gives_the_released_result():
     assert_as_released(run(case, load_plan(HERE / "plan.json", case), seed=3))
 
 
-def test_channels_limits_and_frames_are_as_released():
+def test_channels_limits_and_frames_are_as_released(assert_extends):
     case, recording = load_case(HERE / "case.toml"), Recording.open(HERE / "killed")
     simulation = Simulation(case, load_plan(HERE / "plan.json"), seed=3)
-    assert simulation.info.channels.names == recording.info.channels.names
-    assert simulation.info.limits == recording.info.limits
+    assert_extends(simulation.info, recording.info)
     frames = [simulation.frame.vector, *(simulation.step().vector for _ in range(12))]
-    assert np.array(frames) == pytest.approx(recording.frames, rel=1e-6, abs=1e-4)
+    assert np.array(frames)[:, : len(recording.info.channels)] == pytest.approx(recording.frames, rel=1e-6, abs=1e-4)
 
 
 def test_a_killed_run_is_reported(killed):
