@@ -1,6 +1,6 @@
 """Regression tests: what the release at commit 9eff8ad wrote must still open and work. See `9eff8ad/make.py`.
 
-They use only `hcng_sim` and the command, so that no move of a module calls for a change here. Bits depend on the
+They go through `hcng_sim` and the command, so that moving a module calls for no change here. Bits depend on the
 processor, so numbers are compared to a tolerance that rounding stays well within.
 """
 
@@ -21,6 +21,7 @@ import numpy as np
 import pytest
 
 import hcng_sim
+from monitoring.records import recorder
 from sim.cli import main
 
 DATA = Path(__file__).parent / "9eff8ad"
@@ -394,9 +395,105 @@ def test_a_study_keeps_its_plans_and_reports(command, copy_of):
     assert "Who answers the forecast error" in (folder / "report.html").read_text(encoding="utf-8")
 
 
+def test_a_figure_that_the_released_days_lack_is_unknown(command, copy_of):
+    folder = copy_of("ensemble/half-done")
+    options = ["--plan", folder / "ensemble-plan.json", "--days", 3, "--seed", 3, "--workers", 1]
+    assert "unserved energy is unknown" in command("ensemble", DATA / "coupled/case.toml", "-o", folder, *options)
+    assert read_json(folder / "summary.json")["plant_violation_minutes"] is None
+    assert [row["unserved_cost"] for row in read_table(folder / "days.csv")] == ["", "", 0]
+
+
+def test_what_a_snapshot_lacks_is_unknown():
+    stopped = StoppedRun("everything")
+    simulation = stopped.simulation()
+    simulation.restore(read_arrays(stopped.folder / "snapshot.npz"))
+    width = len(stopped.expected["channels"])
+    assert len(simulation.frame) > width
+    assert np.isnan([simulation.frame.vector[width:], simulation.measured.vector[width:]]).all()
+    simulation.step()
+    assert np.isfinite(simulation.measured["unit/substation/asked_mw"])
+    assert (simulation.summary()["plant_violation_minutes"], simulation.summary()["unserved_cost"]) == (None, None)
+
+
+def test_a_snapshot_made_under_a_plan_is_refused_without_one():
+    stopped = StoppedRun("coupled")
+    for snapshot in (read_arrays(stopped.folder / "snapshot.npz"), stopped.simulation().snapshot()):
+        with pytest.raises(hcng_sim.InputError, match="another simulation"):
+            hcng_sim.Simulation(stopped.case, seed=3).restore(snapshot)
+
+
+def test_a_resumed_run_takes_the_appended_channels_and_survives_another_stop(copy_of, command, caplog, tmp_path):
+    stopped, folder = StoppedRun("everything"), copy_of("everything/killed")
+    first_checkpoint = (folder / "checkpoint.npz").read_bytes()
+
+    def interrupted(seen):
+        if seen.step == 25:
+            raise KeyboardInterrupt
+        return stopped.controller(seen)
+
+    with pytest.raises(KeyboardInterrupt):
+        hcng_sim.resume(folder, controller=interrupted)
+    assert "an earlier release recorded this run up to step 17" in caplog.text
+    (folder / "checkpoint.npz").write_bytes(first_checkpoint)  # as if it had been killed before the next
+    shown = Frames()
+    summary = hcng_sim.resume(folder, controller=stopped.controller, observers=[shown])
+    stopped.assert_recorded_as_released(folder)
+    recording = hcng_sim.Recording.open(folder)
+    np.testing.assert_array_equal(shown.vectors, recording.frames)
+    asked_mw = recording.frames[:, recording.info.channels.place("unit/substation/asked_mw")]
+    assert np.isnan(asked_mw).tolist() == [True] * 18 + [False] * 19
+
+    unbroken = stopped.simulation()
+    stopped.advance(unbroken, 36)
+    assert_holds(summary, unbroken.summary())
+    assert summary["plant_violation_minutes"] > 0 < summary["unserved_cost"]
+    assert "Earlier release" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("failing", ["_describe", "_pack_frames", "write_csv"])
+def test_a_resume_that_is_cut_short_while_it_widens_the_folder_loses_nothing(failing, copy_of, monkeypatch):
+    stopped, folder = StoppedRun("everything"), copy_of("everything/killed")
+    owner = recorder.Recorder if failing == "_describe" else recorder
+    done = getattr(owner, failing)
+
+    def then_fail(*arguments):
+        done(*arguments)
+        raise ZeroDivisionError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(owner, failing, then_fail)
+        with pytest.raises(ZeroDivisionError):
+            hcng_sim.resume(folder, controller=stopped.controller)
+    hcng_sim.resume(folder, controller=stopped.controller)
+    stopped.assert_recorded_as_released(folder)
+
+
+def test_a_released_run_is_compared_with_a_new_one(command, copy_of, tmp_path):
+    folder = copy_of("real-days/run")
+    hcng_sim.replay(folder, out=tmp_path / "new")
+    result = json.loads(command("compare", folder, tmp_path / "new", "--json"))
+    assert result["same_disturbance"]
+    for key in ("plant_violation_minutes", "unserved_cost"):
+        assert result["scores"][key] == {"a": 0, "b": 0, "change": 0}
+    assert "A has steps of an earlier release" in command("compare", folder, tmp_path / "new")
+
+
+@pytest.mark.slow
+def test_a_run_that_two_releases_recorded_is_served(copy_of):
+    stopped, folder = StoppedRun("everything"), copy_of("everything/killed")
+    hcng_sim.resume(folder, controller=stopped.controller)
+    with served(folder) as get:
+        state = get("state?step=5")
+    assert state["values"][-1] is None
+    assert not [alarm for alarm in state["alarms"] if alarm["value"] is None]
+
+
 @pytest.mark.parametrize("option", ["--score", "--solve"])
 def test_an_exercise_is_scored_as_it_was(option, command, copy_of, tmp_path):
     folder = copy_of("exercise/run") if option == "--score" else tmp_path / "solved"
     debrief = json.loads(command("exercises", DATA / "exercise/drill.toml", option, folder, "--json"))
-    assert_holds(debrief, read_json(DATA / "exercise/run/debrief.json"))
+    released = read_json(DATA / "exercise/run/debrief.json")
+    for run in ("trainee", "left_alone"):  # each minute above the unit's range now breaks the limit on shortfall too
+        released["parts"][0][run] *= 2
+    assert_holds(debrief, released)
     assert "A surge in demand" in (folder / "debrief.html").read_text(encoding="utf-8")

@@ -1,11 +1,14 @@
 import json
+from dataclasses import replace
 from math import inf, isnan, nan
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitoring.frames import KINDS, LOWER, UPPER, Limit, Violation
+from monitoring.frames import KINDS, LOWER, UPPER, Limit, Violation, plant_limits, steps_beyond
+from monitoring.limits.judge import Judge
+from monitoring.limits.verdicts import checks
 from plant_models.channels import Channel
 
 
@@ -81,3 +84,71 @@ def test_episodes_cover_exactly_the_violating_frames(script, broken):
     covered = [time_s // 60 for event in ended for time_s in range(event.start_s, event.end_s + 1, 60)]
     assert covered == [step for step, flag in enumerate(broken) if flag]
     assert len(run.events) == 2 * len(ended)
+
+
+@given(st.lists(st.sampled_from([0.9, 1.0, 1.1, nan]), min_size=2, max_size=30))
+def test_a_step_counts_once_for_a_channel_with_two_limits(script, voltages_pu):
+    bus = Channel("bus", "1", "vm_pu")
+    limits = [Limit("voltage", bus, LOWER, 0.95, 0.001), Limit("voltage", bus, UPPER, 1.05, 0.001)]
+    run = script([0] * len(voltages_pu), {bus.name: voltages_pu}, limits=limits).play()
+    steps = sum(voltage_pu != 1 for voltage_pu in voltages_pu[1:])
+    assert steps_beyond(run.events, 60)["voltage", bus.name] == steps
+    assert run.summary["plant_violation_minutes"] == steps
+
+
+def test_the_plants_minutes_add_up_over_its_limits_and_leave_out_commands(script):
+    on_plant = [("unit", "unit/slack/asked_mw"), ("ramp", "unit/slack/asked_ramp_mw_min")]
+    on_commands = [
+        ("unit", "unit/peaker/commanded_power_mw"),
+        ("ramp", "unit/peaker/asked_ramp_mw_min"),
+        ("ramp", "station/slack/asked_ramp_mw_min"),
+        ("reserve", "unit/slack/response_mw"),
+    ]
+    limits = [Limit(kind, Channel(*name.split("/")), UPPER, 1.0, 0.0) for kind, name in on_plant + on_commands]
+    assert plant_limits(limits) == limits[:2]
+    run = script([0.3, 0.3, 0, 0], {limit.channel.name: 2 for limit in limits}, limits=limits).play()
+    assert run.summary["plant_violation_minutes"] == 1 + 2 * 3
+
+
+def test_unserved_energy_is_valued_unless_it_was_shed_on_order_or_was_fuel(script):
+    readings = {
+        "system/grid/lost_load_mw": 10,
+        "bus/1/shed_mw": 4,
+        "system/plant/shortfall_mw": 1,
+        "system/plant/unserved_gas_mw": 500,
+        "load/town/unserved_mw": 30,
+        "load/town/shed_mw": 10,
+        "hub/campus/unserved_heat_mw": 2,
+    }
+    summary = script([0] * 61, readings).play().summary
+    assert summary["unserved_cost"] == pytest.approx(7 * 10_000 + 20 * 1_000 + 2 * 1_000)
+
+
+@pytest.mark.parametrize(
+    ("readings", "failing"),
+    [
+        ({"system/plant/shortfall_mw": [nan, nan, 0], "system/grid/lost_load_mw": [0, nan, 0]}, ["unserved_mwh"]),
+        ({"system/grid/losses_mw": [1, nan, 1]}, ["unserved_mwh"]),
+        ({"system/plant/gas_failed": [0, 1, 0]}, ["unserved_mwh", "hvf"]),
+    ],
+)
+def test_no_criterion_passes_on_an_unknown_figure(script, readings, failing):
+    summary = script([0] * 3, readings).play().summary
+    failed = [check for check in checks(summary, {"unserved_mwh": 1e9, "hvf": 1}) if not check.passed]
+    assert [check.name for check in failed] == failing
+    assert "is unknown in 1 of the steps" in failed[0].message
+    assert summary["unserved_cost"] is None
+
+
+def test_open_violations_follow_their_limits_into_a_later_release(script):
+    flow, loading = (Channel("branch", "a", quantity) for quantity in ("flow_mva", "loading_percent"))
+    readings = {"node/town/pressure_bar": 20, flow.name: [60, 75, 55, 40], loading.name: [nan, nan, 110, 80]}
+    run = script([0.3, 0.3, 0.3, 0], readings, limits=[Limit("branch", flow, UPPER, 50.0, 0.25)]).play(until=1)
+    later = Judge(replace(run.info, limits=[Limit("branch", loading, UPPER, 100.0, 0.5), run.info.limits[0]]))
+    later.restore(run.judge.state(), 1)
+    assert [*later.frame(run.rows[2], 2).events, *later.frame(run.rows[3], 3).events] == [
+        Violation("pressure", "town", "node/town/pressure_bar", 0, 60, 20, 30),  # its limit is gone
+        Violation("branch", "a", loading.name, 0, 120, 150, 100),
+        Violation("hvf", "town", "node/town/hvf", 0, 120, 0.3, 0.2),
+    ]
+    assert later.summary(3)["plant_violation_minutes"] == 3 + 2
