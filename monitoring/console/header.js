@@ -10,6 +10,7 @@ function figures({ plant }) {
   const values = (channels) => channels.map((channel) => plant.value(channel)).filter(Number.isFinite);
   const total = (channels) => values(channels).reduce((sum, value) => sum + value, 0);
   const megawatts = (channels) => `${number(total(channels), total(channels) > 0.005 ? undefined : 0)} MW`;
+  const megawattsIfKnown = (channels) => (values(channels).length < channels.length ? "Unknown" : megawatts(channels));
   const spread = (bar) =>
     [Math.min(...bar), Math.max(...bar)].map((end) => number(end, Math.max(...bar) < 10 ? 2 : 0)).join("–");
   const loading = (channel) => (100 * plant.value(channel)) / plant.bound(channel, "upper");
@@ -22,7 +23,7 @@ function figures({ plant }) {
     ["Highest HVF", plant.every("node", "hvf"), (channels) => `${number(100 * Math.max(...values(channels)), 1)} %`],
     ["Pressures", plant.every("node", "pressure_bar"), (channels) => `${spread(values(channels))} bar`],
     ["Line pack", plant.every("pipe", "linepack_kg"), (channels) => `${number(total(channels) / 1e3)} t`],
-    ["Unserved", unserved, (channels) => (values(channels).length < channels.length ? "Unknown" : megawatts(channels))],
+    ["Unserved", unserved, megawattsIfKnown],
   ].filter(([, channels]) => channels.length);
 }
 

@@ -23,7 +23,7 @@ class _Term(NamedTuple):
     flags_failure: bool = False
 
 
-_GRID_SOLVED = _Term("system/grid/losses_mw", 0.0)  # NaN if the step ended without a power flow
+_GRID_SOLVED = _Term("system/plant/grid_failed", 0.0, flags_failure=True)
 _GAS_SOLVED = _Term("system/plant/gas_failed", 0.0, flags_failure=True)
 
 
@@ -47,16 +47,18 @@ def _unserved_cost(info: RunInfo) -> Iterator[_Term]:
 
 def _terms(info: RunInfo) -> dict[str, list[_Term]]:
     """Of each figure that the run has. The maxima come last."""
+    # Revision 1 left the load's fate unknown without a power flow. Later ones shed load until there is one.
+    grid_solved = [_GRID_SOLVED] if info.revision == 1 else []
     terms = {
         "cost": [_Term("system/plant/cost_per_h"), _Term("system/plan/reserve_cost_per_h")],
         "unserved_gas_mwh": [_Term("system/plant/unserved_gas_mw"), _GAS_SOLVED],
-        "unserved_power_mwh": [*(_Term(channel.name) for channel in UNSERVED_POWER), _GRID_SOLVED],
+        "unserved_power_mwh": [*(_Term(channel.name) for channel in UNSERVED_POWER), *grid_solved],
     }
     if _CO2 in info.channels.places:
         terms["co2_t"] = [_Term(_CO2)]
     if heat := _every(info, "hub", "unserved_heat_mw"):
         terms["unserved_heat_mwh"] = [*heat, _GAS_SOLVED]
-    terms["unserved_cost"] = [*_unserved_cost(info), _GRID_SOLVED, _GAS_SOLVED]
+    terms["unserved_cost"] = [*_unserved_cost(info), *grid_solved, _GAS_SOLVED]
     terms["max_hvf"] = [*_every(info, "node", "hvf", 0.0), _GAS_SOLVED]
     terms["max_hvf_gap"] = []
     return terms

@@ -86,7 +86,7 @@ def _cost_lines(summary: dict[str, Any], values: str) -> Iterator[str]:
         yield row("", f"plus {unserved_cost:,.0f} for unserved energy, making {cost + unserved_cost:,.0f}")
         yield row("", f"at {values}; load shed on order is in the cost, at its own price")
     if unknown := summary["unknown_steps"]:
-        figures = ", ".join(f"{name} ({steps})" for name, steps in unknown.items())
+        figures = ", ".join(f"{name} ({steps or 'some'})" for name, steps in unknown.items())
         yield row("Unknown", f"steps that a failed solver left out of a figure: {figures}")
 
 

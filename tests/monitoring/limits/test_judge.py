@@ -128,7 +128,6 @@ def test_unserved_energy_is_valued_unless_it_was_shed_on_order_or_was_fuel(scrip
     ("readings", "failing"),
     [
         ({"system/plant/shortfall_mw": [nan, nan, 0], "system/grid/lost_load_mw": [0, nan, 0]}, ["unserved_mwh"]),
-        ({"system/grid/losses_mw": [1, nan, 1]}, ["unserved_mwh"]),
         ({"system/plant/gas_failed": [0, 1, 0]}, ["unserved_mwh", "hvf"]),
     ],
 )
@@ -138,6 +137,12 @@ def test_no_criterion_passes_on_an_unknown_figure(script, readings, failing):
     assert [check.name for check in failed] == failing
     assert "is unknown in 1 of the steps" in failed[0].message
     assert summary["unserved_cost"] is None
+
+
+def test_the_first_release_left_unserved_power_unknown_without_a_power_flow(script):
+    run = script([0] * 3, {"system/plant/grid_failed": [0, 1, 1]})
+    run.judge = Judge(replace(run.info, revision=1))
+    assert run.play().summary["unknown_steps"] == {"unserved_power_mwh": 2, "unserved_cost": 2}
 
 
 def test_open_violations_follow_their_limits_into_a_later_release(script):
