@@ -26,6 +26,9 @@ from sim.cli import main
 
 DATA = Path(__file__).parent / "9eff8ad"
 ROOT = Path(__file__).parents[2]
+IN_RANGE = ["everything", "coupled-in-range", "gas-only", "grid-in-range"]
+# The step at which a run's balancing unit left its range. From there on the released frames were wrong.
+LEFT_RANGE_AT = {"coupled": 12, "grid-only": 0, "exercise": 9}
 
 
 def read_json(path):
@@ -187,11 +190,15 @@ class StoppedRun:
         assert_holds(recording.summary, self.expected["summary"])
 
 
-@pytest.fixture(params=["everything", "coupled", "gas-only", "grid-only"])
+@pytest.fixture(params=IN_RANGE)
 def stopped(request):
     return StoppedRun(request.param)
 
 
+ALSO_OUT_OF_RANGE = pytest.mark.parametrize("stopped", [*IN_RANGE, "coupled", "grid-only"], indirect=True)
+
+
+@ALSO_OUT_OF_RANGE
 def test_a_case_has_the_released_channels_limits_and_setpoints(stopped, assert_extends):
     simulation, recording = stopped.simulation(), hcng_sim.Recording.open(stopped.folder / "killed")
     assert recording.info.channels.names == stopped.expected["channels"].tolist()
@@ -232,6 +239,19 @@ def test_a_killed_run_resumes_to_the_released_records(stopped, copy_of):
     assert_holds(hcng_sim.resume(folder, controller=stopped.controller), stopped.expected["summary"])
     stopped.assert_seen(stopped.stop_step)
     stopped.assert_recorded_as_released(folder)
+
+
+@pytest.mark.parametrize("name", ["coupled", "grid-only"])
+def test_a_run_out_of_range_resumes_on_the_corrected_plant_and_misses_no_violation(name, copy_of):
+    stopped, folder = StoppedRun(name), copy_of(f"{name}/killed")
+    summary = hcng_sim.resume(folder, controller=stopped.controller)
+    recording, expected = hcng_sim.Recording.open(folder), stopped.expected
+    kept = stopped.stop_step + 1
+    assert_same_rows(recording.frames[:kept], expected["frames"][:kept], expected["channels"])
+    assert summary["complete"]
+    assert summary["violating_steps_by_kind"]["unit"] == expected["summary"]["violating_steps_by_kind"]["unit"]
+    spans_s = [list(it[3:5]) for it in recording.violations if it.channel.endswith("/asked_mw")]
+    assert spans_s == [row[3:5] for row in expected["violations"] if row[2].endswith("/power_mw")]
 
 
 def test_resume_takes_its_state_from_the_checkpoint(copy_of):
@@ -304,6 +324,7 @@ def test_a_finished_run_opens_whole():
     StoppedRun("coupled").assert_recorded_as_released(DATA / "coupled/finished")
 
 
+@ALSO_OUT_OF_RANGE
 def test_a_killed_run_opens_as_far_as_it_got(stopped):
     recording, expected = hcng_sim.Recording.open(stopped.folder / "killed"), stopped.expected
     assert recording.summary == {"complete": False}
@@ -330,13 +351,22 @@ class Frames(hcng_sim.Observer):
         self.vectors.append(frame.vector.copy())
 
 
-@pytest.mark.parametrize("name", ["coupled/finished", "everything/killed", "real-days/run", "exercise/run"])
+@pytest.mark.parametrize("name", [*(f"{name}/killed" for name in IN_RANGE), "real-days/run"])
 def test_a_run_is_replayed_to_its_recorded_frames(name, copy_of):
     """`identical` is not asked for, since it needs the processor that made the run."""
     folder, frames = copy_of(name), Frames()
     hcng_sim.replay(folder, observers=[frames])
     recording = hcng_sim.Recording.open(folder)
     assert_same_rows(frames.vectors, recording.frames, recording.info.channels.names)
+
+
+@pytest.mark.parametrize("name", ["coupled/finished", "grid-only/killed", "exercise/run"])
+def test_a_run_is_replayed_until_its_balancing_unit_left_its_range(name, copy_of, caplog):
+    folder, frames = copy_of(name), Frames()
+    assert not hcng_sim.replay(folder, observers=[frames])["identical"]
+    assert "Corrections that change a replay" in caplog.text
+    recording, step = hcng_sim.Recording.open(folder), LEFT_RANGE_AT[folder.parent.name]
+    assert_same_rows(np.array(frames.vectors)[:step], recording.frames[:step], recording.info.channels.names)
 
 
 @pytest.mark.slow
@@ -489,11 +519,16 @@ def test_a_run_that_two_releases_recorded_is_served(copy_of):
 
 
 @pytest.mark.parametrize("option", ["--score", "--solve"])
-def test_an_exercise_is_scored_as_it_was(option, command, copy_of, tmp_path):
+def test_an_exercise_is_scored_on_the_corrected_plant(option, command, copy_of, tmp_path):
+    """Its unit went above its range. That load is now shed, which spares its losses and its cost."""
     folder = copy_of("exercise/run") if option == "--score" else tmp_path / "solved"
     debrief = json.loads(command("exercises", DATA / "exercise/drill.toml", option, folder, "--json"))
     released = read_json(DATA / "exercise/run/debrief.json")
-    for run in ("trainee", "left_alone"):  # each minute above the unit's range now breaks the limit on shortfall too
-        released["parts"][0][run] *= 2
-    assert_holds(debrief, released)
+    assert_holds(debrief, {key: released[key] for key in ("format", "exercise", "actions")})
+    minutes, unserved, _, response = zip(debrief["parts"], released["parts"], strict=True)
+    for run in ("trainee", "left_alone"):
+        assert minutes[0][run] == 2 * minutes[1][run]  # each such minute breaks the limit on shortfall too
+        assert 0.95 * unserved[1][run] < unserved[0][run] <= unserved[1][run]
+        assert response[0][run] == response[1][run]
+    assert debrief["score"] == pytest.approx(55.9)  # a regression figure; it was 60.2
     assert "A surge in demand" in (folder / "debrief.html").read_text(encoding="utf-8")

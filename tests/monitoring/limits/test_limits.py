@@ -50,7 +50,7 @@ LIMITS = [
     ("branch", "branch/BRANCH/flow_mva", 1000, 5),
     ("voltage", "bus/2/vm_pu", 0.9, -0.001),
     ("voltage", "bus/2/vm_pu", 1.1, 0.001),
-    ("unit", "unit/slack/power_mw", 600, 3),
+    ("unit", "unit/slack/asked_mw", 600, 3),
     ("unit", "unit/coal/commanded_power_mw", 100, -3),
     ("unit", "station/h2/commanded_power_mw", 100, 0.5),
     ("ramp", "unit/coal/asked_ramp_mw_min", -10, -0.05),

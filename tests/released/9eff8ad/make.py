@@ -55,6 +55,15 @@ SCRIPTS = {
             {"first_step": 12, "last_step": 14, "setpoints": {"unit/peaker/power_mw": 150.0}},
         ],
     },
+    "coupled-in-range": {
+        "stop_step": 13,
+        "inject_step": 9,
+        "overrides": [
+            {"first_step": 5, "last_step": 16, "setpoints": {"station/plant/inject_kg_s": 0.1 + 0.15}},
+            {"first_step": 12, "last_step": 14, "setpoints": {"unit/peaker/power_mw": 80.0}},
+        ],
+    },
+    "grid-in-range": {"stop_step": 11, "inject_step": None, "overrides": []},
     "gas-only": {"stop_step": 11, "inject_step": None, "overrides": []},
     "grid-only": {"stop_step": 11, "inject_step": None, "overrides": []},
 }
@@ -182,6 +191,12 @@ def coupled():
     store_stopped_run("coupled", hcng_sim.load_plan("coupled/plan.json"))
 
 
+def in_range():
+    """As `coupled`, with its plan, and `grid-only`, but the balancing unit keeps its range."""
+    store_stopped_run("coupled-in-range", hcng_sim.load_plan("coupled-in-range/plan.json"))
+    store_stopped_run("grid-in-range")
+
+
 def finished():
     case = hcng_sim.load_case("coupled")
     plan = hcng_sim.load_plan("coupled/plan.json", case)
@@ -249,7 +264,7 @@ def interface():
     write_json("program.json", json.loads(printed))
 
 
-ORDER = (everything, one_network, coupled, finished, plans, ensembles, real_days, study, exercise, interface)
+ORDER = (everything, one_network, coupled, in_range, finished, plans, ensembles, real_days, study, exercise, interface)
 PARTS = {part.__name__: part for part in ORDER}
 
 if __name__ == "__main__":
