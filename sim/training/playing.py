@@ -51,11 +51,9 @@ class Player:
         self._stock_mwh_kg = _stock_mwh_kg(simulation)
         prices = [float(source.price_per_mwh.at(np.array([end_s]))[0]) for source in case.gas.sources]
         self._gas_price_per_mwh = sum(prices) / max(len(prices), 1)
-        self._demands = [
-            k
-            for k, (kind, _, quantity) in enumerate(info.channels)
-            if (kind, quantity) in (("load", "power_mw"), ("load", "unserved_mw"), ("system", "load_mw"))
-        ]
+        gas = [("load", "power_mw"), ("load", "unserved_mw")]
+        power = [("system", "load_mw"), ("system", "shortfall_mw")]
+        self._demands = [k for k, (kind, _, quantity) in enumerate(info.channels) if (kind, quantity) in gas + power]
 
     def play(self, overrides: Sequence[Override]) -> ExerciseOutcome:
         simulation = self._simulation

@@ -1,12 +1,14 @@
 """The AC power flow against `pandapower.runpp`, on networks that the tests set up apart from the plant."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 import pandapower
 import pandapower.networks
 import pytest
 
+from plant_models.grid.reference import build_model
 from scenarios import loading
 from scenarios.grids import GridFile
 from sim.engine.simulation import Simulation
@@ -61,15 +63,16 @@ def test_a_voltage_command_is_held_until_the_unit_runs_out_of_reactive_power(dri
 
 def test_a_hundredfold_load_violates_for_its_minute_and_leaves_no_trace(build):
     frames, summary = simulate(build.grid("case14", load_scale=build.steps(1.0, 240, 100.0, 300, 1.1)))
-    assert [frame["system/plant/grid_failed"] for frame in frames] == [k == 5 for k in range(11)]
-    assert summary["violating_steps_by_kind"]["solver"] == 1
+    assert [frame["system/plant/shortfall_mw"] > 0 for frame in frames] == [k == 5 for k in range(11)]
+    assert frames[5]["system/plant/shortfall_mw"] + frames[5]["system/grid/load_mw"] == pytest.approx(100 * 259)
+    assert summary["violating_steps_by_kind"]["unserved"] == 1
     net = solved(pandapower.networks.case14(), 1.1)
     assert [frames[6][f"bus/{name}/vm_pu"] for name in net.bus.name] == pytest.approx(list(net.res_bus.vm_pu), abs=1e-8)
 
 
 def test_a_grid_with_no_solution_at_the_start_recovers(drive, build):
     run = drive(build.grid("case9", load_scale=build.steps(100.0, 60, 1.0)))
-    assert run["system/plant/grid_failed"][:3].tolist() == [1, 1, 0]
+    assert (run["system/plant/shortfall_mw"][:3] > 0).tolist() == [True, True, False]
     assert_same_voltages(run, 2, solved(pandapower.networks.case9()))
 
 
@@ -107,17 +110,41 @@ def test_results_stay_with_their_buses_despite_gaps_and_a_dead_generator_bus(dri
     assert "Using pandapower" not in caplog.text
 
 
-def test_a_grid_that_the_fast_solver_gets_wrong_is_left_to_pandapower(drive, build, use_network, caplog):
+def test_a_grid_that_the_fast_solver_gets_wrong_is_left_to_pandapower(drive, build, use_network, caplog, monkeypatch):
+    """The plant is made to overlook that these loads follow the voltage."""
+
     def network():
         net = feeder()
         net.load["const_z_p_percent"] = 100.0
         return net
 
+    def blind(*arguments):
+        model = build_model(*arguments)
+        return replace(model, load_by_impedance_mva=0 * model.load_mva)
+
     use_network(network())
+    monkeypatch.setattr("plant_models.grid.network._models", {})
+    monkeypatch.setattr("plant_models.grid.network.build_model", blind)
     with caplog.at_level(logging.WARNING):
         run = drive(build.grid("feeder", minutes=2, load_scale=build.steps(1.0, 60, 1.5))).assert_sound()
     assert caplog.text.count("Using pandapower") == 1
     assert_same_voltages(run, 2, solved(network(), 1.5))
+
+
+@pytest.mark.parametrize("percent", [{"z_p": 100.0}, {"z_p": 30.0, "i_p": 40.0, "z_q": 80.0, "i_q": 10.0}])
+def test_loads_follow_the_voltage_as_in_pandapower(drive, build, use_network, caplog, percent):
+    def network():
+        net = pandapower.networks.case33bw()
+        for part, value in percent.items():
+            net.load[f"const_{part}_percent"] = value
+        return net
+
+    use_network(network())
+    run, net = drive(build.grid("feeder", minutes=1, load_scale=1.5)).assert_sound(), solved(network(), 1.5)
+    assert_same_voltages(run, 1, net)
+    assert run["system/grid/load_mw"][1] == pytest.approx(net.res_load.p_mw.sum(), abs=1e-6)
+    assert run["system/grid/losses_mw"][1] == pytest.approx(net.res_line.pl_mw.sum(), abs=1e-6)
+    assert "Using pandapower" not in caplog.text
 
 
 @pytest.mark.parametrize("reactive_limits", [True, False])

@@ -46,7 +46,12 @@ def test_a_balancing_unit_without_fuel_is_a_shortfall(drive, build):
     run = drive(raw).assert_sound()
     lacking = run["load/town/unserved_mw"] / (run["load/town/power_mw"] + run["load/town/unserved_mw"])
     assert lacking[120] > 0.5
-    assert run["system/plant/shortfall_mw"] == pytest.approx(lacking * run["unit/fired/power_mw"])
+    asked_mw, power_mw = run["unit/fired/asked_mw"], run["unit/fired/power_mw"]
+    short = lacking[:-1] > 0
+    fuelled_mw = np.minimum(((1 - lacking) * asked_mw)[:-1], asked_mw[1:])
+    assert power_mw[1:][short] == pytest.approx(fuelled_mw[short], rel=5e-4)  # the gas's heating value moves in a step
+    drawing_mw = 1000 + 50  # the electrolyser is cut by the same share as the customers
+    assert run["system/plant/shortfall_mw"] == pytest.approx((asked_mw - power_mw) * 1000 / drawing_mw, abs=1e-6)
 
 
 def test_an_error_of_three_times_the_band_saturates_devices_and_is_reported(build):

@@ -64,12 +64,13 @@ def network_at(case, frame):
     angles_deg = dict(zip(net.ext_grid.bus, net.ext_grid.va_degree, strict=True))
     for table in ("gen", "ext_grid", "sgen"):
         net[table] = net[table].iloc[:0]
-    net.load["scaling"] *= case.grid.load_scale.at(frame.time_s)
+    served_share = frame["system/grid/load_mw"] / (frame["system/grid/load_mw"] + frame["system/plant/shortfall_mw"])
+    net.load["scaling"] *= case.grid.load_scale.at(frame.time_s) * served_share
     for unit in case.units:
         bus, vm_pu = buses[unit.bus], frame[f"unit/{unit.name}/commanded_vm_pu"]
         if unit.balancing:
             pandapower.create_ext_grid(net, bus, vm_pu, angles_deg.get(bus, 0.0))
-        else:
+        elif frame[f"unit/{unit.name}/power_mw"] or frame[f"unit/{unit.name}/reactive_mvar"]:  # it runs
             limits = {"min_q_mvar": unit.q_min_mvar, "max_q_mvar": unit.q_max_mvar}
             given = {key: mvar for key, mvar in limits.items() if mvar is not None}
             pandapower.create_gen(net, bus, frame[f"unit/{unit.name}/power_mw"], vm_pu, **given)

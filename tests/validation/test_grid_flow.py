@@ -8,6 +8,7 @@ import pandapower.networks
 import pytest
 
 from plant_models.grid.reference import GridModel
+from scenarios.grids import GridFile
 from scenarios.loading import build_case
 
 pytestmark = pytest.mark.filterwarnings("ignore:tap_dependency_table is missing")  # from pandapower's own networks
@@ -21,7 +22,14 @@ SLIGHT_SWING = [1.0, 1.01, 0.99]
 
 @pytest.fixture
 def on_fast_path(drive, build, monkeypatch):
-    """Runs a step at each load scale. The plant asks pandapower once to compare, and at every step to fall back."""
+    """Runs a step at each load scale. The plant asks pandapower once to compare, and at every step to fall back.
+
+    `runpp` knows no range of its slack, so here the balancing units have none either.
+    """
+    unlimited, own_units = {"p_min_mw": -1e6, "p_max_mw": 1e6}, GridFile.units
+    monkeypatch.setattr(
+        GridFile, "units", lambda grid: [u.model_copy(update=unlimited) if u.balancing else u for u in own_units(grid)]
+    )
     calls, ask = [], GridModel.run_pandapower
     monkeypatch.setattr(GridModel, "run_pandapower", lambda *arguments: calls.append(1) or ask(*arguments))
 
@@ -80,7 +88,7 @@ def test_case300_with_reactive_limits_is_flagged_where_runpp_fails(drive, build)
         solved(pandapower.networks.case300(), 1.0, reactive_limits=True)
     run = drive(build.grid("case300", minutes=1))
     assert run["system/plant/grid_failed"].all()
-    assert np.isnan(run.every("bus", "vm_pu")).all()
+    assert (run["system/plant/shortfall_mw"] > 0).all()
 
 
 @pytest.mark.parametrize(

@@ -70,11 +70,13 @@ def test_without_gas_the_fired_units_give_nothing():
     day.assert_units_in_range()
 
 
-def test_a_surplus_is_curtailed_and_does_not_make_the_day_cheaper():
+def test_a_surplus_is_curtailed():
     day, plain = Day("rts24", "surplus.toml", until_s=54000), Day("rts24", until_s=54000)
     balancing = next(unit for unit in day.case.units if unit.balancing)
     assert day[f"unit/{balancing.name}/power_mw"].min() >= balancing.p_min_mw
-    assert day.summary["cost"] >= plain.summary["cost"]
+    assert day[f"unit/{balancing.name}/asked_mw"].min() < 0
+    sites = day.channels.where("renewable", "power_mw")
+    assert day.frames[:, sites].sum() < plain.frames[:, sites].sum()
 
 
 @pytest.mark.parametrize(

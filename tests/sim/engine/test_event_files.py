@@ -60,7 +60,7 @@ def test_each_slip_gets_its_remedy():
         ({"kind": "trip"}, "target: is missing"),
         ({"kind": "trip", "target": "ccgt"}, "did you mean 'unit/ccgt'"),
         ({"kind": "trip", "target": "line/3-0"}, "did you mean 'branch/0-3'"),
-        ({"kind": "trip", "target": "unit/steam"}, "balances the grid"),
+        ({"kind": "stuck_actuator", "target": "unit/steam/power_mw"}, "balances the grid"),
         ({"kind": "trip", "target": "source/field"}, "supply_loss"),
         ({"kind": "trip", "target": "unit/ccgt", "ramp_s": 5}, "ramp_s: means nothing to a trip"),
         ({"kind": "trip", "target": "unit/ccgt", "end_s": 60}, "not after start_s"),

@@ -14,7 +14,7 @@ from sim.training.scoring import score
 
 # For each: a channel that is violated when left alone, and one that gives the first sign, with what it then reads.
 STORIES = {
-    "cloud-front": ("unit/steam/power_mw", lambda f: f["system/renewables/error_mw"] < f["system/plan/band_low_mw"]),
+    "cloud-front": ("unit/steam/asked_mw", lambda f: f["system/renewables/error_mw"] < f["system/plan/band_low_mw"]),
     "compressor-trip": ("node/village/pressure_bar", lambda f: f["compressor/booster/flow_kg_s"] < 0.1),
     "hydrogen-slug": ("node/village/hvf", lambda f: f["load/town/power_mw"] < 500),
     "supply-loss": ("system/plant/unserved_gas_mw", lambda f: f["source/field/flow_kg_s"] < 0.1),
@@ -61,13 +61,18 @@ def test_a_few_overrides_after_the_first_sign_score_clearly_higher(name, staged)
 
 @each_exercise
 def test_typing_in_what_the_devices_already_do_earns_nothing(name, staged):
-    """That ends violations by commands beyond a device's range, and changes nothing in the plant."""
+    """That ends violations by commands beyond a device's range, and changes nothing in the plant.
+
+    An electrolyser that the grid is cutting back is left alone, since asking less of it would spare some load.
+    """
     exercise, player, channels = staged(name)
     frames = player.play([]).frames[1:]
+    cut = frames[:, channels.place("system/plant/shortfall_mw")] > 0
     clicks = [
         Override(setpoint=setpoint, value=value, start_s=time_s, end_s=time_s + 60)
         for setpoint in ("station/electrolyser/power_mw", "unit/peaker/power_mw")
         for k, value in enumerate(frames[:, channels.place(setpoint)].tolist())
+        if not (cut[k] and value and setpoint.startswith("station"))
         for time_s in [exercise.start_s + 60.0 * k]
     ]
     assert score(player, clicks, onset_s(exercise)).total == 0
