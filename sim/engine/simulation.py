@@ -16,7 +16,7 @@ from dispatch.bands import fit_band
 from dispatch.plan import Plan
 from dispatch.policy import AffinePolicy, case_setpoints
 from dispatch.settings import Settings
-from hcng_base.arrays import Floats, widened
+from hcng_base.arrays import Floats, joiner, widened
 from hcng_base.errors import InputError
 from monitoring.frames import Frame, RunInfo, Values, Violation
 from monitoring.limits.judge import Judge
@@ -84,8 +84,8 @@ class Simulation:
         self._plant = plant = Plant(case)
         self._policy = AffinePolicy(plan, plant.setpoint_layout, plant.setpoints) if plan else None
         self._renewables = np.zeros(2)
-        self._parts = [*plant.parts, self._renewables, *([self._policy.readings] if self._policy else [])]
-        self._parts += [block.flat for block in plant.appended]
+        parts = [*plant.parts, self._renewables, *([self._policy.readings] if self._policy else [])]
+        self._readings = joiner(parts + [block.flat for block in plant.appended])
         own = [Channel("system", "renewables", quantity) for quantity in ("forecast_mw", "error_mw")]
         planned = self._policy.channels if self._policy else []
         appended = [channel for block in plant.appended for channel in block.channels]
@@ -299,7 +299,7 @@ class Simulation:
     def _read(self, step: int) -> Frame:
         if self._policy:
             self._policy.note_commands()
-        return self.judge.frame(np.concatenate(self._parts), step)
+        return self.judge.frame(self._readings(), step)
 
 
 def require_loaded(case: object, plan: object = None) -> None:
