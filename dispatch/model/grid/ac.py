@@ -46,6 +46,10 @@ def add_ac_flow(
     roles = _node_roles(grid)
     vm_pu = _add_magnitudes(grid, roles, setpoint_pu, volt_var)
     p_pu, q_pu = _sent_power_pu(grid, vm_pu)
+    if model.load_by_current_mva.any() or model.load_by_impedance_mva.any():
+        more_mw, more_mvar = _load_beyond_nominal(grid, vm_pu)
+        net_mw -= more_mw
+        fed_mvar -= more_mvar
 
     program.require_zero(net_mw - p_pu * model.base_mva, scale=grid.scale_mw)
     if grid.path.name == NOMINAL:
@@ -62,6 +66,20 @@ def add_ac_flow(
     grid.limit(names, units_mvar[roles.held], low=low + room, high=high - room, scale=grid.scale_mw)
 
     _limit_apparent_power(grid, vm_pu)
+
+
+def _load_beyond_nominal(grid: Snapshots, vm_pu: Expression) -> tuple[Expression, Expression]:
+    """The MW and Mvar that each node's loads draw beyond what they do at 1 pu.
+
+        ΔS = load_scale (S_I (V - 1) + S_Z (V² - 1))
+
+    S_I and S_Z are the parts of the load that have a constant current and a constant impedance, in MVA at 1 pu.
+    """
+    by_current_mva = grid.model.load_by_current_mva[:, None] * grid.load_scale
+    by_impedance_mva = grid.model.load_by_impedance_mva[:, None] * grid.load_scale
+    more_mw = (vm_pu - 1) * by_current_mva.real + (vm_pu**2 - 1) * by_impedance_mva.real
+    more_mvar = (vm_pu - 1) * by_current_mva.imag + (vm_pu**2 - 1) * by_impedance_mva.imag
+    return more_mw, more_mvar
 
 
 def _node_roles(grid: Snapshots) -> _NodeRoles:

@@ -27,8 +27,8 @@ class Snapshots:
         self.path = path
         self.label = label  # ends the name of each of its variables
         self.shape = (model.size, len(path.knots))
-        load_scale = day.at_knots([day.case.grid.load_scale])[:, path.knots]
-        self.demand_mva = model.load_mva[:, None] * load_scale + model.fixed_mva[:, None]
+        self.load_scale = day.at_knots([day.case.grid.load_scale])[:, path.knots]
+        self.demand_mva = model.load_mva[:, None] * self.load_scale + model.fixed_mva[:, None]  # at 1 pu
         self.scale_mw = float(np.clip(np.abs(self.demand_mva).max(), 0.01, model.base_mva))
 
         slack = np.zeros(self.shape, bool)
