@@ -15,6 +15,7 @@ _UNITS = {
     "_kg_s": "kg/s",
     "_per_mwh": "per MWh",
     "_per_h": "per hour",
+    "_percent": "%",
     "_mwh": "MWh",
     "_mvar": "Mvar",
     "_mva": "MVA",

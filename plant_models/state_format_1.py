@@ -104,6 +104,8 @@ def migrated(stored: Mapping[str, np.ndarray], case: Case, like: PlantState) -> 
     first_branch = len(case.gas.compressors) + len(case.units)
     switches = np.split(stored["in_service"], [len(case.gas.compressors), first_branch])
     found |= zip(("compressor/in_service", "unit/in_service", "branch/in_service"), switches, strict=True)
+    windings = like.arrays["branch/in_service"][len(switches[2]) :]  # they could not trip
+    found["branch/in_service"] = np.append(switches[2], np.ones_like(windings))
     for number, parts in enumerate(_order(case)):
         for name, keys in parts.items():
             found[name] = stored[f"plant_{number}"]

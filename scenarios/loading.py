@@ -13,6 +13,7 @@ from scenarios.checks.references import reference_faults
 from scenarios.checks.targets import Targets
 from scenarios.grids import GridFile, read_grid
 from scenarios.schema.case import CASE_FORMAT, LONGEST_HOURS, Case
+from scenarios.schema.raw import rows_at
 from scenarios.schema.script import SCRIPT_KEYS, ScriptFile
 from scenarios.toml_files import read_toml
 
@@ -67,6 +68,8 @@ def build_case(
             grid = read_grid(raw["grid"]["network"], folder, text if isinstance(text, str) else None)
         except InputError as error:
             faults.append(f"grid.network: {error}")
+    if grid and not any(row.get("balancing") for row in rows_at(raw, "units")):
+        grid = grid.with_reference()
     faults += reference_faults(raw, grid)
     # Without its grid a case has only some of its names, and sound targets would look wrong.
     checkable = (grid or "grid" not in raw) and (events or any(key in raw for key in SCRIPT_KEYS))
@@ -79,8 +82,8 @@ def build_case(
         raise InputError.listing(events, added_faults)
     if added:
         case = case.model_copy(update={key: getattr(case, key) + getattr(added, key) for key in SCRIPT_KEYS})
-    if grid and case.grid and case.grid.generators == "keep":
-        case = case.model_copy(update={"units": grid.units() + case.units})
+    if grid and case.grid and (kept := grid.kept_units(case.grid.generators)):
+        case = case.model_copy(update={"units": kept + case.units})
     case._network = grid
     return case
 

@@ -10,7 +10,7 @@ from scenarios.schema.case import Case
 
 def case_toml(case: Case) -> str:
     """Series files and a grid file are written out, so the text needs no other file."""
-    own_units = len(case.network.units()) if case.grid and case.grid.generators == "keep" else 0
+    own_units = len(case.network.kept_units(case.grid.generators)) if case.grid else 0
     given = case.model_copy(update={"units": case.units[own_units:]})
     tables = given.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)
     if not (case.grid and (source := case.network.source)):

@@ -12,6 +12,7 @@ const READINGS_FROM = 0.75; // the size of symbols from which labels carry readi
 const LABELLED_LINK_PX = 85;
 const MOST_INSISTED = 10; // with more abnormal elements in view, their labels too must find room
 const LINE_PX = 12;
+const PLAIN_LINKS = ["pipe", "branch", "tie", "switch"];
 const LONGEST_NAME = 22;
 
 const ruler = document.createElement("canvas").getContext("2d");
@@ -51,7 +52,7 @@ export class Diagram {
     const nodes = new Map(
       layout.nodes.map((node) => [
         node.name,
-        this.#item({ ...node, kind: look.nodeKind }, node.loaded ? "loaded" : look.nodeKind),
+        this.#item({ ...node, kind: look.nodeKind }, node.type ?? (node.loaded ? "loaded" : look.nodeKind)),
       ]),
     );
     this.nodes = [...nodes.values()];
@@ -100,7 +101,7 @@ export class Diagram {
   #link(data, nodes) {
     const link = this.#item(
       data,
-      ["pipe", "branch", "tie"].includes(data.kind) && data.type !== "trafo" ? null : (data.type ?? data.kind),
+      PLAIN_LINKS.includes(data.kind) && data.type !== "trafo" ? null : (data.type ?? data.kind),
     );
     Object.assign(link, {
       from: nodes.get(data.from),

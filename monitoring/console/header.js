@@ -13,8 +13,11 @@ function figures({ plant }) {
   const megawattsIfKnown = (channels) => (values(channels).length < channels.length ? "Unknown" : megawatts(channels));
   const spread = (bar) =>
     [Math.min(...bar), Math.max(...bar)].map((end) => number(end, Math.max(...bar) < 10 ? 2 : 0)).join("–");
-  const loading = (channel) => (100 * plant.value(channel)) / plant.bound(channel, "upper");
-  const rated = plant.every("branch", "flow_mva").filter((channel) => channel.limits.length);
+  const loading = (channel) => plant.loading(channel.owner);
+  const rated = plant
+    .every("branch", "flow_mva")
+    .map((channel) => channel.owner.main)
+    .filter((channel) => channel.limits.length);
   const unserved = ["lost_load_mw", "shortfall_mw", "unserved_gas_mw"].flatMap((part) => plant.every("system", part));
   return [
     ["Grid load", plant.every("system", "load_mw"), megawatts],

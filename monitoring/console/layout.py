@@ -9,6 +9,7 @@ import numpy as np
 from monitoring.console.placing import place
 from scenarios.schema.case import Case
 from scenarios.schema.declaration import Kind, Look
+from scenarios.schema.devices.branches import BUS_SWITCH
 from scenarios.schema.registry import KINDS, LISTED_KINDS
 
 Rows = list[dict[str, Any]]
@@ -69,22 +70,32 @@ def _grid(case: Case) -> dict[str, Rows]:
     network = case.network
     net = network.net
     names = {label: name for name, label in network.buses.items()}
-    ends = {"line": net.line[["from_bus", "to_bus"]], "trafo": net.trafo[["hv_bus", "lv_bus"]]}
-    links = []
-    for branch in network.branches:
-        start, end = (names[label] for label in ends[branch.table].loc[branch.label])
-        links.append({"kind": "branch", "name": branch.name, "from": start, "to": end, "type": branch.table})
-    for label, switch in net.switch[net.switch.et.eq("b") & net.switch.closed].iterrows():
-        links.append({"kind": "tie", "name": str(label), "from": names[switch.bus], "to": names[switch.element]})
     loaded = set(net.load.bus[net.load.in_service])
     geo = net.bus.get("geo", {})
     nodes = [
         {"name": name, "kv": float(net.bus.vn_kv[label]), "loaded": label in loaded} for label, name in names.items()
     ]
+    known = [_point(geo.get(label)) for label in names]
+    links = []
+    for branch in network.branches:
+        star_point = branch.name.rpartition(":")[0]  # a three-winding transformer is drawn where its windings meet
+        start, end = (names.get(label, star_point) for label in branch.ends)
+        links.append({"kind": "branch", "name": branch.name, "from": start, "to": end, "type": branch.table})
+        if branch.side == "hv":
+            kv = float(net.bus.vn_kv[branch.ends[0]])
+            nodes.append({"name": star_point, "kv": kv, "loaded": False, "type": "trafo3w"})
+            known.append((nan, nan))
+    worked = {switch.name for switch in BUS_SWITCH.elements(case)}
+    for name, switch in network.bus_switches.items():
+        ends = {"from": names[switch.ends[0]], "to": names[switch.ends[1]]}
+        if name in worked:
+            links.append({"kind": "switch", "name": name, **ends})
+        elif switch.closed:
+            links.append({"kind": "tie", "name": str(switch.label), **ends})
     devices = [
         _entry(kind, element) | {"at": bus} for kind, element in _elements(case) if (bus := _bus(case, kind, element))
     ]
-    return _diagram(nodes, [_point(geo.get(label)) for label in names], links, devices)
+    return _diagram(nodes, known, links, devices)
 
 
 def _point(geojson: Any) -> tuple[float, float]:

@@ -33,13 +33,13 @@ function gridLook(plant) {
     nodeKind: "bus",
     width: ({ from, to }) => (Math.min(from.data.kv, to.data.kv) >= 220 ? 2.8 : 1.6),
     flow: ({ element }) => Math.sign(Math.round(plant.reading(element, "power_mw") / plant.grain.MW)),
-    paint: ({ element }) => (element.kind === "branch" && plant.value(element.main) === 0 ? "dead" : ""),
+    paint: ({ element }) => (["branch", "switch"].includes(element.kind) && plant.value(element.main) === 0 ? "dead" : ""),
     caption({ element }) {
       if (plant.reading(element, "on") === 0) return "off";
-      const rating = element.kind === "branch" && plant.bound(element.main, "upper");
-      return rating
-        ? `${number((100 * plant.value(element.main)) / rating, 0)} %`
-        : reading(plant, element, "power_mw");
+      if (plant.reading(element, "closed") === 0) return "open";
+      if (element.kind === "switch") return "closed";
+      const rated = element.kind === "branch" && element.main.limits.length;
+      return rated ? `${number(plant.loading(element), 0)} %` : reading(plant, element, "power_mw");
     },
   };
 }

@@ -20,7 +20,8 @@ export class Plant {
     for (const limit of about.limits) this.channels.get(limit.channel)?.limits.push(limit);
     for (const setpoint of about.setpoints) this.#own(setpoint).setpoints.push(setpoint);
     for (const element of this.elements.values()) {
-      element.main = element.channels.get(this.kinds[element.kind]?.main) ?? element.channels.values().next().value;
+      const main = element.channels.has("loading_percent") ? "loading_percent" : this.kinds[element.kind]?.main;
+      element.main = element.channels.get(main) ?? element.channels.values().next().value;
     }
     /** By unit: 1, or less on a system as small as a feeder, where less is worth showing. */
     this.grain = Object.fromEntries(
@@ -60,7 +61,7 @@ export class Plant {
   #astray(element, setpoint) {
     const [asked, got] = [`commanded_${setpoint.quantity}`, setpoint.quantity].map((q) => this.reading(element, q));
     if (setpoint.balancing || asked === null || got === null) return false;
-    if (setpoint.quantity === "position") return Math.abs(asked - got) > 0.501; // it takes the nearest whole one
+    if (["position", "closed"].includes(setpoint.quantity)) return Math.abs(asked - got) > 0.501; // it takes the nearest whole one
     const least = ASTRAY_LEAST[setpoint.unit] * this.grain[setpoint.unit] || 0.02;
     return Math.abs(asked - got) > Math.max(ASTRAY_SHARE * Math.abs(asked), least);
   }
@@ -81,6 +82,12 @@ export class Plant {
   bound(channel, side) {
     const limit = channel?.limits.find((candidate) => candidate.side === side);
     return limit ? limit.bound + (side === "upper" ? 1 : -1) * (this.named(limit.reach) ?? 0) : null;
+  }
+
+  /** A branch's current or power, in per cent of its rating. NaN if it has none. */
+  loading({ main }) {
+    const rating = main.unit === "%" ? 100 : this.bound(main, "upper");
+    return rating ? (100 * (this.value(main) ?? NaN)) / rating : NaN;
   }
 
   every(kind, quantity) {

@@ -3,7 +3,7 @@
 import { html, svg } from "./dom.js";
 
 const path = (d, kind = "stroke") => svg("path", { d, class: kind });
-const ring = (r, cx = 0) => svg("circle", { r, cx, class: "body" });
+const ring = (r, cx = 0, cy = 0) => svg("circle", { r, cx, cy, class: "body" });
 
 // The networks' own shapes. Those of devices are declared with each kind, and come from the server.
 const SHAPES = {
@@ -11,6 +11,7 @@ const SHAPES = {
   loaded: () => [...SHAPES.bus(), path("M11 3V10"), path("M7 9H15L11 16Z", "solid")],
   node: () => [svg("circle", { r: 7, class: "body tinted" })],
   trafo: () => [ring(6, -4), ring(6, 4), path("M2 0A6 6 0 1 1 2-.1")],
+  trafo3w: () => [ring(6, -4, 3), ring(6, 4, 3), ring(6, 0, -4)],
 };
 
 export function learnSymbols(kinds) {

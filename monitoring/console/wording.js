@@ -1,7 +1,7 @@
 // Numbers, times and quantities as an operator reads them.
 
 const DAY_S = 86400;
-const UNIT_ENDING = /_(mw_min|mj_m3|kg_s|per_h|per_mwh|mwh|mvar|mva|bar|deg|mw|kg|pu|h)$/;
+const UNIT_ENDING = /_(mw_min|mj_m3|kg_s|per_h|per_mwh|percent|mwh|mvar|mva|bar|deg|mw|kg|pu|h)$/;
 const WORDS = {
   hvf: "HVF",
   co2: "CO2",
@@ -30,7 +30,7 @@ export const elementName = ({ kind, name }) => `${capital(spaced(kind))} ${name}
 
 /** An element's quantity, in few words: the kind is left out where the name is more than a number. */
 export function subjectName(element, quantity) {
-  return `${["bus", "branch", "system"].includes(element.kind) || /^\d+$/.test(element.name) ? elementName(element) : element.name}: ${quantityName(quantity)}`;
+  return `${["bus", "branch", "switch", "system"].includes(element.kind) || /^\d+$/.test(element.name) ? elementName(element) : element.name}: ${quantityName(quantity)}`;
 }
 
 /** Fractions are shown in per cent. */
@@ -60,7 +60,7 @@ function decimalsOf(size, quantity, unit) {
   if (unit === "bar" && size < 10) return 2;
   if (unit === "kg/s" && size >= 5e-5 && size < 0.1) return 4;
   if (/^composition_change|^relative_density/.test(quantity)) return 3;
-  return /^(position|moves|refused_moves)$/.test(quantity) ? 0 : DECIMALS[unit];
+  return /^(closed|position|moves|refused_moves)$/.test(quantity) ? 0 : DECIMALS[unit];
 }
 
 /** A channel's value without its unit. */

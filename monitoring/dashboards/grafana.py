@@ -85,7 +85,14 @@ _SECTIONS = {
     "Margins": [
         _margin("HVF margin", "percentunit", "hcng_hvf_margin_ratio"),
         _margin("Pressure margin", "pressurebar", "hcng_pressure_margin_pascals", " / 1e5"),
-        _margin("Voltage margin", "percentunit", "hcng_voltage_margin_ratio"),
+        _chart(
+            "Voltage and current margins",
+            "percentunit",
+            {
+                "voltage": _trend("hcng_voltage_margin_ratio", "min"),
+                "current": _trend("hcng_loading_margin_ratio", "min"),
+            },
+        ),
         _margin("Branch margin", "voltamp", "hcng_branch_margin_voltamperes"),
     ],
     "Gas and supply": [

@@ -60,6 +60,7 @@ _MARGINS = {
     "pressure": ("pascals", _PA_PER_BAR),
     "voltage": ("ratio", 1.0),
     "branch": ("voltamperes", _W_PER_MW),
+    "loading": ("ratio", 0.01),  # of the branches that are rated by current
 }
 
 
@@ -119,6 +120,8 @@ class RunMetrics:
             if found:
                 self._readings.append((reading, found))
         self._kind = np.array([limit.kind for limit in limits], str)
+        by_current = np.array([limit.channel.quantity == "loading_percent" for limit in limits], bool)
+        self._margin_kind = np.where(by_current, "loading", self._kind)
         self._place = np.array([places[limit.channel.name] for limit in limits], int)
         self._reach = np.array([places[limit.reach.name] if limit.reach else -1 for limit in limits], int)
         self._side = field(limits, "side")
@@ -149,7 +152,7 @@ class RunMetrics:
         active = {kind: np.count_nonzero(broken & (self._kind == kind)) for kind in KINDS}
         yield _labelled("active_violations", "Limits that are broken now.", "kind", active)
         for kind, (unit, scale) in _MARGINS.items():
-            margins = margin[self._kind == kind]
+            margins = margin[self._margin_kind == kind]
             if len(margins):
                 text = f"Distance to the nearest {kind} limit; negative beyond it."
                 yield _gauge(f"{kind}_margin_{unit}", text, scale * margins.min())

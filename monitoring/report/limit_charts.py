@@ -90,7 +90,7 @@ def limit_chart(run: Run, channel: Channel, title: str, remark: str | None = Non
         flagged("Beyond the limit", values, beyond(run, channel)),
     ]
     include = [] if isnan(low) else with_room([scale * value for value in (low, high, *bounds)])
-    if channel.quantity in ("hvf", "flow_mva"):
+    if channel.quantity in ("hvf", "flow_mva", "loading_percent"):
         include = [0, *include[1:]]
     y_title = f"{quantity_name(channel)} ({unit})" if unit else quantity_name(channel)
     return Chart(title, y_title, run.axis, layers, _margin_remark(run, channel) if remark is None else remark, include)

@@ -134,8 +134,10 @@ def grid_section(run: Run) -> Section:
     """The branches and buses that came nearest to their limits."""
     content: list[str] = []
     selections = []
-    for kind, quantity in (("branch", "flow_mva"), ("bus", "vm_pu")):
-        if ranked := nearest_first(run, run.every(kind, quantity), relative=True):
+    loadings = {channel.element: channel for channel in run.every("branch", "loading_percent")}
+    branches = [loadings.get(flow.element, flow) for flow in run.every("branch", "flow_mva")]
+    for judged in (branches, run.every("bus", "vm_pu")):
+        if ranked := nearest_first(run, judged, relative=True):
             content += nearest_charts(run, ranked, _MOST_CHARTS)
             selections.append(selection(run, ranked, _MOST_CHARTS))
     return Section("Branches and voltages", [note(*selections), *content] if content else [])

@@ -23,7 +23,7 @@ OUTSIDE_BAND = Channel("system", "plan", "outside_band")  # 1 or 0; worked out h
 _NEGLIGIBLE_MW = 1e-3
 QUALITY = ("wobbe_mj_m3", "gcv_mj_m3", "relative_density", "combustion_potential", "composition_change_per_h")
 _RESERVES = {name for reserve in RESERVES.values() for name in (reserve.response, reserve.up, reserve.down)}
-_OF_NETWORKS = {"hvf", "pressure_bar", "flow_mva", "vm_pu"}
+_OF_NETWORKS = {"hvf", "pressure_bar", "flow_mva", "loading_percent", "vm_pu"}
 # By kind and quantity: the readings of the devices that have a section, and of those in the power balance.
 _IN_SECTIONS = {(kind.name, reading.quantity) for kind in KINDS if kind.section for reading in kind.readings}
 _IN_BALANCE = {(kind.name, reading.quantity) for kind in KINDS if kind.terminal for reading in kind.readings}

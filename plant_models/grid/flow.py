@@ -23,6 +23,7 @@ class FlowTables(NamedTuple):
     branch_nodes: Ints
     y_ends: Complexes
     load_scale: Floats
+    node_voltages_pu: Complexes
     buses: Records
     branches: Records
     totals: Records
@@ -87,6 +88,8 @@ def ask(solver: NewtonSolver, tables: FlowTables) -> None:
 def read(solver: NewtonSolver, tables: FlowTables, v: Complexes) -> None:
     """Write the readings of a solution. `solver.power` must be that of `v`, and `load_mw` as `ask` left it."""
     base_mva, y, totals = tables.base_mva, tables.y_ends, tables.totals[0]
+    for i in range(len(v)):
+        tables.node_voltages_pu[i] = v[i]
     for b in range(len(tables.buses)):
         bus, node = tables.buses[b], tables.bus_node[b]
         voltage = v[node] if node >= 0 and v[node] != 0 else complex(np.nan)

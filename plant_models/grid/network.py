@@ -14,31 +14,23 @@ from plant_models.grid.reference import GridModel, build_model
 from plant_models.grid.terminals import Terminals
 from scenarios.schema.case import Case
 from scenarios.schema.devices.units import UNIT
-from scenarios.schema.grid import BRANCH, BUS, WHOLE_GRID
-from scenarios.schema.profile import sample
+from scenarios.schema.grid import BRANCH, BUS, WHOLE_GRID, closable_ties
 
 log = logging.getLogger(__name__)
 _AGREEMENT_PU = 1e-6
 _KEPT_MODELS = 16
-_models: dict[tuple[str, bytes, bytes], GridModel] = {}
+_models: dict[tuple[str, frozenset[str], bytes, bytes], GridModel] = {}
 _fast_path_agrees: dict[GridModel, bool] = {}
 
 
 def grid_model(case: Case, branch_on: Flags, unit_on: Flags) -> GridModel:
     """The matrices for one switching state. Recent ones are kept, since building one takes as long as a whole day."""
-    key = (case.fingerprint, branch_on.tobytes(), unit_on.tobytes())
+    key = (case.fingerprint, closable_ties(case), branch_on.tobytes(), unit_on.tobytes())
     if key not in _models:
         if len(_models) >= _KEPT_MODELS:
             _fast_path_agrees.pop(_models.pop(next(iter(_models))), None)
         _models[key] = build_model(case, branch_on, unit_on)
     return _models[key]
-
-
-def branches_in_service(case: Case, time_s: Floats) -> Floats:
-    """By the case's own settings: a row per branch."""
-    assert case.grid
-    given = {branch.name: branch.in_service for branch in case.grid.branches}
-    return sample((given.get(branch.name) for branch in case.network.branches), time_s, default=1.0)
 
 
 class PowerGrid:
@@ -58,11 +50,12 @@ class PowerGrid:
         self._references_cope = bind(references_cope, terminals.units, terminals.readings[UNIT])
         self._warm = np.array(False)  # the next step starts from the last solution, which has agreed with pandapower
         self._buses = records(len(case.network.buses), BUS.quantities)
-        self._branches = records(len(case.network.branches), BRANCH.quantities)
+        self.branch_readings = records(len(case.network.branches), BRANCH.quantities)
+        leading = [branch for branch in case.network.branches if not branch.side]  # windings' channels are appended
         self.totals = records(1, WHOLE_GRID.quantities)
         self.blocks = [
             Block("bus", list(case.network.buses), self._buses),
-            Block("branch", names(case.network.branches), self._branches),
+            Block("branch", names(leading), self.branch_readings[: len(leading)]),
             Block("system", ["grid"], self.totals),
         ]
 
@@ -102,8 +95,9 @@ class PowerGrid:
             branch_nodes=model.branch_nodes,
             y_ends=model.y_ends,
             load_scale=self._load_scale,
+            node_voltages_pu=np.zeros(model.size, complex),
             buses=self._buses,
-            branches=self._branches,
+            branches=self.branch_readings,
             totals=self.totals,
             units=terminals.units,
             unit_readings=terminals.readings[UNIT],
@@ -122,6 +116,16 @@ class PowerGrid:
         units["node"] = np.where(running, model.unit_node, -1)
         holding = (units["node"] >= 0) & model.holds_voltage
         assign_nodes(self._solver.nodes, units, holding, model.slack_nodes, model.base_mva)
+
+    @property
+    def model(self) -> GridModel:
+        """Of the present switching state."""
+        return self._model
+
+    @property
+    def node_voltages_pu(self) -> Complexes:
+        """The last step's solution, for each node of the `model`; zero where it is dark."""
+        return self._tables.node_voltages_pu
 
     @property
     def energised(self) -> Flags:

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import splu
 
 from hcng_base.arrays import Complexes, Flags, Floats, Ints, field
 from plant_models.grid.terminals import injection_buses
+from scenarios.grids.switching import set_switching_state
 from scenarios.schema.case import Case
 
 
@@ -93,7 +94,7 @@ class GridModel:
 
         net = self.net
         if "switched" not in net and shunt_mvar.any():
-            net["switched"] = pandapower.create_shunts(net, labels, q_mvar=0.0)
+            net["switched"] = pandapower.create_shunts(net, labels, q_mvar=0.0, vn_kv=net.bus.vn_kv[labels].to_numpy())
         if "switched" in net:
             net.shunt.loc[net["switched"], "q_mvar"] = -shunt_mvar
 
@@ -216,9 +217,13 @@ def _internal_tables(net: Any) -> dict[str, Any]:
 
 
 def _branch_rows(case: Case, net: Any, energised: Flags) -> Ints:
-    """Where each of the case's branches is in the internal table, or -1."""
+    """Where each of the case's branches is in the internal table, or -1. Windings lie there side by side: all the
+    high-voltage ones, then the medium, then the low.
+    """
     spans = net._pd2ppc_lookups["branch"]
-    rows = np.array([spans[b.table][0] + net[b.table].index.get_loc(b.label) for b in case.network.branches], int)
+    offsets = {None: 0, "hv": 0, "mv": len(net.trafo3w), "lv": 2 * len(net.trafo3w)}
+    branches = case.network.branches
+    rows = np.array([spans[b.table][0] + offsets[b.side] + net[b.table].index.get_loc(b.label) for b in branches], int)
     return np.where(energised[rows], np.cumsum(energised)[rows] - 1, -1)
 
 
@@ -237,12 +242,11 @@ def _study_net(case: Case, branch_on: Flags, unit_on: Flags) -> tuple[Any, Flags
     assert case.grid
     net, buses = copy.deepcopy(case.network.net), case.network.buses
     angles_deg = dict(zip(net.ext_grid.bus, net.ext_grid.va_degree, strict=True))
-    for table in ("gen", "ext_grid", "poly_cost", "pwl_cost"):
+    for table in ("gen", "ext_grid", "dcline", "poly_cost", "pwl_cost"):
         net[table] = net[table].iloc[:0]
     net.sgen, holds_voltage = net.sgen.drop(case.network.controllable_sgens.index), _holds_voltage(case)
     net.load["own_scaling"] = net.load["scaling"]
-    for branch in (b for b, on in zip(case.network.branches, branch_on, strict=True) if not on):
-        net[branch.table].loc[branch.label, "in_service"] = False
+    set_switching_state(net, case, branch_on)
     reference = _references(case, net, unit_on)
     for i in np.flatnonzero(reference):
         label = buses[case.units[i].bus]

@@ -3,6 +3,7 @@
 Nothing is solved here, so the capacity of pipes and lines is not judged.
 """
 
+import copy
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -13,11 +14,13 @@ from scipy.sparse.csgraph import breadth_first_order
 from hcng_base.arrays import Floats
 from hcng_base.wording import clock, listed
 from scenarios.checks.references import parts
+from scenarios.grids.switching import set_switching_state
 from scenarios.schema.case import Case
 from scenarios.schema.components import COMPONENTS, HYDROGEN, NATURAL_GAS
 from scenarios.schema.devices.sources import Source
 from scenarios.schema.devices.units import UNIT
 from scenarios.schema.gas import Gas, GasQuality
+from scenarios.schema.grid import given_states, switching_states
 from scenarios.schema.profile import Profile, sample
 from scenarios.schema.registry import KINDS
 
@@ -153,10 +156,11 @@ def _islands(case: Case) -> list[list[str]]:
     from pandapower.topology import connected_components, create_nxgraph
 
     assert case.grid
-    graph = create_nxgraph(case.network.net)
-    out = {branch.name for branch in case.grid.branches if max(branch.in_service.value) < 0.5}
-    keys = {(branch.table, branch.label) for branch in case.network.branches if branch.name in out}
-    graph.remove_edges_from([edge for edge in graph.edges(keys=True) if edge[2] in keys])
+    net = copy.deepcopy(case.network.net)
+    profiles = [*given_states(case).values(), *(switch.closed for switch in case.grid.switches)]
+    ever_on = switching_states(case, _times_s(case, profiles)).sum(axis=1) > 0
+    set_switching_state(net, case, ever_on)
+    graph = create_nxgraph(net, include_dclines=False)
     names = {label: name for name, label in case.network.buses.items()}
     islands = ([names[label] for label in sorted(island)] for island in connected_components(graph))
     return sorted(islands, key=len, reverse=True)

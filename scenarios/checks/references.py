@@ -15,6 +15,7 @@ from hcng_base.arrays import Ints
 from hcng_base.errors import suggest
 from hcng_base.wording import first_few
 from scenarios.grids import GridFile
+from scenarios.grids.checks import without_impedance
 from scenarios.schema.base import name_as_text
 from scenarios.schema.components import HYDROGEN, NATURAL_GAS, SYNTHETIC_METHANE
 from scenarios.schema.devices.stations import meters_export
@@ -141,11 +142,23 @@ def _voltage_control_faults(raw: Raw, balancing: list[str]) -> Iterator[str]:
             yield f"{place(_INVERTERS, position, row)}.rating_mva: is below the site's rating_mw ({mw:g}); raise it"
 
 
+def _shorting_ties(raw: Raw, grid: GridFile) -> Iterator[str]:
+    """A file may leave out the impedance of a branch that it has out of service."""
+    shorted = without_impedance(grid.net)
+    names = {b.name for b in grid.branches if not b.closed and b.table in shorted and shorted[b.table][b.label]}
+    for position, row in enumerate(rows_at(raw, "grid.branches")):
+        if text_at(row, "name") in names and (row.get("in_service") or row.get("switchable")):
+            where = place("grid.branches", position, row)
+            yield f"{where}: has no impedance, so it cannot be closed; give it a small reactance in the grid file"
+
+
 def _grid_faults(raw: Raw, grid: GridFile) -> Iterator[str]:
     for path, key in _AT_BUSES.items():
         yield from _unresolved(raw, [path], [key], "bus", grid.buses)
     yield from _unresolved(raw, ["grid.branches"], ["name"], "branch", (branch.name for branch in grid.branches))
-    kept = [] if raw["grid"].get("generators") == "replace" else grid.units()
+    yield from _unresolved(raw, ["grid.switches"], ["name"], "switch between buses", grid.bus_switches)
+    yield from _shorting_ties(raw, grid)
+    kept = grid.kept_units(raw["grid"].get("generators"))
     yield from _voltage_control_faults(raw, [unit.name for unit in kept if unit.balancing])
     for name in sorted({unit.name for unit in kept}.intersection(_names(raw, "units"))):
         yield f"units[{name!r}]: the network has a generator of that name; choose another"

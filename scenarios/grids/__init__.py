@@ -51,9 +51,9 @@ def _parsed(source: GridSource, origin: str) -> GridFile:
     from scenarios.grids import matpower, pandapower_json  # they bring pandapower, which takes seconds
 
     read = matpower.read_matpower if source.format == "matpower" else pandapower_json.read_pandapower_json
-    net, digest = read(source.text, origin)
+    net, digest, unused = read(source.text, origin)
     require_usable(net, origin)
-    return GridFile(net, digest, source)
+    return GridFile(net, digest, source, from_matpower=source.format == "matpower", unused=tuple(unused))
 
 
 @cache
@@ -72,4 +72,5 @@ def _built_in(name: str) -> GridFile:
     except TypeError:
         raise InputError(f"pandapower's {name} needs arguments; choose a network that needs none") from None
     require_usable(net, name)
-    return GridFile(net, digest=name)
+    from_matpower = makers[name].__module__.endswith("power_system_test_cases")
+    return GridFile(net, digest=name, from_matpower=from_matpower)

@@ -9,7 +9,7 @@ from hcng_base.errors import InputError
 from hcng_base.wording import first_few
 
 MOST_BUSES = 100_000
-_UNSUPPORTED = ("dcline", "line_dc", "svc", "ssc", "tcsc", "vsc", "xward", "asymmetric_load", "asymmetric_sgen")
+_UNSUPPORTED = ("line_dc", "svc", "ssc", "tcsc", "vsc", "xward", "asymmetric_load", "asymmetric_sgen")
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 # For each table: the columns that must be above zero, and those that may be any finite number.
 _NUMBERS = {
@@ -21,7 +21,9 @@ _NUMBERS = {
     "shunt": ("", "bus p_mw q_mvar"),
     "gen": ("vm_pu", "bus p_mw scaling"),
     "ext_grid": ("vm_pu", "bus va_degree"),
-    **dict.fromkeys(("trafo3w", "impedance", "ward", "storage", "motor", "switch"), ("", "")),
+    "trafo3w": ("sn_hv_mva sn_mv_mva sn_lv_mva vn_hv_kv vn_mv_kv vn_lv_kv", "hv_bus mv_bus lv_bus"),
+    "dcline": ("vm_from_pu vm_to_pu", "from_bus to_bus p_mw loss_percent loss_mw"),
+    **dict.fromkeys(("impedance", "ward", "storage", "motor", "switch"), ("", "")),
 }
 
 
@@ -59,13 +61,19 @@ def _table_faults(net: Any, table: str) -> Iterator[str]:
             yield f"{table} {some(rows.index[wrong])}: {key} {some(rows[key][wrong])} is not a bus; correct it"
 
 
+def without_impedance(net: Any) -> dict[str, Any]:
+    """For the tables of lines and transformers: which rows would be a short circuit."""
+    return {"line": (net.line.r_ohm_per_km == 0) & (net.line.x_ohm_per_km == 0), "trafo": net.trafo.vk_percent == 0}
+
+
 def _element_faults(net: Any) -> Iterator[str]:
     if held := [table for table in _UNSUPPORTED if table in net and net[table].in_service.any()]:
         yield f"holds {', '.join(held)} elements, which are not modelled; remove them"
-    shorted = {"line": (net.line.r_ohm_per_km == 0) & (net.line.x_ohm_per_km == 0), "trafo": net.trafo.vk_percent == 0}
-    for table, wrong in shorted.items():
+    for table, wrong in without_impedance(net).items():
         if labels := some(net[table].index[wrong & net[table].in_service]):
             yield f"{table} {labels}: has no impedance; give it a small reactance, or merge its buses"
+    if labels := some(net.switch.index[net.switch.et.eq("b") & ~net.switch.element.isin(net.bus.index)]):
+        yield f"switch {labels}: element is not a bus; correct it"
     for table in ("gen", "sgen", "ext_grid"):
         rows = net[table]
         for low, high in (("min_p_mw", "max_p_mw"), ("min_q_mvar", "max_q_mvar")):

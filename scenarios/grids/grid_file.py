@@ -1,23 +1,15 @@
 """A pandapower network, with names for its buses, branches and generators."""
 
-from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from math import isfinite, nan, sqrt
+from math import isfinite
 from typing import Any, NamedTuple
 
+from scenarios.grids.branches import BusSwitch, GridBranch, list_branches, list_bus_switches
 from scenarios.schema.devices.units import Unit
 from scenarios.schema.profile import Profile
 
-_TOKEN_MVA = 9899.0  # converted networks write 9,900 MVA or more for a branch without a rating
 _NO_LIMIT_MW = 1e6
-
-
-class GridBranch(NamedTuple):
-    name: str
-    table: str  # "line" or "trafo"
-    label: int  # its index in that table
-    rating_mva: float
 
 
 class GridSource(NamedTuple):
@@ -34,6 +26,18 @@ class GridFile:
     net: Any
     digest: str
     source: GridSource | None = None
+    from_matpower: bool = False  # so its ratings are in MVA, and a plan may move its reference's voltage
+    unused: tuple[str, ...] = ()  # what the file holds that did not reach `net`
+    promoted: str | None = None  # the generator that balances in place of a reference; see `with_reference`
+
+    def with_reference(self) -> "GridFile":
+        """As in MATPOWER: if no reference bus has a generator in service, the first PV bus takes its place."""
+        net = self.net
+        running = net.gen[net.gen.in_service]
+        if not self.from_matpower or net.ext_grid.in_service.any() or running.empty or running.slack.any():
+            return self
+        first = net.bus.index.get_indexer(running.bus).argmin()
+        return replace(self, promoted=f"gen{running.index[first]}")
 
     @cached_property
     def buses(self) -> dict[str, int]:
@@ -49,23 +53,13 @@ class GridFile:
 
     @cached_property
     def branches(self) -> list[GridBranch]:
-        """Lines, then transformers, named `from-to`; parallel ones get `#2`, `#3` and so on."""
-        seen: Counter[str] = Counter()
+        """Lines, then transformers, then the windings of three-winding transformers."""
+        return list_branches(self.net, self._bus_names, by_current=not self.from_matpower)
 
-        def branch(table: str, row: Any, start: int, end: int, rating_mva: float) -> GridBranch:
-            name = f"{self._bus_names[start]}-{self._bus_names[end]}"
-            seen[name] += 1
-            if seen[name] > 1:
-                name += f"#{seen[name]}"
-            rating_mva = rating_mva * row.parallel * row.df if rating_mva < _TOKEN_MVA else nan
-            return GridBranch(name, table, row.Index, rating_mva)
-
-        vn_kv = self.net.bus.vn_kv.to_dict()
-        lines = [
-            branch("line", row, row.from_bus, row.to_bus, sqrt(3) * vn_kv[row.from_bus] * row.max_i_ka)
-            for row in self.net.line.itertuples()
-        ]
-        return lines + [branch("trafo", row, row.hv_bus, row.lv_bus, row.sn_mva) for row in self.net.trafo.itertuples()]
+    @cached_property
+    def bus_switches(self) -> dict[str, BusSwitch]:
+        """The switches between buses, by name."""
+        return list_bus_switches(self.net, self._bus_names)
 
     @cached_property
     def load_mva(self) -> dict[str, complex]:
@@ -90,6 +84,53 @@ class GridFile:
         """The units that hold no voltage: static generators at buses where no generator holds one."""
         return {f"sgen{label}" for label, bus in self.controllable_sgens.bus.items() if bus not in self._held_pu}
 
+    @cached_property
+    def fixed_output(self) -> set[str]:
+        """The generators whose output no plan moves. As in pandapower, a gen is controllable unless it says not."""
+        gen = self.net.gen
+        return {f"gen{label}" for label in gen.index[gen.controllable.eq(False)]} if "controllable" in gen else set()
+
+    @cached_property
+    def fixed_voltage(self) -> set[str]:
+        """The generators whose voltage no plan moves. In pandapower an external grid is controllable if it says so."""
+        ext_grid = self.net.ext_grid.reindex(columns=["controllable"])
+        fixed = [] if self.from_matpower else ext_grid.index[~ext_grid.controllable.eq(True)]
+        return self.fixed_output | {f"ext_grid{label}" for label in fixed}
+
+    @cached_property
+    def generator_names(self) -> set[str]:
+        """Of the `units`."""
+        return {unit.name for unit in self.units()}
+
+    def kept_units(self, generators: str | None) -> list[Unit]:
+        """The units that a case takes from the network, given its key `generators`. DC lines always stay."""
+        return ([] if generators == "replace" else self.units()) + self.converters()
+
+    def converters(self) -> list[Unit]:
+        """Each DC line as two units of fixed output, which hold their buses' voltages within their reactive ranges.
+
+            received = sent (1 - loss_percent / 100) - loss_mw,   sent = |p_mw|
+
+        Power is sent from the from bus if p_mw is above zero, and otherwise from the to bus.
+        """
+        units = []
+        for label, row in self.net.dcline[self.net.dcline.in_service].to_dict("index").items():
+            sent_mw = abs(row["p_mw"])
+            received_mw = sent_mw * (1 - row["loss_percent"] / 100) - row["loss_mw"]
+            sending_end = "from" if row["p_mw"] > 0 else "to"
+            for end in ("from", "to"):
+                bus = row[f"{end}_bus"]
+                power_mw = 0.0 - sent_mw if end == sending_end else received_mw
+                as_generator = {
+                    "bus": bus,
+                    "vm_pu": self._held_pu.get(bus, row[f"vm_{end}_pu"]),
+                    **dict.fromkeys(("p_mw", "min_p_mw", "max_p_mw"), power_mw),
+                    **{f"{limit}_q_mvar": row.get(f"{limit}_q_{end}_mvar") for limit in ("min", "max")},
+                }
+                unit = self._unit("dcline", label, as_generator, cost={})
+                units.append(unit.model_copy(update={"name": f"{unit.name}_{end}"}))
+        return units
+
     def units(self) -> list[Unit]:
         """The network's own generators, named `ext_grid0`, `gen0`, `sgen0` and so on."""
         costs = {(row["et"], row["element"]): row for row in self.net.poly_cost.to_dict("records")}
@@ -105,7 +146,7 @@ class GridFile:
         def known(key: str, default: Any = None) -> Any:
             return default if row.get(key) is None or not isfinite(row[key]) else float(row[key])
 
-        balancing = table == "ext_grid" or bool(row.get("slack"))
+        balancing = table == "ext_grid" or bool(row.get("slack")) or f"{table}{label}" == self.promoted
         power_mw = known("p_mw", 0.0) * known("scaling", 1.0)
         reactive_mvar = known("q_mvar", 0.0) * known("scaling", 1.0) if table == "sgen" else None
         fixed = f"{table}{label}" in self.fixed_reactive

@@ -18,7 +18,7 @@ from hcng_base.arrays import Floats
 from hcng_base.errors import InputError
 from scenarios.grids.checks import MOST_BUSES, some
 from scenarios.grids.costs import COST_COLUMNS, quadratic_costs
-from scenarios.grids.matpower_text import COLUMNS, read_tables
+from scenarios.grids.matpower_text import COLUMNS, DC_LINE_COLUMNS, read_tables
 
 _PQ = 1
 _PV = 2
@@ -28,12 +28,14 @@ _PIECEWISE = 1
 _POLYNOMIAL = 2
 _UNRATED_MVA = 9900.0
 _MAY_BE_INFINITE = ("QMAX", "QMIN", "PMAX", "PMIN", "RATE_A", "RATE_B", "RATE_C", "VMAX")
+_DC_LIMITS = ("PMIN", "PMAX", "QMINF", "QMAXF", "QMINT", "QMAXT")
 
 
-def read_matpower(text: str, origin: str) -> tuple[Any, str]:
-    """The network, and a digest of its numbers, which comments and layout do not alter."""
-    mpc = read_tables(text, origin)
-    tables = {key: _frame(key, mpc[key]) for key in COLUMNS if key in mpc}
+def read_matpower(text: str, origin: str) -> tuple[Any, str, list[str]]:
+    """The network; a digest of its numbers, which comments and layout do not alter; and what else the file holds."""
+    mpc, other_fields = read_tables(text, origin)
+    tables = {key: _frame(COLUMNS[key], mpc[key]) for key in COLUMNS if key in mpc}
+    tables["dcline"] = _frame(DC_LINE_COLUMNS, mpc.get("dcline", np.zeros((0, 0))))
     bus = tables["bus"]
     gen = tables["gen"]
     branch = tables["branch"]
@@ -45,14 +47,37 @@ def read_matpower(text: str, origin: str) -> tuple[Any, str]:
     net = pandapower.create_empty_network(sn_mva=mpc["baseMVA"])
     _add_buses(net, bus)
     _add_branches(net, bus, branch)
+    _add_dc_lines(net, tables["dcline"])
     _add_costs(net, _add_generators(net, bus, gen), costs, origin)
     numbers = repr([(key, np.asarray(mpc[key]).tolist()) for key in sorted(mpc)])
-    return net, hashlib.sha256(numbers.encode()).hexdigest()
+    unused = [*_unused_columns(mpc), *(f"mpc.{key}" for key in other_fields)]
+    return net, hashlib.sha256(numbers.encode()).hexdigest(), unused
 
 
-def _frame(key: str, table: Floats) -> Any:
-    names = COLUMNS[key].split()
-    return pd.DataFrame(table[:, : len(names)], columns=names, index=range(1, len(table) + 1))
+def _frame(columns: str, table: Floats) -> Any:
+    """The leading columns, by name. Those that the table lacks are NaN."""
+    names = columns.split()
+    given = pd.DataFrame(table[:, : len(names)], columns=names[: table.shape[1]], index=range(1, len(table) + 1))
+    return given.reindex(columns=names)
+
+
+def _unused_columns(mpc: dict[str, Any]) -> list[str]:
+    """What the file gives in columns that are not read. The indices are those of MATPOWER's manual, from 0."""
+    gen = mpc["gen"]
+    branch = mpc["branch"]
+    costs = mpc.get("gencost", np.zeros((0, 4)))
+    angle_limits_deg = np.abs(branch[:, 11:13])
+    emergency_mva = branch[:, 6:8]
+    given = {
+        "angle limits": (angle_limits_deg > 0) & (angle_limits_deg < 360),
+        "emergency ratings (RATE_B, RATE_C)": (emergency_mva > 0) & (emergency_mva != branch[:, 5:6]),
+        "capability curves": gen[:, 10:16],
+        "ramp rates": gen[:, 16:20],
+        "participation factors": gen[:, 20:21],
+        "start-up and shut-down costs": costs[: len(gen), 1:3],
+        "costs of reactive power": costs[len(gen) :, 4:],
+    }
+    return [what for what, values in given.items() if values.any()]
 
 
 def _table_faults(tables: dict[str, Any]) -> Iterator[str]:
@@ -71,10 +96,13 @@ def _table_faults(tables: dict[str, Any]) -> Iterator[str]:
         ("branch", (branch.TAP < 0) | (branch.RATE_A < 0), "TAP and RATE_A cannot be negative"),
     ]
     for key, rows in tables.items():
-        infinite = np.isinf(rows.drop(columns=list(_MAY_BE_INFINITE), errors="ignore")).any(axis=1)
+        infinite = np.isinf(rows.drop(columns=[*_MAY_BE_INFINITE, *_DC_LIMITS], errors="ignore")).any(axis=1)
         rules.append((key, infinite, "only a limit may be infinite"))
-    if "dcline" in tables:
-        rules.append(("dcline", tables["dcline"].BR_STATUS > 0, "DC lines are not modelled; remove them"))
+    dc = tables["dcline"][tables["dcline"].BR_STATUS > 0]
+    rules += [
+        ("dcline", dc.LOSS1.isna(), f"a DC line in service needs the columns {DC_LINE_COLUMNS}"),
+        ("dcline", ~dc.F_BUS.isin(bus.BUS_I) | ~dc.T_BUS.isin(bus.BUS_I), "an end is not in mpc.bus"),
+    ]
     for key, wrong, what in rules:
         if wrong.any():
             yield f"mpc.{key}, row {some(wrong.index[wrong])}: {what}"
@@ -110,7 +138,12 @@ def _add_buses(net: Any, bus: Any) -> None:
             net, feeding.index, p_mw=-feeding.PD.values, q_mvar=-feeding.QD.values, controllable=False
         )
     if len(shunted := bus[(bus.GS != 0) | (bus.BS != 0)]):
-        pandapower.create_shunts(net, shunted.index, p_mw=shunted.GS.values, q_mvar=-shunted.BS.values)
+        _add_shunts(net, shunted.index, p_mw=shunted.GS.values, q_mvar=-shunted.BS.values)
+
+
+def _add_shunts(net: Any, buses: Any, **columns: Any) -> None:
+    """Each is rated at its bus's voltage. Left to itself, `create_shunts` may take that of another bus."""
+    pandapower.create_shunts(net, buses, vn_kv=net.bus.vn_kv[buses].to_numpy(), **columns)
 
 
 def _add_branches(net: Any, bus: Any, branch: Any) -> None:
@@ -166,10 +199,32 @@ def _add_transformers(net: Any, trafo: Any) -> None:
         in_service=trafo.on.values,
         index=trafo.index,
     )
-    if len(charged := trafo[(trafo.BR_B != 0) & trafo.on]):
+    if len(charged := trafo[trafo.BR_B != 0]):
         half_mvar = charged.BR_B.values * net.sn_mva / 2
-        pandapower.create_shunts(net, charged.start.values, q_mvar=-half_mvar / charged.ratio.values**2)
-        pandapower.create_shunts(net, charged.end.values, q_mvar=-half_mvar)
+        switched = {"in_service": charged.on.values, "charging_of_trafo": charged.index.to_numpy(float)}
+        _add_shunts(net, charged.start.values, q_mvar=-half_mvar / charged.ratio.values**2, **switched)
+        _add_shunts(net, charged.end.values, q_mvar=-half_mvar, **switched)
+
+
+def _add_dc_lines(net: Any, dcline: Any) -> None:
+    """PF leaves the from bus, and PF - (LOSS0 + LOSS1 PF) enters the to bus. pandapower gives the power sent."""
+    for row in dcline[dcline.BR_STATUS > 0].itertuples():
+        loss_mw = row.LOSS0 + row.LOSS1 * row.PF
+        pandapower.create_dcline(
+            net,
+            int(row.F_BUS),
+            int(row.T_BUS),
+            p_mw=row.PF if row.PF > 0 else row.PF - loss_mw,
+            loss_percent=0.0,
+            loss_mw=loss_mw,
+            vm_from_pu=row.VF,
+            vm_to_pu=row.VT,
+            min_q_from_mvar=row.QMINF,
+            max_q_from_mvar=row.QMAXF,
+            min_q_to_mvar=row.QMINT,
+            max_q_to_mvar=row.QMAXT,
+            index=row.Index,
+        )
 
 
 def _add_generators(net: Any, bus: Any, gen: Any) -> dict[int, str]:

@@ -21,8 +21,9 @@ COLUMNS = {
     "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
     "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS",
     "gencost": "MODEL STARTUP SHUTDOWN NCOST",
-    "dcline": "F_BUS T_BUS BR_STATUS",
+    "dcline": "F_BUS T_BUS BR_STATUS",  # one that is in service needs all of `DC_LINE_COLUMNS`
 }
+DC_LINE_COLUMNS = "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1"
 _ASSIGNMENT = re.compile(r"mpc\.([\w.]+)\s*=\s*(\[[^][]*\]|\{[^{}]*\}|'[^']*'|\"[^\"]*\"|[-+.\deE]+)")
 _IDLE = re.compile(r"function\b.*|end(function)?|define_constants|\[[\w\s,~]*\]\s*=\s*idx_(bus|brch|gen|cost)")
 # How MATPOWER's distribution cases convert ohms and kW, without spaces and commas.
@@ -32,17 +33,19 @@ _FROM_OHMS = "mpc.branch(:[BR_RBR_X])=mpc.branch(:[BR_RBR_X])/(Vbase^2/Sbase)"
 _FROM_KW = "mpc.bus(:[PDQD])=mpc.bus(:[PDQD])/1e3"
 
 
-def read_tables(text: str, origin: str) -> dict[str, Any]:
-    """`baseMVA`, and an array for each table of `COLUMNS` that the file has."""
+def read_tables(text: str, origin: str) -> tuple[dict[str, Any], list[str]]:
+    """`baseMVA` and an array for each table of `COLUMNS` that the file has; and the names of its other fields."""
     if not re.search(r"\bmpc\.bus\b", text):
         raise InputError(f"{origin}: has no mpc.bus, so it is no MATPOWER case of version 2; write it with savecase")
     mpc: dict[str, Any] = {}
     bases: dict[str, float] = {}
     faults = []
+    assigned = []
     for line, statement in statements(text):
         try:
             if assignment := _ASSIGNMENT.fullmatch(statement):
                 _assign(mpc, assignment[1], assignment[2])
+                assigned.append(assignment[1])
             elif not (_IDLE.fullmatch(statement) or _convert(mpc, bases, re.sub(r"[\s,]", "", statement))):
                 shown = " ".join(statement[:300].split())[:100]
                 if statement.count("[") > statement.count("]"):
@@ -53,7 +56,7 @@ def read_tables(text: str, origin: str) -> dict[str, Any]:
     needed = ("baseMVA", "bus", "gen", "branch")
     if faults := faults or [f"mpc.{key} is missing; add it" for key in needed if key not in mpc]:
         raise InputError.listing(origin, faults[:20])
-    return mpc
+    return mpc, [key for key in dict.fromkeys(assigned) if key not in (*mpc, "version")]
 
 
 def _assign(mpc: dict[str, Any], key: str, value: str) -> None:

@@ -25,8 +25,8 @@ _SCALARS = {"version": str, "format_version": str, "f_hz": float, "sn_mva": floa
 _UNUSED_TABLES = re.compile(r"_.*|res_.*|.*_geodata|.*_spline|controller|characteristic|group|measurement|protection")
 
 
-def read_pandapower_json(text: str, origin: str) -> tuple[Any, str]:
-    """The network in today's format, and a digest of the tables that were read."""
+def read_pandapower_json(text: str, origin: str) -> tuple[Any, str, list[str]]:
+    """The network in today's format, a digest of the tables that were read, and what else the file holds."""
     try:
         document = json.loads(text)
         _screen(document, origin)
@@ -36,7 +36,7 @@ def read_pandapower_json(text: str, origin: str) -> tuple[Any, str]:
         tables = {key: table for key, value in content.items() if (table := _plain_table(key, value, origin))}
         net = _load(plain | tables)
         _restore_positions(net, content)
-        _note_what_is_left_out(net, content, origin)
+        unused = _left_out(net, content, origin)
         _replace_piecewise_costs(net, origin)
     except InputError:
         raise
@@ -44,7 +44,7 @@ def read_pandapower_json(text: str, origin: str) -> tuple[Any, str]:
         raise InputError(f"{origin}: is not valid JSON ({error}); write it again with pandapower.to_json") from None
     except Exception as error:  # pandapower and pandas raise all kinds on a damaged table
         raise InputError(f"{origin}: is damaged ({error!r:.150}); write it again with pandapower.to_json") from None
-    return net, hashlib.sha256(json.dumps(plain | tables, sort_keys=True).encode()).hexdigest()
+    return net, hashlib.sha256(json.dumps(plain | tables, sort_keys=True).encode()).hexdigest(), unused
 
 
 def _screen(value: Any, origin: str) -> None:
@@ -148,7 +148,8 @@ def _restore_positions(net: Any, content: dict[str, Any]) -> None:
         net.bus["geo"] = [points.get(label) for label in net.bus.index]
 
 
-def _note_what_is_left_out(net: Any, content: dict[str, Any], origin: str) -> None:
+def _left_out(net: Any, content: dict[str, Any], origin: str) -> list[str]:
+    """What was not read. That which would have changed pandapower's own power flow also gets a warning."""
     if any(row.get("tap_dependent_impedance") for key in ("trafo", "trafo3w") for row in _rows(content.get(key))):
         raise InputError(f"{origin}: has tap-dependent impedances in 2.x's form; give them as a characteristic table")
     left_out = {
@@ -158,6 +159,8 @@ def _note_what_is_left_out(net: Any, content: dict[str, Any], origin: str) -> No
     }
     if found := [what for what, held in left_out.items() if held]:
         log.warning("Warning: %s: its %s are not used", origin, " and ".join(found))
+    idle = {"measurement": "measurements", "protection": "protection devices", "group": "groups"}
+    return found + [what for key, what in idle.items() if _rows(content.get(key))]
 
 
 def _replace_piecewise_costs(net: Any, origin: str) -> None:

@@ -12,16 +12,14 @@ from typing import Any, NamedTuple
 
 from hcng_base.errors import InputError
 from hcng_base.wording import listed
+from scenarios.checks.grid_notes import grid_notes
 from scenarios.grids import GridFile, read_grid
 from scenarios.importers import read_gas_network
 from scenarios.schema.case import CASE_FORMAT
+from scenarios.schema.grid import Grid
 
 _HEAD_BYTES = 1_000_000  # a file says what it is well within this
 _GRID_MARKS = {".m": r"^[^%\n]*\bmpc\b|^\s*\w+\.baseMVA\b", ".json": "pandapowerNet"}
-_UNUSED = {
-    "matpower": "angle limits, ramp rates, capability curves, and start-up and reactive costs",
-    "pandapower": "results and drawings",
-}
 
 
 class Joined(NamedTuple):
@@ -52,7 +50,7 @@ def join_networks(files: Sequence[Path], folder: Path, scale: float = 1.0, press
     if grids:
         (path,) = grids
         with _warnings_of("scenarios.grids") as warnings:
-            grid = read_grid(path.as_posix(), Path())
+            grid = read_grid(path.as_posix(), Path()).with_reference()
         network = _path_from(folder.resolve(), path.absolute()) if grid.source else path.name
         case["name"] = f"{path.stem} + {case['name']}" if gas_files else path.stem
         case["grid"] = {"network": network}
@@ -114,14 +112,14 @@ def _complete_gas(gas: dict[str, Any]) -> list[str]:
 def _grid_notes(grid: GridFile, network: str) -> list[str]:
     units = grid.units()
     notes = ["The grid's loads are held all day, and its generators are kept as units without ramp limits."]
-    notes.append("Without a plan, those units keep the file's output and the couplings stay idle: plan, or add values.")
+    notes.append(
+        "Without a plan, those units keep the file's output as far as their ranges allow, and the couplings stay "
+        "idle: plan, or add values."
+    )
     if grid.source:
         notes.append(f"The grid stays in its own file, which the case names as {network}.")
-        notes.append(f"Left out of the grid: {_UNUSED[grid.source.format]}.")
     if balancing := listed(f"{unit.name} at bus {unit.bus}" for unit in units if unit.balancing):
         notes.append(f"Losses and shortfalls are made up by {balancing}.")
     if free := listed(u.name for u in units if u.p_max_mw > 0 and not (u.cost_per_mwh or u.cost_per_mw2h)):
         notes.append(f"These units have no cost for their output: {free}.")
-    if unrated := listed(branch.name for branch in grid.branches if not branch.rating_mva > 0):
-        notes.append(f"These branches have no rating, so their loading is not checked: {unrated}.")
-    return notes
+    return notes + grid_notes(grid, Grid(network=network))

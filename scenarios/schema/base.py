@@ -16,6 +16,8 @@ from pydantic import (
     model_validator,
 )
 
+NO_SHEDDING_MW = 1e-6  # shedding is a choice, so none of it passes as rounding
+
 
 class Table(BaseModel):
     """A TOML table: unknown keys, text for numbers and NaN are all faults."""

@@ -7,8 +7,9 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from hcng_base.arrays import Floats
+from hcng_base.arrays import Flags, Floats, Ints
 from scenarios.schema.base import (
+    NO_SHEDDING_MW,
     Element,
     Fraction,
     Positive,
@@ -25,12 +26,13 @@ from scenarios.schema.declaration import (
     Setpoint,
     saturated,
 )
-from scenarios.schema.devices.loads import NO_SHEDDING_MW
 from scenarios.schema.profile import (
     ONE,
+    ZERO,
     Profile,
     VaryingAmount,
     VaryingFraction,
+    sample,
 )
 from scenarios.schema.raw import Raw
 
@@ -40,6 +42,18 @@ class Branch(Element):
 
     rating_mva: Positive | None = None
     in_service: VaryingFraction = ONE
+    switchable: bool = False
+
+    @property
+    def sets_state(self) -> bool:
+        """Whether the entry says if the branch is in service. One that only gives a rating closes no tie."""
+        return "in_service" in self.model_fields_set
+
+
+class Switch(Element):
+    """One of the network's switches between two buses, which gets a set-point."""
+
+    closed: VaryingFraction
 
 
 class Grid(Table):
@@ -53,6 +67,7 @@ class Grid(Table):
     shed_per_mwh: Positive | None = None
     shed_max_fraction: Fraction = 1.0
     branches: list[Branch] = Field(default=[])
+    switches: list[Switch] = Field(default=[])
 
     ordered = (("vm_min_pu", "vm_max_pu"),)
 
@@ -63,10 +78,41 @@ class Grid(Table):
         return self
 
 
+def branch_rows(case: Any, branches: Sequence[Any]) -> Ints:
+    """Where each of these branches is among the grid's."""
+    rows = {branch.name: row for row, branch in enumerate(case.network.branches)} if branches else {}
+    return np.array([rows[branch.name] for branch in branches], int)
+
+
 def branch_ratings_mva(case: Any) -> Floats:
     """The case's ratings, or else the network's own. NaN where there is none."""
     given = {branch.name: branch.rating_mva for branch in case.grid.branches}
     return np.array([given.get(branch.name) or branch.rating_mva for branch in case.network.branches])
+
+
+def current_ratings(case: Any) -> dict[str, Any]:
+    """The `CurrentRating` of each branch that is judged on its current, by name. A case's own rating is in MVA."""
+    in_mva = {branch.name for branch in case.grid.branches if branch.rating_mva}
+    return {b.name: b.current_rating for b in case.network.branches if b.current_rating and b.name not in in_mva}
+
+
+def closable_ties(case: Any) -> frozenset[str]:
+    """The branches that the file has open, and that the case or a controller may close."""
+    listed = {branch.name for branch in case.grid.branches if branch.sets_state or branch.switchable}
+    return frozenset(branch.name for branch in case.network.branches if branch.name in listed and not branch.closed)
+
+
+def given_states(case: Any) -> dict[str, Profile]:
+    """When each listed branch is on, by the case's own values. A switchable tie without any stays open."""
+    ties = closable_ties(case)
+    return {b.name: ZERO if b.name in ties and not b.sets_state else b.in_service for b in case.grid.branches}
+
+
+def switching_states(case: Any, time_s: Floats) -> Flags:
+    """What is on at each time, by the case's own values: a row for each branch, then for each of `grid.switches`."""
+    given = given_states(case)
+    profiles = [given.get(branch.name, ONE) for branch in case.network.branches]
+    return sample([*profiles, *(switch.closed for switch in case.grid.switches)], time_s) >= 0.5
 
 
 def voltage_limits_pu(case: Any) -> tuple[Floats, Floats]:
@@ -81,16 +127,18 @@ def voltage_limits_pu(case: Any) -> tuple[Floats, Floats]:
 
 
 def _branches(case: Any) -> list[Branch]:
-    """Every branch of the network, with the case's changes to it."""
+    """Every branch of the network, with the case's changes to it. Those of a switchable one go to its set-point."""
     if not case.grid:
         return []
-    changed = {branch.name: branch for branch in case.grid.branches}
+    changed = {branch.name: branch for branch in case.grid.branches if not branch.switchable}
     return [changed.get(branch.name) or Branch.model_construct(name=branch.name) for branch in case.network.branches]
 
 
 def _branch_limits(branches: Sequence[Branch], case: Any) -> Iterator[Bound]:
+    by_current = current_ratings(case)
     for branch, rating_mva in zip(branches, branch_ratings_mva(case), strict=True):
-        yield Bound("branch", branch.name, "flow_mva", None, rating_mva, rating_mva)
+        if branch.name not in by_current:
+            yield Bound("branch", branch.name, "flow_mva", None, rating_mva, rating_mva)
 
 
 def _bus_limits(buses: Sequence[Named], case: Any) -> Iterator[Bound]:

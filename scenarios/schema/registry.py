@@ -33,6 +33,7 @@ _MODULES = (
     "devices.upkeep",
     "devices.emissions",
     "devices.batteries",
+    "devices.branches",
 )
 
 KINDS: tuple[Kind, ...] = tuple(kind for name in _MODULES for kind in import_module(f"scenarios.schema.{name}").KINDS)

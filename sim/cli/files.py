@@ -42,8 +42,9 @@ def init(
 
 
 def check(case: CaseName, plan_file: PlanFile = None, events: EventsFile = None, as_json: Json = False) -> None:
-    """Check a case, and list every fault in it. Warn of shortages and of parts that are cut off."""
+    """Check a case, and list every fault in it. Warn of shortages and cut-off parts, and note what is ignored."""
     from scenarios.checks.cautions import cautions
+    from scenarios.checks.grid_notes import grid_notes
     from scenarios.loading import load_case
     from scenarios.schema.script import SCRIPT_KEYS
 
@@ -56,14 +57,17 @@ def check(case: CaseName, plan_file: PlanFile = None, events: EventsFile = None,
     tables = (*loaded, *loaded.gas, *(loaded.voltage_control or ()))
     counts |= {key: len(rows) for key, rows in tables if isinstance(rows, list) and key not in SCRIPT_KEYS}
     counts |= {key: len(entries) for key, entries in loaded.script.items()}
+    notes = grid_notes(loaded.network, loaded.grid) if loaded.grid else []
     warnings = cautions(loaded)
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     if as_json:
-        print(json.dumps({"name": loaded.name, **counts, "warnings": warnings}))
+        print(json.dumps({"name": loaded.name, **counts, "warnings": warnings, "notes": notes}))
     else:
         verdict = "can run, but see the warnings" if warnings else "is valid"
         print(f"{loaded.name} {verdict}: " + ", ".join(f"{key} {count}" for key, count in counts.items() if count))
+        for note in notes:
+            print(f"Note: {note}")
 
 
 @grouped

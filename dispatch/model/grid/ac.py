@@ -8,7 +8,7 @@ import numpy as np
 from dispatch.model.core.algebra import Expression, stack
 from dispatch.model.core.day import NOMINAL
 from dispatch.model.core.program import channels, column
-from dispatch.model.grid.branch_limits import rated_branches
+from dispatch.model.grid.branch_limits import RatedBranches, rated_branches
 from dispatch.model.grid.snapshots import Snapshots
 from dispatch.model.grid.voltages import VoltVar, limit_voltages, pay_for_deviation
 from hcng_base.arrays import Flags, Floats, Ints
@@ -65,7 +65,8 @@ def add_ac_flow(
     names = channels("unit", [grid.day.case.units[row] for row in roles.holders], "reactive_mvar")
     grid.limit(names, units_mvar[roles.held], low=low + room, high=high - room, scale=grid.scale_mw)
 
-    _limit_apparent_power(grid, vm_pu)
+    for rated in rated_branches(grid):
+        _limit_branches(grid, rated, vm_pu)
 
 
 def _load_beyond_nominal(grid: Snapshots, vm_pu: Expression) -> tuple[Expression, Expression]:
@@ -163,21 +164,23 @@ def _penalise_waste(grid: Snapshots, losses_mw: Expression) -> None:
     grid.program.penalise(losses_mw * (price_per_mwh * day.surplus * day.hours)[grid.path.knots])
 
 
-def _limit_apparent_power(grid: Snapshots, vm_pu: Expression) -> None:
-    """|S| ≤ r at both ends of each branch, for the usable rating r in MVA.
+def _limit_branches(grid: Snapshots, rated: RatedBranches, vm_pu: Expression) -> None:
+    """x ≤ r at both ends of each branch, for the usable limit r. x is |S| in MVA, or the loading 100 |S| / (V S_rated),
+    where S_rated is what the rated current carries at 1 pu.
 
-        (|S|² + r²) / 2r ≤ r
+        (x² + r²) / 2r ≤ r
 
-    This form is smooth everywhere, and equal to |S| at the limit. On the left, r is at least 5 % of the rating.
+    This form is smooth everywhere, and equal to x at the limit. On the left, r is at least 5 % of the limit.
     """
     model = grid.model
-    rated = rated_branches(grid)
     ends = model.branch_nodes[rated.rows]
     y = model.y_ends[rated.rows]
-    pivot_mva = np.maximum(rated.usable_mva, 0.05 * rated.rating_mva)
+    pivot = np.maximum(rated.usable, 0.05 * rated.limit)
     for near, far, own, mutual in ((0, 1, y[:, :1], y[:, 1]), (1, 0, y[:, 3:], y[:, 2])):
         p_pu, q_pu = _mutual_power_pu(grid, vm_pu, ends[:, near], ends[:, far], mutual)
         square = vm_pu[ends[:, near]] ** 2
-        flow_mva2 = ((p_pu + own.real * square) ** 2 + (q_pu - own.imag * square) ** 2) * model.base_mva**2
-        values = (flow_mva2 + pivot_mva**2) / (2 * pivot_mva)
-        grid.limit(rated.channels, values, high=rated.usable_mva, scale=rated.rating_mva, rarely_binds=True)
+        x_squared = ((p_pu + own.real * square) ** 2 + (q_pu - own.imag * square) ** 2) * model.base_mva**2
+        if rated.by_current:
+            x_squared = x_squared / square * rated.per_mva[:, [near]] ** 2
+        values = (x_squared + pivot**2) / (2 * pivot)
+        grid.limit(rated.channels, values, high=rated.usable, scale=rated.limit, rarely_binds=True)

@@ -8,29 +8,47 @@ from dispatch.model.core.day import Day
 from dispatch.model.core.program import channels
 from dispatch.model.grid.snapshots import Snapshots
 from hcng_base.arrays import Floats, Ints
-from scenarios.schema.grid import branch_ratings_mva
+from scenarios.schema.grid import branch_ratings_mva, current_ratings
 
 _FEWEST_BRANCH_SIGMAS = 3.0  # many branches share the risk that the band leaves over
 
 
 class RatedBranches(NamedTuple):
-    """The branches in service whose rating a flow could reach."""
+    """Branches in service that are judged on one quantity: `flow_mva`, or `loading_percent` if `by_current`."""
 
     channels: list[str]
     rows: Ints
-    rating_mva: Floats
-    usable_mva: Floats  # at each knot: the rating less the margin for how the error is spread
+    by_current: bool
+    per_mva: Floats  # that quantity for each MVA at 1 pu, with a column for each end
+    limit: Floats
+    usable: Floats  # at each knot: the limit less the margin for how the error is spread
 
 
-def rated_branches(grid: Snapshots) -> RatedBranches:
-    """A rating counts unless it is ten times the demand and the sites' ratings together, or more."""
+def rated_branches(grid: Snapshots) -> list[RatedBranches]:
+    """Those rated in MVA, and those rated by current. A rating counts unless it is ten times the demand and the sites'
+    ratings together, or more.
+    """
     case = grid.day.case
-    rating_mva = branch_ratings_mva(case)
+    branches = case.network.branches
+    currents = current_ratings(case)
+    by_current = np.array([branch.name in currents for branch in branches], bool)
+    limit = branch_ratings_mva(case)
+    per_mva = np.ones((len(branches), 2))
+    for row, rating in zip(np.flatnonzero(by_current), currents.values(), strict=True):
+        limit[row] = rating.max_loading_percent
+        per_mva[row] = 100 / rating.from_mva, 100 / rating.to_mva
+    most_per_mva = per_mva.max(axis=1)
+
     reachable_mva = 10 * (np.abs(grid.demand_mva).sum(axis=0).max() + grid.day.outlook.rating_mw.sum())
-    rows = np.flatnonzero((rating_mva < reachable_mva) & grid.model.y_ends.any(axis=1))
-    names = channels("branch", [case.network.branches[row] for row in rows], "flow_mva")
-    margin_mw = remainder_margin_mw(grid.day, _shift_factors(grid))[rows][:, grid.path.knots]
-    return RatedBranches(names, rows, rating_mva[rows, None], rating_mva[rows, None] - margin_mw)
+    counts = (limit / most_per_mva < reachable_mva) & grid.model.y_ends.any(axis=1)
+    margin_mw = remainder_margin_mw(grid.day, _shift_factors(grid))[:, grid.path.knots]
+    usable = limit[:, None] - most_per_mva[:, None] * margin_mw
+    groups = []
+    for quantity, current in (("flow_mva", False), ("loading_percent", True)):
+        if len(rows := np.flatnonzero(counts & (by_current == current))):
+            names = channels("branch", [branches[row] for row in rows], quantity)
+            groups.append(RatedBranches(names, rows, current, per_mva[rows], limit[rows, None], usable[rows]))
+    return groups
 
 
 def _shift_factors(grid: Snapshots) -> Floats:

@@ -15,7 +15,8 @@ def add_dc_flow(grid: Snapshots, net_mw: Expression) -> None:
         |S_base (B_branch θ + branch offset)| ≤ rating - margin
 
     P is the net injection in MW, θ the angles in rad, and S_base the base power in MVA. The susceptance matrices B
-    and the offsets are the `GridModel`'s, in pu. Losses count only if the day has `dc_losses`.
+    and the offsets are the `GridModel`'s, in pu. Losses count only if the day has `dc_losses`. A current rating counts
+    as the power that it carries at 1 pu.
     """
     model = grid.model
     sent_mw = (grid.angle_rad.combine(model.b_bus) + model.dc_offset[:, None]) * model.base_mva
@@ -23,10 +24,10 @@ def add_dc_flow(grid: Snapshots, net_mw: Expression) -> None:
         sent_mw += _losses_mw(grid)
     grid.program.require_zero(net_mw - sent_mw, scale=grid.scale_mw)
 
-    rated = rated_branches(grid)
-    flow_mw = _flow_pu(grid, rated.rows) * model.base_mva
-    for signed_mw in (flow_mw, -flow_mw):
-        grid.limit(rated.channels, signed_mw, high=rated.usable_mva, scale=rated.rating_mva, rarely_binds=True)
+    for rated in rated_branches(grid):
+        flow = _flow_pu(grid, rated.rows) * (model.base_mva * rated.per_mva.max(axis=1, keepdims=True))
+        for signed in (flow, -flow):
+            grid.limit(rated.channels, signed, high=rated.usable, scale=rated.limit, rarely_binds=True)
 
 
 def _flow_pu(grid: Snapshots, rows: Ints) -> Expression:

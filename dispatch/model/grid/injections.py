@@ -11,6 +11,7 @@ from dispatch.model.core.day import NOMINAL, Control
 from dispatch.model.core.program import channels, column
 from dispatch.model.core.scales import power_scale_mw
 from dispatch.model.grid.snapshots import Snapshots
+from hcng_base.arrays import Floats, Ints
 
 DEFICIT = "deficit"  # how the names of those variables begin, and the name of their total in MWh
 _BALANCING_ROOM = 0.01  # of a unit's range, for the losses that no path foresees
@@ -61,6 +62,7 @@ def _with_balancing(grid: Snapshots, net_mw: Expression, all_units: Control) -> 
         extra_mw = grid.program.variable(f"balancing {grid.label}", output_mw.shape, scale=scale_mw)
         net_mw += extra_mw.at(model.unit_node[rows], model.size)
         output_mw += extra_mw
+    _share_joined_infeeds(grid, output_mw, model.unit_node[rows], scale_mw)
 
     if day.dc_losses:
         room = 2 * _BALANCING_ROOM  # an estimate of the losses errs too
@@ -73,6 +75,14 @@ def _with_balancing(grid: Snapshots, net_mw: Expression, all_units: Control) -> 
     names = channels("unit", units, "asked_mw")
     grid.limit(names, output_mw, low=low_mw + room_mw, high=high_mw - room_mw, scale=scale_mw)
     return net_mw
+
+
+def _share_joined_infeeds(grid: Snapshots, output_mw: Expression, nodes: Ints, scale_mw: Floats) -> None:
+    """Balancing units whose buses are joined by closed switches give equal outputs, as on the plant."""
+    first_at_node = np.argmax(nodes[:, None] == nodes, axis=1)
+    joined = np.flatnonzero((first_at_node != np.arange(len(nodes))) & (nodes >= 0))
+    if len(joined):
+        grid.program.require_zero(output_mw[joined] - output_mw[first_at_node[joined]], scale=scale_mw[joined])
 
 
 def _add_deficits(grid: Snapshots) -> Expression:

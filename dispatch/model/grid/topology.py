@@ -7,8 +7,9 @@ import numpy as np
 
 from dispatch.model.core.day import Day
 from hcng_base.arrays import Flags, Ints
-from plant_models.grid.network import branches_in_service, grid_model
+from plant_models.grid.network import grid_model
 from plant_models.grid.reference import GridModel
+from scenarios.schema.grid import switching_states
 
 
 class Topology(NamedTuple):
@@ -19,11 +20,11 @@ class Topology(NamedTuple):
 
     @classmethod
     def of(cls, day: Day) -> "Topology":
-        """By the case's outages of branches, and the units that the day lets run."""
+        """By the case's values for its branches and switches, and the units that the day lets run."""
         if not day.case.grid:
             return cls(day, [])
         units = len(day.case.units)
-        branches_on = branches_in_service(day.case, day.outlook.knots_s) >= 0.5
+        branches_on = switching_states(day.case, day.outlook.knots_s)
         states = np.vstack([day.units_on, branches_on]).T
         distinct = {state.tobytes(): state for state in states}
         built = {key: grid_model(day.case, state[units:], state[:units]) for key, state in distinct.items()}

@@ -10,7 +10,8 @@ from dispatch.model.core.contribution import Feed
 from dispatch.model.core.day import Control, Day
 from dispatch.model.core.program import Program, column
 from dispatch.model.grid.snapshots import Snapshots
-from dispatch.model.grid.topology import bus_rows
+from dispatch.model.grid.topology import Topology, bus_rows
+from hcng_base.arrays import Floats
 from scenarios.schema.grid import voltage_limits_pu
 
 
@@ -27,7 +28,8 @@ def add_voltage_setpoints(program: Program, day: Day) -> Expression:
     """Each unit's voltage set-point in pu, which the units of one bus share.
 
     It is free where the bus has both limits, and otherwise as in the case, as it also is in a DC model. Under
-    `[voltage_control]` a balancing unit is a substation, whose voltage only a tap changer can move.
+    `[voltage_control]` a balancing unit is a substation, whose voltage only a tap changer can move. A unit that the
+    grid file marks as not controllable keeps its voltage, and so does any other at its node.
     """
     units = day.case.units
     if day.settings.power_flow != "ac" or not units:
@@ -41,12 +43,30 @@ def add_voltage_setpoints(program: Program, day: Day) -> Expression:
     if day.case.voltage_control:
         substations = unit_rows[column(units, "balancing")[:, 0] > 0]
         free &= ~np.isin(rows, substations)[:, None]
+    fixed_pu = _fixed_voltages_pu(day, rows)
+    given_pu = np.where(np.isnan(fixed_pu), given_pu, fixed_pu)
+    free = free & np.isnan(fixed_pu)
     low = np.where(free, 0.5, given_pu)
     high = np.where(free, 1.5, given_pu)
     shape = (len(rows), len(day.knots))
     vm_pu = program.variable("voltage set-point", shape, scale=1, start=given_pu, low=low, high=high)
     program.prefer_small((vm_pu - given_pu) / 3)
     return vm_pu[[rows.index(row) for row in unit_rows]]
+
+
+def _fixed_voltages_pu(day: Day, rows: list[int]) -> Floats:
+    """For these rows of the buses, at each knot: the voltage that no plan may move, or NaN."""
+    case = day.case
+    assert case.grid
+    names = {unit.name for unit in case.network.converters()}
+    if case.grid.generators == "keep":
+        names |= case.network.fixed_voltage
+    fixed_pu = np.full((len(rows), len(day.knots)), np.nan)
+    if fixed := [unit for unit in case.units if unit.name in names]:
+        bus_node = np.array([model.bus_node for model in Topology.of(day).models]).T
+        for unit, row in zip(fixed, bus_rows(day, [unit.bus for unit in fixed]), strict=True):
+            fixed_pu[(bus_node[rows] == bus_node[row]) & (bus_node[row] >= 0)] = unit.vm_pu
+    return fixed_pu
 
 
 def limit_voltages(grid: Snapshots, nodes: list[int], vm_pu: Expression, room_pu: float = 0.0) -> None:

@@ -6,6 +6,7 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from scenarios.schema.base import (
+    NO_SHEDDING_MW,
     Element,
     Fraction,
     Name,
@@ -22,8 +23,6 @@ from scenarios.schema.declaration import (
 from scenarios.schema.profile import (
     VaryingAmount,
 )
-
-NO_SHEDDING_MW = 1e-6  # shedding is a choice, so none of it passes as rounding
 
 
 class Load(Element):

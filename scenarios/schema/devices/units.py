@@ -94,7 +94,7 @@ class Unit(Flexible):
 
 
 def _kept_generators(grid: Raw, grid_file: Any) -> list[Raw]:
-    kept = [] if grid.get("generators") == "replace" else grid_file.units()
+    kept = grid_file.kept_units(grid.get("generators"))
     return [{"name": unit.name, "balancing": unit.balancing} for unit in kept]
 
 

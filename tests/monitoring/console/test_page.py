@@ -8,6 +8,7 @@ import sys
 from itertools import combinations
 from pathlib import Path
 
+import pandapower
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
@@ -249,3 +250,29 @@ def test_a_battery_is_drawn_listed_in_the_key_and_driven(serve, visit, tmp_path)
     console.step("00:01")
     expect(reply).to_contain_text("applied −30.0")
     expect(console.reading("battery/cells/level_mwh")).to_contain_text("10.5")
+
+
+@pytest.mark.slow
+def test_windings_are_drawn_and_an_operator_closes_a_tie(serve, visit, tmp_path):
+    net = pandapower.create_empty_network()
+    for kv in (110, 20, 10, 20, 20):
+        pandapower.create_bus(net, kv)
+    pandapower.create_ext_grid(net, 0)
+    pandapower.create_transformer3w(net, 0, 1, 2, "63/25/38 MVA 110/20/10 kV")
+    pandapower.create_line(net, 1, 3, 2, "NA2XS2Y 1x185 RM/25 12/20 kV", in_service=False)
+    pandapower.create_switch(net, 3, 4, "b")
+    pandapower.create_loads(net, [2, 4], [19, 2])
+    grid = {"network": "pandapower", "network_text": pandapower.to_json(net)}
+    grid |= {"branches": [{"name": "1-3", "switchable": True}], "switches": [{"name": "3-4", "closed": 1}]}
+    case = build_case({"format": 1, "name": "ties", "time": {"hours": 1}, "grid": grid})
+    desk = visit(serve(Session(case, None, tmp_path / "shift"))["instructor"])
+    pandapower.runpp(net, numba=False)
+    expect(desk("#figures")).to_contain_text(f"Top loading{net.res_trafo3w.loading_percent[0]:.0f} %")
+    expect(desk("#grid .lines g[data-element^='branch/0-1-2:']")).to_have_count(3)
+    tie = desk("#grid .lines g[data-element='branch/1-3']")
+    expect(tie).to_have_class(re.compile("dead"))
+    desk.find("branch/1-3")
+    reply = desk.override("branch/1-3/closed", 1)
+    desk.step("00:01")
+    expect(reply).to_have_text("Asked 1, applied 1")
+    expect(tie).not_to_have_class(re.compile("dead"))

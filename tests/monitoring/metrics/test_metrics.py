@@ -54,6 +54,7 @@ def full_run(script):
         "pipe/b/linepack_kg": 2,
         "bus/1/vm_pu": 0.97,
         "branch/l/flow_mva": 90,
+        "branch/c/loading_percent": 55,
         "system/renewables/forecast_mw": 100,
         "system/renewables/error_mw": -7,
         "system/plan/band_low_mw": -20,
@@ -65,6 +66,7 @@ def full_run(script):
     limits = [
         Limit("voltage", Channel("bus", "1", "vm_pu"), LOWER, 0.95, 0.001),
         Limit("branch", Channel("branch", "l", "flow_mva"), UPPER, 100.0, 0.5),
+        Limit("branch", Channel("branch", "c", "loading_percent"), UPPER, 60.0, 0.3),
     ]
     for kind, unit, response in (("unit", "mw", [0, 0, 9, 9, 3]), ("source", "kg_s", -1)):
         channel = Channel(kind, "u", f"response_{unit}")
@@ -93,7 +95,7 @@ def test_values_are_in_base_units_and_agree_with_the_summary(metrics, full_run):
         **{"running": 0, "complete": 1, "simulated_time_seconds": 240, "horizon_seconds": 240, "risk_ratio": 0.05},
         **{"forecast_error_watts": -7e6, "band_low_watts": -20e6, "band_high_watts": 30e6, "linepack_grams": 3000},
         **{"hvf_margin_ratio": -0.05, "pressure_margin_pascals": 20e5, "voltage_margin_ratio": 0.02},
-        **{"branch_margin_voltamperes": 10e6, "unserved_power_watts": 3e6},
+        **{"branch_margin_voltamperes": 10e6, "loading_margin_ratio": 0.05, "unserved_power_watts": 3e6},
         ("run_info", HOSTILE): 1,
         ("hvf_ratio", HOSTILE): 0.25,
         ("planned_hvf_ratio", "far"): 0.15,
