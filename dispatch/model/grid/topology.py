@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dispatch.model.core.day import Day
-from hcng_base.arrays import Flags, Ints
+from hcng_base.arrays import Flags, Ints, field
 from plant_models.grid.network import grid_model
 from plant_models.grid.reference import GridModel
+from scenarios.schema.case import Case
 from scenarios.schema.grid import switching_states
 
 
@@ -27,7 +28,7 @@ class Topology(NamedTuple):
         branches_on = switching_states(day.case, day.outlook.knots_s)
         states = np.vstack([day.units_on, branches_on]).T
         distinct = {state.tobytes(): state for state in states}
-        built = {key: grid_model(day.case, state[units:], state[:units]) for key, state in distinct.items()}
+        built = {key: _planned_model(day.case, state[units:], state[:units]) for key, state in distinct.items()}
         return cls(day, [built[state.tobytes()] for state in states])
 
     def energised(self, buses: Sequence[str]) -> Flags:
@@ -36,6 +37,17 @@ class Topology(NamedTuple):
             return np.zeros((len(buses), len(self.day.knots)), bool)
         rows = bus_rows(self.day, buses)
         return np.array([model.bus_node[rows] >= 0 for model in self.models]).T
+
+
+def _planned_model(case: Case, branch_on: Flags, unit_on: Flags) -> GridModel:
+    """A plan counts on no island that lacks a balancing unit. Whether the plant can hold one up depends on the day."""
+    model = grid_model(case, branch_on, unit_on)
+    stand_ins = model.reference & (field(case.units, "balancing") == 0)
+    if not stand_ins.any():
+        return model
+    island = model.island[model.unit_node]
+    stranded = (model.unit_node >= 0) & np.isin(island, island[stand_ins])
+    return grid_model(case, branch_on, unit_on & ~stranded)
 
 
 def bus_rows(day: Day, buses: Sequence[str]) -> Ints:
