@@ -3,6 +3,6 @@
 import subprocess
 import sys
 
-for name in ("steps", "sizes", "long_runs", "planning", "power_flow", "pacing", "lockstep", "console"):
+for name in ("steps", "sizes", "gas_start", "long_runs", "planning", "power_flow", "pacing", "lockstep", "console"):
     print(f"# {name}\n", flush=True)
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

@@ -1,7 +1,7 @@
-"""The runs behind the figures in docs/evidence.md, ambiguity.md, misocp.md and the studies: `make evidence`.
+"""The runs behind the figures in docs/evidence.md, ambiguity.md, misocp.md, validation.md and the studies.
 
-Everything finished is kept in `evidence/`, so an interrupted run goes on where it stopped. Delete that folder after
-changing the product.
+`make evidence` keeps all that is finished in `evidence/`, so an interrupted run goes on where it stopped. Delete that
+folder after changing the product.
 """
 
 import argparse
@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import manual, misocp, outages
+from benchmarks import friction, manual, misocp, outages
 from benchmarks.common import FOLDER, markdown, plan_path
 from dispatch.bands import History, fit_band, sized
 from dispatch.settings import Settings
@@ -216,6 +216,11 @@ def manual_rows(scope: Scope) -> Iterator[list[str]]:
     return manual.rows(scope.folder / "manual", Path(os.environ["HCNG_REFERENCE_DATA"]), pages)
 
 
+def friction_rows(scope: Scope) -> Iterator[list[str]]:
+    """It installs pandapipes, so a short run gives only the headings."""
+    return iter([friction.HEADINGS]) if scope.short else friction.rows(scope.folder / "friction")
+
+
 TABLES = {
     "studies": study_rows,
     "sets": set_rows,
@@ -227,6 +232,7 @@ TABLES = {
     "outages": outage_rows,
     "misocp": misocp_rows,
     "manual": manual_rows,
+    "friction": friction_rows,
 }
 
 

@@ -21,14 +21,19 @@ _BASELINE_PACKAGES = ("pandapipes==0.16.0", "numba", "simpy")
 _BASELINE_STEPS = 100
 
 
-def baselines_s() -> list[dict[str, float]]:
+def baseline_python() -> Path:
+    """That of an environment with pandapipes, which is made on first use."""
     python, ready = _BASELINE / "bin/python", _BASELINE / ".installed"
     if not ready.exists():
         subprocess.run([sys.executable, "-m", "venv", _BASELINE], check=True)
         subprocess.run([python, "-m", "pip", "install", "--quiet", *_BASELINE_PACKAGES], check=True)
         ready.touch()
+    return python
+
+
+def baselines_s() -> list[dict[str, float]]:
     script = Path(__file__).with_name("pandapipes_loop.py")
-    command = [python, script, find_case("belgium118"), str(_BASELINE_STEPS)]
+    command = [baseline_python(), script, find_case("belgium118"), str(_BASELINE_STEPS)]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.splitlines()[-1])
 
 

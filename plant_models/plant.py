@@ -65,6 +65,7 @@ class Plant:
         first_leak = len(self._gas.mesh.draws) - len(case.gas.nodes)
         self.leak_nodes = shown + others
         self.leaks_kg_s = self._gas.mesh.draws["setting"][first_leak:]
+        self.holes_m2 = self._gas.mesh.draws["hole_m2"][first_leak:]  # leaks whose flow follows the pressure
         served = self._gas.out.draws[:first_leak]  # a leak that runs dry is not unserved load
         self._open_totals = bind(_open_totals, self._totals, served)
 
@@ -96,9 +97,10 @@ class Plant:
     def start(self, gas_state: GasState | None = None) -> None:
         """Take the devices straight to their set-points. The gas starts as given, or else in its steady state."""
         self._switches.operate(always=True)
-        self._move_devices_and_grid(0.0)
-        gas_solved = self._gas.start_from(*gas_state) if gas_state else self._gas.start_steady()
-        self._add_up(0.0, gas_solved)
+        for _ in range(max((model.start_rounds for model in self._models), default=1)):
+            self._move_devices_and_grid(0.0)
+            gas_solved = self._gas.start_from(*gas_state) if gas_state else self._gas.start_steady()
+            self._add_up(0.0, gas_solved)
 
     def step(self) -> None:
         """Advance by the case's `step_s`."""

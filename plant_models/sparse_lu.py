@@ -56,7 +56,8 @@ def _minimum_degree(count: int, pairs: Iterable[tuple[int, int]]) -> list[tuple[
             later = neighbours.pop(pivot)
             turns.append((pivot, sorted(later)))
             for other in later:
-                neighbours[other] = (neighbours[other] | later) - {pivot, other}
+                neighbours[other] |= later  # in place, since a copy would cost a hub as much as all its branches
+                neighbours[other] -= {pivot, other}
                 heapq.heappush(queue, (len(neighbours[other]), other))
     return turns
 

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from dispatch.conic.lifted import Lifted
 from dispatch.conic.lifting import lift
 from dispatch.model.core.day import Day
 from dispatch.model.day_ahead import build_day_ahead
+from dispatch.model.gas.friction import friction_varies
 from dispatch.plan import LowerBound, Plan
 
 log = logging.getLogger(__name__)
@@ -26,7 +28,7 @@ def with_lower_bound(plan: Plan, day: Day, *, waived: bool = False) -> Plan:
     """`waived` says that the plan was free not to restore the line pack.
 
     The sines of AC power flow have no useful envelope here. An AC plan gets the bound of the DC model with one HVF,
-    which is no bound on its own cost, and so no gap.
+    which is no bound on its own cost, and so no gap. The same goes for friction that follows the flow.
     """
     began_s = time.perf_counter()
     own = day.settings.power_flow == "dc" or not day.case.grid
@@ -34,6 +36,10 @@ def with_lower_bound(plan: Plan, day: Day, *, waived: bool = False) -> Plan:
     if not own:
         day = day.coarse
         model = "the model with a DC grid and one HVF, not this plan's AC model"
+    if friction_varies(day):
+        day = replace(day, settings=day.settings.model_copy(update={"method": "misocp"}))
+        model = f"{'this model' if own else model}, but with each pipe's friction fixed at that of peak demand"
+        own = False
     if len(day.committable):
         model += ", with units running when this plan runs them"
     cost = least_cost(lift(build_day_ahead(day).program, waive=waived), day.settings.time_limit_s)

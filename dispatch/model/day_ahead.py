@@ -17,7 +17,7 @@ from dispatch.model.devices.emissions import pay_for_co2
 from dispatch.model.devices.gas_shedding import add_shedding
 from dispatch.model.devices.gas_stores import add_gas_stores
 from dispatch.model.devices.hydrogen_stores import add_hydrogen_stores
-from dispatch.model.devices.links import add_link_settings
+from dispatch.model.devices.links import add_drives, add_link_settings
 from dispatch.model.devices.power_trade import add_power_trade
 from dispatch.model.devices.renewables import add_curtailment
 from dispatch.model.devices.sources import add_sources
@@ -62,10 +62,12 @@ def build_day_ahead(day: Day) -> DayAhead:
     curtail = add_curtailment(program, day, live_sites)
     inject = add_injection(program, day)
     store_kg = add_hydrogen_stores(program, day, electrolysers, inject)
+    drives = add_drives(program, day, topology)
     others = merged(
         add_station_plant(program, day, electrolysers, inject),
         *_add_self_contained_kinds(program, day),
         add_power_trade(program, day, units),
+        Contribution(buses=[drives.feed] if drives else []),
     )
     _share_the_error(program, day, [electrolysers.factor, curtail.factor, *others.error_shares, -units.factor])
 
@@ -82,7 +84,7 @@ def build_day_ahead(day: Day) -> DayAhead:
     needed_factor_mw = _gas_needed_factor_mw(day, units, others.nodes, dose)
     sources = add_sources(program, day, needed_factor_mw, inject)
     links = add_link_settings(program, day)
-    gas_controls = GasControls(units, inject, sources, links, dose, gas_stores, shed_share, others.nodes)
+    gas_controls = GasControls(units, inject, sources, links, dose, gas_stores, shed_share, others.nodes, drives)
     gas = add_gas_network(program, day, gas_controls) if case.gas.nodes else None
 
     # The costs that span several kinds

@@ -9,6 +9,7 @@ const FIELDS = {
   fraction: ["Output lost, %", 0.01, { max: 100, value: 50 }],
   factor: ["Times the load", 1, { value: 1.3 }],
   flow_kg_s: ["Flow, kg/s", 1, {}],
+  diameter_mm: ["Or a hole's diameter, mm", 1, {}],
   value: ["Stuck at", 1, { min: null, placeholder: "its last value" }],
   ramp_s: ["Builds up over, min", 60, { placeholder: "at once" }],
   start_s: ["Starts after, min", 60, { placeholder: "now" }],

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hcng_base.arrays import field
+from hcng_base.atmosphere import ATMOSPHERE_BAR
 from monitoring.frames import LOWER, UPPER, Frame, Limit, RunInfo
 from plant_models.channels import Channel
 from scenarios.schema.registry import KINDS
@@ -14,6 +15,7 @@ NORMAL, WARNING, VIOLATION = range(3)
 BAND = "band"  # the kind of the warning that the forecast error nears the edge of what the plan covers
 _URGENT = ("unserved", "solver", "pressure", "hvf", "branch")
 _MARGINS = {"pressure": 1.0, "voltage": 0.005}  # bar, pu
+_PRESSURE_MARGIN_TOLERANCES, _PRESSURE_MARGIN_SHARE = 20, 0.2  # at low pressure; the share is of the gauge bound
 _MARGIN_SHARES = {"hvf": 0.1, "branch": 0.05, "flow": 0.05, "quality": 0.01, BAND: 0.1}  # of the bound
 _RUN_AT_LIMITS = {kind.name for kind in KINDS if kind.runs_at_limits}
 _DEADBAND_SHARE = 0.25  # of the way from the warning to the violation
@@ -70,7 +72,7 @@ class Alarms:
         self._bound = field(limits, "bound")
         self._tolerance = field(limits, "tolerance")
         passive = np.array([limit.channel.kind not in _RUN_AT_LIMITS for limit in limits], bool)
-        self._margin = passive * np.array([_MARGINS.get(limit.kind, 0.0) for limit in limits])
+        self._margin = passive * np.array([_margin(limit) for limit in limits])
         self._margin_share = passive * np.array([_MARGIN_SHARES.get(limit.kind, 0.0) for limit in limits])
         self._warns = self._margin + self._margin_share > 0
         self._at_bound = np.array([(limit.kind, limit.side) == ("voltage", UPPER) for limit in limits], bool)
@@ -141,6 +143,15 @@ class Alarms:
         violate_at = tolerance * np.where(self._levels == VIOLATION, _RETURN_SHARE, 1.0)
         violated = self._violates & ~(excess <= violate_at)  # this way round, NaN passes no limit
         return np.where(violated, VIOLATION, np.where(self._warns & (excess > warn_at), WARNING, NORMAL))
+
+
+def _margin(limit: Limit) -> float:
+    """How far inside its bound a warning comes. That for a pressure shrinks with the pressure level."""
+    margin = _MARGINS.get(limit.kind, 0.0)
+    if limit.kind != "pressure":
+        return margin
+    by_bound_bar = _PRESSURE_MARGIN_SHARE * (limit.bound - ATMOSPHERE_BAR)
+    return min(margin, max(_PRESSURE_MARGIN_TOLERANCES * limit.tolerance, by_bound_bar))
 
 
 def _planned(channel: Channel) -> Channel:

@@ -83,6 +83,7 @@ class DeviceModel:
     PHASES = ("prepare", "drive", "follow_grid", "set_gas", "account")
     kind: ClassVar[Kind]
     adds_to_load: ClassVar[bool] = False  # whether it writes to `plant.bus_mva`
+    start_rounds: ClassVar[int] = 1  # how often the plant must start, if the device's power follows from the gas
 
     def __init__(self, case: Case, plant: PlantParts) -> None:
         self.plant = plant

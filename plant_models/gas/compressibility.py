@@ -9,7 +9,7 @@ import pyaga8
 from hcng_base.arrays import Floats
 from hcng_base.errors import InputError
 from plant_models.compiled import inner
-from plant_models.gas.properties import H2, composition_of
+from plant_models.gas.properties import H2, PA_PER_BAR, composition_of
 from scenarios.schema.gas import Gas
 
 _PRESSURE_STEP_PA = 5e5
@@ -21,12 +21,19 @@ _GERG_NAMES = {"n_hexane": "hexane", "neopentane": "isopentane"}
 def z_table(gas: Gas) -> Floats:
     """Z of each natural gas (first axis) at each pressure (second) when blended with each share of hydrogen (third)."""
     carriers = [gas, *gas.gases]
-    if gas.compressibility != "gerg2008":
+    if gas.has_constant_z:
         return np.full((len(carriers), 2, 2), gas.compressibility)
     tables = [_natural_table(gas, composition_of(gas))]
     for other in gas.gases:
         tables.append((_additive_table if other.name in gas.additives else _natural_table)(gas, composition_of(other)))
-    return np.array(tables)
+    return _along_line(np.array(tables), gas) if gas.compressibility_per_bar else np.array(tables)
+
+
+def _along_line(tables: Floats, gas: Gas) -> Floats:
+    """Without hydrogen, Z is the case's line over pressure. Its departure from GERG-2008 fades as hydrogen is added."""
+    pressure_bar = np.arange(_PRESSURES)[:, None] * _PRESSURE_STEP_PA / PA_PER_BAR
+    line = float(gas.compressibility) + gas.compressibility_per_bar * pressure_bar
+    return np.maximum(tables + (line - tables[:, :, :1]) * np.linspace(1, 0, _FRACTIONS), _LEAST_Z)
 
 
 def _natural_table(gas: Gas, composition: dict[str, float]) -> Floats:

@@ -7,19 +7,22 @@ In each cell of volume V, and on each face of length L between pressures p_l and
 
 with drag = f L M Z R T / (D A²), lag = (p_l + p_r) L M / (A dt) and lift = M g dh / (2 Z R T). This is isothermal flow
 without the convective term, so it holds far below choking. Nodes hold no gas. A sweep along each pipe eliminates its
-interior, which leaves one sparse equation per node.
+interior, which leaves one sparse equation per node. Where f follows the flow, `friction` gives the term in q |q|.
 """
 
-from math import sqrt
+from math import inf, sqrt
 
 from hcng_base.arrays import Records
 from plant_models.compiled import inner
+from plant_models.gas.friction import face_friction, set_reynolds
+from plant_models.gas.holes import hole_conductance
 from plant_models.gas.mesh import CURTAILING, EMPTY, FULL, NORMAL, OPENING, RATIO, THROTTLING, Mesh
-from plant_models.gas.properties import GRAVITY_M_S2, H2, PA_PER_BAR, compression_work
+from plant_models.gas.properties import GRAVITY_M_S2, H2, PA_PER_BAR, compression_work, ratio_for_work
 from plant_models.sparse_lu import factorise, substitute
 
 MAX_ITERATIONS = 80
 _TOLERANCE = 1e-6  # of the pressure
+_FLOW_TOLERANCE = 1e-4  # of a flow whose law is not followed along its tangent
 _SLIGHT_PA = 1e3
 _STIFF_MOL_S_PA = 1e4  # sources and links have this conductance, which shares flow evenly among parallel ones
 _LEAK_MOL_S_PA = 1e-12  # on Newton's step alone: keeps the pressure of a shut-in node defined
@@ -45,6 +48,8 @@ def prepare(mesh: Mesh, dt_s: float, with_inertia: bool) -> None:
             face.drag = face.friction_m4 * kg_mol * zrt
             face.lag = face.inertia_m * kg_mol * (p_left + p_right) * per_dt
             face.lift = face.rise_m * kg_mol * GRAVITY_M_S2 / (2 * zrt)
+        if pipe.relative_roughness:
+            set_reynolds(mesh, pipe)
     for link in mesh.links:
         _prepare_link(link, nodes[link.start], nodes[link.end], mesh.rt_j_mol)
 
@@ -59,10 +64,33 @@ def _prepare_link(link: Records, inlet: Records, outlet: Records, rt_j_mol: floa
         link.direction = 1
     upstream = inlet if inlet.p >= outlet.p else outlet
     link.drag = link.drag_m4 * upstream.kg_mol * upstream.z * rt_j_mol / 2
+    if link.mean_density:  # Z is that at a pipe's mean pressure, which is nearer to the higher end
+        inlet_share = (2 * inlet.p + outlet.p) / (3 * (inlet.p + outlet.p))
+        z = inlet_share * inlet.z + (1 - inlet_share) * outlet.z
+        link.drag = link.drag_m4 * upstream.kg_mol * z * rt_j_mol / 2
+    link.zrt_j_mol = inlet.z * rt_j_mol
+    _set_reach(link)
+    _set_fuel(link, inlet)
+
+
+@inner
+def _set_reach(link: Records) -> None:
+    """The highest ratio r that a compressor's power W allows at its present flow: q Z R T w(r) = W."""
+    if link.work_max_w == 0:
+        link.reach = 1.0
+    elif link.work_max_w < inf and link.q > 0:
+        link.reach = ratio_for_work(link.work_max_w / (link.q * link.zrt_j_mol))
+    else:
+        link.reach = inf
+
+
+@inner
+def _set_fuel(link: Records, inlet: Records) -> None:
+    """The moles burnt for each mole that passes."""
     link.fuel = link.fuel_fraction
     if link.high > 1:
         ratio = max(_aim_pa(link, inlet.p) / inlet.p, 1.0)
-        link.fuel += inlet.z * rt_j_mol * compression_work(ratio) / (link.efficiency * inlet.j_mol)
+        link.fuel += link.zrt_j_mol * compression_work(ratio) / (link.efficiency * inlet.j_mol)
 
 
 @inner
@@ -70,7 +98,7 @@ def set_demands(mesh: Mesh) -> None:
     """Turn what is asked of feeds and draws into molar flows, with each node's present gas."""
     nodes, gases = mesh.nodes, mesh.gases
     for node in nodes:
-        node.feed_mol_s = node.draw_mol_s = 0.0
+        node.feed_mol_s = node.draw_mol_s = node.hole_m2 = 0.0
     for feed in mesh.feeds:
         if feed.shut:
             feed.q = 0.0
@@ -81,6 +109,7 @@ def set_demands(mesh: Mesh) -> None:
         node = nodes[draw.node]
         draw.q = draw.setting * 1e6 / node.j_mol if draw.by_energy else draw.setting / node.kg_mol
         node.draw_mol_s += draw.q
+        node.hole_m2 += draw.hole_m2
 
 
 @inner
@@ -125,6 +154,10 @@ def _add_nodes(mesh: Mesh) -> None:
             matrix[n] += 2 * node.draw_mol_s / node.curtail_pa
         elif node.zone == THROTTLING:
             matrix[n] += node.feed_mol_s / (_FULL_PA - _THROTTLE_PA)
+        if node.hole_m2:  # by its chord from the air's pressure, which unlike the tangent never overshoots
+            node.hole_mol_s_pa = hole_conductance(node, mesh.rt_j_mol)
+            vector[n] -= node.hole_mol_s_pa * (node.p - node.air_pa)
+            matrix[n] += node.hole_mol_s_pa
     for feed in mesh.feeds:
         if feed.holds_pressure and not feed.shut:
             feed.q = _STIFF_MOL_S_PA * (feed.setting * PA_PER_BAR - nodes[feed.node].p)
@@ -146,7 +179,7 @@ def _jolt_pa(mesh: Mesh) -> float:
 
 
 @inner
-def _linearise_face(face: Records, p_left: float, p_right: float, laminar_mol_s: float, jolt_pa: float) -> None:
+def _linearise_face(face: Records, p_left: float, p_right: float, pipe: Records, jolt_pa: float) -> None:
     """Write the face's next flow as flow + by_left dp_l - by_right dp_r.
 
     At rest the tangent of the pipe law has almost no resistance, and would pass an absurd flow. So a chord takes its
@@ -154,12 +187,16 @@ def _linearise_face(face: Records, p_left: float, p_right: float, laminar_mol_s:
     """
     total = p_left + p_right
     residual = (p_right - p_left + face.lift * total) * total + face.lag * (face.q - face.q_old)
-    residual += face.drag * face.q * (abs(face.q) + laminar_mol_s)
-    slope = 2 * face.drag * abs(face.q)
+    if pipe.relative_roughness:
+        friction, slope = face_friction(face, pipe)
+    else:
+        friction = face.drag * face.q * (abs(face.q) + pipe.laminar_mol_s)
+        slope = 2 * face.drag * abs(face.q)
+    residual += friction
     chord_squared = max(abs(residual), jolt_pa * total) * face.drag
     if chord_squared > (slope + face.lag) ** 2:
         slope = sqrt(chord_squared)
-    inverse = 1 / (slope + face.drag * laminar_mol_s + face.lag)
+    inverse = 1 / (slope + face.drag * pipe.laminar_mol_s + face.lag)
     face.flow = face.q - residual * inverse
     face.by_left = 2 * (p_left - face.lift * total) * inverse
     face.by_right = 2 * (p_right + face.lift * total) * inverse
@@ -173,14 +210,14 @@ def _add_pipes(mesh: Mesh, dt_s: float, jolt_pa: float) -> None:
     for pipe in mesh.pipes:
         cells[pipe.last].p = nodes[pipe.end].p
         face = cells[pipe.first]
-        _linearise_face(face, nodes[pipe.start].p, face.p, pipe.laminar_mol_s, jolt_pa)
+        _linearise_face(face, nodes[pipe.start].p, face.p, pipe, jolt_pa)
         # Flows through the first face and through the face reached: each is flow + by_start dp_start - by_cell dp_cell.
         inflow, in_by_start, in_by_cell = face.flow, face.by_left, face.by_right
         flow, by_start, by_cell = inflow, in_by_start, in_by_cell
         ideal_mol_pa = pipe.cell_m3 / mesh.rt_j_mol
         for j in range(pipe.first, pipe.last):
             cell, face = cells[j], cells[j + 1]
-            _linearise_face(face, cell.p, face.p, pipe.laminar_mol_s, jolt_pa)
+            _linearise_face(face, cell.p, face.p, pipe, jolt_pa)
             per_z = 1 / (cell.z0 + cell.z1 * cell.p)
             packing_mol_s = (ideal_mol_pa * cell.p * per_z - cell.mol) * per_dt
             held = by_cell + ideal_mol_pa * cell.z0 * per_z**2 * per_dt
@@ -201,14 +238,57 @@ def _add_pipes(mesh: Mesh, dt_s: float, jolt_pa: float) -> None:
 
 
 @inner
-def _aim_pa(link: Records, inlet_pa: float) -> float:
+def _asked_pa(link: Records, inlet_pa: float) -> float:
+    """The outlet pressure that the link's setting asks for, within its ratios."""
     return min(max(link.target_pa, link.low * inlet_pa), link.high * inlet_pa)
+
+
+@inner
+def _aim_pa(link: Records, inlet_pa: float) -> float:
+    """The same, as far as its power reaches."""
+    return min(_asked_pa(link, inlet_pa), link.reach * inlet_pa)
+
+
+@inner
+def _drag_pa(link: Records, inlet_pa: float, outlet_pa: float) -> float:
+    """The pressure at whose density a resistor's drag is taken."""
+    return (inlet_pa + outlet_pa) / 2 if link.mean_density else max(inlet_pa, outlet_pa)
+
+
+@inner
+def _start_at_full_power(link: Records, inlet_pa: float, outlet_pa: float) -> None:
+    """A compressor whose outlet is below its aim goes on from the flow at which its power limit begins to bind.
+
+    Taken as unlimited, it would force its aim at any flow and shut the compressors beside it, again and again.
+    """
+    asked_pa = _asked_pa(link, inlet_pa)
+    if link.work_max_w > 0 and max(inlet_pa, outlet_pa) < (1 - _TOLERANCE) * asked_pa:
+        corner_mol_s = link.work_max_w / (link.zrt_j_mol * compression_work(asked_pa / inlet_pa))
+        link.q = max(link.q, (1 + _TOLERANCE) * corner_mol_s)
+        _set_reach(link)
+
+
+@inner
+def _sag_pa_s_mol(link: Records, inlet_pa: float, outlet_pa: float) -> float:
+    """How far a compressor at its power limit lowers its outlet for each further mol/s.
+
+    It is the chord of the curve of constant power, from the present flow to the present ratio. The solution lies
+    between those two points, whereas the tangent could overshoot to a flow at which the limit no longer binds.
+    """
+    asked_pa = _asked_pa(link, inlet_pa)
+    if link.work_max_w == 0 or link.reach * inlet_pa >= asked_pa:
+        return 0.0
+    ratio = min(outlet_pa, asked_pa) / inlet_pa
+    if ratio < 1 + 1e-9 or abs(ratio - link.reach) < 1e-6 * (link.reach - 1):
+        ratio = 1 + (link.reach - 1) * 0.999  # no second point, or one too near: nearly the tangent
+    flow_mol_s = link.work_max_w / (link.zrt_j_mol * compression_work(ratio))
+    return inlet_pa * (link.reach - ratio) / (flow_mol_s - link.q)
 
 
 @inner
 def _surplus_pa(link: Records, inlet_pa: float, outlet_pa: float) -> float:
     """The pressure left over once the link's losses are paid: zero when its law holds."""
-    drop_pa = link.q / _STIFF_MOL_S_PA + link.drag * link.q * abs(link.q) / max(inlet_pa, outlet_pa)
+    drop_pa = link.q / _STIFF_MOL_S_PA + link.drag * link.q * abs(link.q) / _drag_pa(link, inlet_pa, outlet_pa)
     return _aim_pa(link, inlet_pa) - outlet_pa - drop_pa - link.direction * link.loss_pa
 
 
@@ -220,9 +300,15 @@ def _add_links(mesh: Mesh, jolt_pa: float) -> None:
         link.flow = link.by_left = link.by_right = 0.0
         if link.direction:
             inlet_pa, outlet_pa = nodes[link.start].p, nodes[link.end].p
-            surplus_pa, drag = _surplus_pa(link, inlet_pa, outlet_pa), link.drag / max(inlet_pa, outlet_pa)
-            chord = sqrt(drag * max(abs(surplus_pa), jolt_pa))
-            link.by_right = 1 / (1 / _STIFF_MOL_S_PA + max(2 * drag * abs(link.q), chord))
+            if link.work_max_w < inf:
+                _start_at_full_power(link, inlet_pa, outlet_pa)
+            surplus_pa = _surplus_pa(link, inlet_pa, outlet_pa)
+            drag = link.drag / _drag_pa(link, inlet_pa, outlet_pa)
+            slope = max(2 * drag * abs(link.q), sqrt(drag * max(abs(surplus_pa), jolt_pa)))
+            if link.work_max_w < inf:
+                slope += _sag_pa_s_mol(link, inlet_pa, outlet_pa)
+                _set_fuel(link, nodes[link.start])
+            link.by_right = 1 / (1 / _STIFF_MOL_S_PA + slope)
             aim_pa = _aim_pa(link, inlet_pa)
             if aim_pa != link.target_pa or link.low == link.high:
                 link.by_left = link.by_right * aim_pa / inlet_pa
@@ -266,6 +352,8 @@ def _move_pipes(mesh: Mesh, damping: float) -> bool:
             cell.q += damping * flow_change
             cell.p += damping * cell.change
             settled &= cell.drag * flow_change**2 + cell.change**2 < 1e-3 * _TOLERANCE * cell.p**2
+            if pipe.relative_roughness:  # a change of one in Re is nothing, even at rest
+                settled &= abs(flow_change) < _FLOW_TOLERANCE * abs(cell.q) + 1 / cell.reynolds_s_mol
             left_change = cell.change
     return settled
 
@@ -285,6 +373,8 @@ def _move_nodes(mesh: Mesh, damping: float) -> bool:
         move = (node.p > edges[node.zone + 1] + 1e-6) - (node.p < edges[node.zone] - 1e-6)
         node.zone += move
         settled &= move == 0 and abs(change[n]) < 1e-3 * node.p
+        if node.hole_m2:
+            settled &= abs(change[n]) < _FLOW_TOLERANCE * abs(node.p - node.air_pa) + 1e-6
         if node.zone != NORMAL and node.draw_mol_s == 0 and node.p < _THROTTLE_PA:
             node.drawn = 1.0
     return settled
@@ -298,6 +388,7 @@ def _move_links(mesh: Mesh, damping: float) -> bool:
         if link.shut:
             continue
         link.q += damping * (link.flow + link.by_left * change[link.start] - link.by_right * change[link.end] - link.q)
+        _set_reach(link)
         inlet_pa = nodes[link.start].p
         surplus_pa = _surplus_pa(link, inlet_pa, nodes[link.end].p)
         if link.direction == 0:

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sized
 from itertools import takewhile
-from math import ceil, log2, log10, pi
+from math import ceil, log2, pi
 from typing import NamedTuple
 
 import numpy as np
 
 from hcng_base.arrays import Floats, Records, field, records
+from hcng_base.atmosphere import atmosphere_bar
+from hcng_base.friction import fully_rough_friction
 from plant_models import sparse_lu
 from plant_models.gas.compressibility import z_table
 from plant_models.gas.properties import PA_PER_BAR, R_J_MOL_K, carried_gas, gas_names, supplied_gases
@@ -55,8 +57,8 @@ class Mesh(NamedTuple):
 
 
 def darcy_friction(pipe: Pipe) -> float:
-    """As given, or from roughness by the law for fully rough flow: 1 / sqrt(f) = 2 log10(3.7 D / e)."""
-    return pipe.friction or (2 * log10(3.7 * pipe.diameter_mm / (pipe.roughness_mm or np.nan))) ** -2
+    """As given, or from roughness by the law for fully rough flow."""
+    return pipe.friction or fully_rough_friction(pipe.diameter_mm, pipe.roughness_mm or np.nan)
 
 
 def area_m2(diameter_mm: Floats) -> Floats:
@@ -65,8 +67,11 @@ def area_m2(diameter_mm: Floats) -> Floats:
 
 def build_mesh(case: Case) -> Mesh:
     gas = carried_gas(case)
-    ends = [tuple(gas.node_index([c.start, c.end])) for c in [*gas.pipes, *gas.links]]
-    pattern, slots = sparse_lu.analyse(len(gas.nodes), ends)  # type: ignore[arg-type]
+    connections = [*gas.pipes, *gas.links]
+    from_rows = gas.node_index([connection.start for connection in connections])
+    to_rows = gas.node_index([connection.end for connection in connections])
+    ends = list(zip(from_rows, to_rows, strict=True))
+    pattern, slots = sparse_lu.analyse(len(gas.nodes), ends)
     pipes, links = _pipes(gas, case.time.step_s), _links(gas)
     for record, (start, end) in zip([*pipes, *links], ends, strict=True):
         record["start"], record["end"] = start, end
@@ -102,8 +107,11 @@ def held_pressures_bar(gas: Gas) -> list[float]:
 
 def _nodes(gas: Gas) -> Records:
     nodes = records(
-        len(gas.nodes), "p p_old curtail_pa feed_mol_s draw_mol_s fed drawn kg_mol j_mol z", "zone zone_old"
+        len(gas.nodes),
+        "p p_old curtail_pa feed_mol_s draw_mol_s fed drawn kg_mol j_mol z air_pa hole_m2 hole_mol_s_pa",
+        "zone zone_old",
     )
+    nodes["air_pa"] = [atmosphere_bar(node.elevation_m) * PA_PER_BAR for node in gas.nodes]
     held_bar = held_pressures_bar(gas) or [1.0]
     floor_bar = min(0.1 * max(held_bar), 0.5 * min(held_bar))
     curtail_bar = [node.curtail_bar or (node.p_min_bar or 0) / 2 or floor_bar for node in gas.nodes]
@@ -114,7 +122,8 @@ def _nodes(gas: Gas) -> Records:
 def _pipes(gas: Gas, step_s: int) -> Records:
     pipes = records(
         len(gas.pipes),
-        "cell_m3 laminar_mol_s slug_mol low high through_mol",
+        "cell_m3 laminar_mol_s slug_mol low high through_mol "
+        "diameter_m relative_roughness rough_friction",  # the roughness is zero where friction is constant
         "start end forward backward first last ring room",
     )
     cell_m = 1e3 * gas.cell_km if gas.cell_km else min(_LONGEST_CELL_M, _SOUND_M_S * step_s)
@@ -124,6 +133,9 @@ def _pipes(gas: Gas, step_s: int) -> Records:
     pipes["first"] = pipes["last"] - counts
     pipes["cell_m3"] = area * length_m / counts
     pipes["laminar_mol_s"] = 0.01 * area  # a millionth of a usual flow: keeps the pipe law's slope finite at rest
+    pipes["diameter_m"] = field(gas.pipes, "diameter_mm") / 1e3
+    pipes["relative_roughness"] = [pipe.relative_roughness * gas.follows_reynolds(pipe) for pipe in gas.pipes]
+    pipes["rough_friction"] = [darcy_friction(pipe) for pipe in gas.pipes]
     pipes["room"] = [SLUG_ROOM * 2 ** ceil(log2(max(_FEWEST_SLUGS, _SLUGS_PER_CELL * n))) for n in counts]
     pipes["ring"] = np.cumsum(pipes["room"]) - pipes["room"]
     return pipes
@@ -134,7 +146,7 @@ def _cells(gas: Gas, pipes: Records) -> Records:
         int((pipes["last"] - pipes["first"] + 1).sum()),
         "friction_m4 inertia_m rise_m "  # of the face: f L / (D A²), L / A, and the climb
         "p p_old mol q q_old kg_mol z0 z1 "  # Z = z0 + z1 p
-        "drag lag lift flow by_left by_right base by_start by_next change",  # see hydraulics
+        "drag lag lift reynolds_s_mol flow by_left by_right base by_start by_next change",  # see hydraulics
     )
     elevation_m = field(gas.nodes, "elevation_m")
     for pipe, record in zip(gas.pipes, pipes, strict=True):
@@ -151,9 +163,9 @@ def _cells(gas: Gas, pipes: Records) -> Records:
 def _links(gas: Gas) -> Records:
     links = records(
         len(gas.links),
-        "setting ratio_min ratio_max drag_m4 loss_pa fuel_fraction efficiency "
-        "q q_old fuel target_pa low high drag flow by_left by_right",
-        "start end forward backward mode one_way shut direction direction_old",
+        "setting ratio_min ratio_max drag_m4 loss_pa fuel_fraction efficiency work_max_w "
+        "q q_old fuel target_pa low high zrt_j_mol reach drag flow by_left by_right",
+        "start end forward backward mode one_way mean_density shut direction direction_old",
     )
     for link, record in zip(gas.links, links, strict=True):
         for key, value in link_constants(link).items():
@@ -164,14 +176,15 @@ def _links(gas: Gas) -> Records:
 def link_constants(link: Connection) -> dict[str, float]:
     """Every link aims at an outlet pressure between `ratio_min` and `ratio_max` times its inlet's, less its losses."""
     law = {"mode": OPENING, "setting": 1.0, "ratio_min": 1.0, "ratio_max": 1.0, "efficiency": np.inf}
+    law |= {"work_max_w": np.inf}  # the isentropic power that it may use, which its shaft sets in each step
     if isinstance(link, Compressor):
         law |= {"mode": RATIO if link.ratio else OUTLET_BAR, "one_way": 1, "fuel_fraction": link.fuel_fraction}
         law |= {"ratio_min": link.ratio_min, "ratio_max": link.ratio_max or HIGHEST_RATIO}
-        law |= {"efficiency": link.efficiency or np.inf}
+        law |= {"efficiency": np.inf if link.bus else link.efficiency or np.inf}  # of burning gas
     elif isinstance(link, Regulator):
         law |= {"mode": OUTLET_BAR, "one_way": 1, "ratio_min": 0.0}
     elif isinstance(link, Resistor):
-        law |= {"loss_pa": (link.loss_bar or 0) * PA_PER_BAR}
+        law |= {"loss_pa": (link.loss_bar or 0) * PA_PER_BAR, "mean_density": link.drag_density == "mean"}
         law |= {"drag_m4": (link.drag or 0) / float(area_m2(np.array(link.diameter_mm or 1))) ** 2}
     return law
 
@@ -240,10 +253,10 @@ def leak_nodes(case: Case) -> tuple[list[str], list[str]]:
 
 
 def _draws(case: Case) -> Records:
-    """A draw's setting is in MW if it is `by_energy`, and otherwise in kg/s."""
+    """A draw's setting is in MW if it is `by_energy`, and otherwise in kg/s. A leak may have a hole besides."""
     nodes = [node for nodes in _drawn_nodes(case).values() for node in nodes]
     named, others = leak_nodes(case)
-    draws = records(len(nodes) + len(named) + len(others), "setting q", "node by_energy")
+    draws = records(len(nodes) + len(named) + len(others), "setting q hole_m2", "node by_energy")
     draws["node"] = case.gas.node_index(nodes + named + others)
     draws["by_energy"][: len(nodes)] = 1
     draws["by_energy"][: len(case.gas.loads)] = [load.power_mw is not None for load in case.gas.loads]

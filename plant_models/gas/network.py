@@ -109,6 +109,7 @@ class GasNetwork:
         mesh = self.mesh
         mix = self._supplied_mix()
         self._anchors["hvf"] = mix[H2]
+        self._anchors["shut"] = 0
         self._fill(self._guess_pressures_pa(), np.tile(mix, (len(mesh.nodes), 1)), np.tile(mix, (len(mesh.pipes), 1)))
         for dt_s in _GROWING_STEPS_S:
             self._advance(dt_s, False)

@@ -5,6 +5,7 @@ those conditions.
 """
 
 from math import sqrt
+from typing import Any
 
 import numpy as np
 from scipy.optimize import nnls
@@ -12,7 +13,14 @@ from scipy.optimize import nnls
 from hcng_base.arrays import Floats, Records, records
 from plant_models.compiled import inner
 from scenarios.schema.case import Case
-from scenarios.schema.components import COMPONENTS, HYDROGEN, HYDROGEN_MJ_KG, NATURAL_GAS, SYNTHETIC_METHANE
+from scenarios.schema.components import (
+    COMPONENTS,
+    HYDROGEN,
+    HYDROGEN_MJ_KG,
+    NATURAL_GAS,
+    SYNTHETIC_METHANE,
+    VISCOSITIES,
+)
 from scenarios.schema.gas import ADDITIVES, Gas, GasQuality, NamedGas
 
 R_J_MOL_K = 8.314462618
@@ -27,7 +35,7 @@ CO2_KG_MOL = COMPONENTS["carbon_dioxide"].molar_mass_g_mol / 1e3
 IDEAL_MOL_M3 = 101325 / (R_J_MOL_K * 288.15)
 _PLAIN_AIR_KG_MOL = 28.96e-3
 _REAL_AIR_KG_MOL = 28.96546e-3 / 0.999595  # molar mass over compression factor
-_HEAT_RATIO = 1.3
+HEAT_RATIO = 1.3
 _LEAST_J_MOL = 1.0  # a millionth of methane's: keeps amounts per unit of energy finite in pure nitrogen
 # Delbourg's weights in the combustion potential, for fractions in percent. Every other hydrocarbon has 60.
 _FLAME = {HYDROGEN: 100.0, "methane": 30.0, "nitrogen": 0.0, "carbon_dioxide": 0.0, "water": 0.0}
@@ -56,14 +64,44 @@ def supplied_gases(gas: Gas) -> Records:
     """A record per entry of a composition vector. Every field mixes linearly by mole fraction."""
     rows = [_constants({HYDROGEN: 1.0}), *map(_quality_constants, [gas, *gas.gases])]
     real = _is_real(gas)
-    table = records(len(rows), "kg_mol j_mol summation density co2_kg_mol flame")
+    table = records(len(rows), "kg_mol j_mol summation density co2_kg_mol flame root_mass thin_viscosity thickening")
     table["kg_mol"], table["j_mol"], table["summation"] = np.array(rows).T
     table["j_mol"] = np.maximum(table["j_mol"], _LEAST_J_MOL)
     table["summation"] *= real
     table["density"] = table["kg_mol"] / (_REAL_AIR_KG_MOL if real else _PLAIN_AIR_KG_MOL)
     table["co2_kg_mol"][1:] = [CO2_KG_MOL * _carbon_atoms(quality) for quality in [gas, *gas.gases]]
     table["flame"] = [_FLAME[HYDROGEN], *map(_flame, [gas, *gas.gases])]
+    compositions = [{HYDROGEN: 1.0}, *map(composition_of, [gas, *gas.gases])]
+    terms = [_viscosity_terms(fractions, gas.temperature_k) for fractions in compositions]
+    table["root_mass"], table["thin_viscosity"] = np.array(terms).T
+    table["thickening"] = table["root_mass"]
+    if gas.viscosity_upa_s:  # it holds at every pressure
+        table["thin_viscosity"][1] = 1e-6 * gas.viscosity_upa_s * table["root_mass"][1]
+        table["thickening"][1] = 0.0
     return table
+
+
+def _viscosity_terms(fractions: dict[str, float], temperature_k: float) -> tuple[float, float]:
+    """Σ x √M, and Σ x √M μ with μ in Pa s: see `viscosity_pa_s`."""
+    root_mass = thin_viscosity = 0.0
+    for name, x in fractions.items():
+        at_15c_upa_s, exponent = VISCOSITIES[name]
+        weight = x * sqrt(COMPONENTS[name].molar_mass_g_mol)
+        root_mass += weight
+        thin_viscosity += weight * 1e-6 * at_15c_upa_s * (temperature_k / 288.15) ** exponent
+    return root_mass, thin_viscosity
+
+
+@inner
+def viscosity_pa_s(root_mass: Any, thin_viscosity: Any, thickening: Any, density_kg_m3: Any) -> Any:
+    """A blend's viscosity, from its means of those fields of `supplied_gases`. For numbers or expressions.
+
+        μ = Σ x √M (μ_thin + μ_dense) / Σ x √M,     μ_dense = 0.0185 ρ + 0.00021 ρ² in µPa s
+
+    The mixing rule is Herning and Zipperer's. μ_dense is fitted to CoolProp's methane, up to 250 bar.
+    """
+    dense_pa_s = (1.85e-8 + 2.1e-10 * density_kg_m3) * density_kg_m3
+    return (thin_viscosity + thickening * dense_pa_s) / root_mass
 
 
 def _flame(quality: GasQuality) -> float:
@@ -117,7 +155,14 @@ def quality_indices(gases: Records, mix: Floats) -> tuple[float, float, float]:
 
 
 @inner
-def compression_work(ratio: float) -> float:
+def compression_work(ratio: Any) -> Any:
     """Isentropic work per mole over Z R T: (r^k - 1) / k, with k = (κ - 1) / κ and κ = 1.3."""
-    k = (_HEAT_RATIO - 1) / _HEAT_RATIO
+    k = (HEAT_RATIO - 1) / HEAT_RATIO
     return (ratio**k - 1) / k
+
+
+@inner
+def ratio_for_work(work: float) -> float:
+    """The inverse of `compression_work`."""
+    k = (HEAT_RATIO - 1) / HEAT_RATIO
+    return (1 + k * work) ** (1 / k)

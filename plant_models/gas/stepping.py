@@ -128,6 +128,11 @@ def _book_flows(mesh: Mesh, out: Readings, dt_s: float, step_s: float) -> None:
         reading.unserved_mw += weight * draw.q * (1 - node.drawn) * node.j_mol / 1e6
         for g in range(len(gases)):
             out.gases[g].withdrawn_kg += dt_s * draw.q * node.drawn * mix[draw.node, g] * gases[g].kg_mol
+        if draw.hole_m2:
+            escaping_mol_s = node.hole_mol_s_pa * (node.p - node.air_pa)
+            reading.flow_kg_s += weight * escaping_mol_s * node.kg_mol
+            for g in range(len(gases)):
+                out.gases[g].withdrawn_kg += dt_s * escaping_mol_s * mix[draw.node, g] * gases[g].kg_mol
 
 
 @kernel

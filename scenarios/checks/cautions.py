@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from hcng_base.arrays import Floats
 from hcng_base.wording import clock, listed
+from scenarios.checks.gas_friction import friction_cautions
 from scenarios.checks.references import parts
 from scenarios.grids.switching import set_switching_state
 from scenarios.schema.case import Case
@@ -21,6 +22,7 @@ from scenarios.schema.devices.sources import Source
 from scenarios.schema.devices.units import UNIT
 from scenarios.schema.gas import Gas, GasQuality
 from scenarios.schema.grid import given_states, switching_states
+from scenarios.schema.pressure_levels import pressure_tolerances_bar
 from scenarios.schema.profile import Profile, sample
 from scenarios.schema.registry import KINDS
 
@@ -31,6 +33,7 @@ _SHORT = 1.001  # demand counts as beyond supply from this ratio, so that a roun
 def cautions(case: Case) -> list[str]:
     """Each names the place, the figures and the remedy."""
     found = [*_gas_parts(case), *_cut_off_loads(case.gas), *_held_pressures(case)] if case.gas.nodes else []
+    found += friction_cautions(case)
     return [*found, *(_grid_islands(case) if case.grid else []), *_mixing_zones(case), *_heat_shortages(case)]
 
 
@@ -114,7 +117,7 @@ def _cut_off_loads(gas: Gas) -> Iterator[str]:
 
 
 def _held_pressures(case: Case) -> Iterator[str]:
-    gas, tolerance_bar = case.gas, case.tolerances.pressure_bar
+    gas, tolerances_bar = case.gas, pressure_tolerances_bar(case)
     nodes = {node.name: node for node in gas.nodes}
     held = [(f"gas.sources[{row.name!r}].pressure_bar", row.node, row.pressure_bar) for row in gas.sources]
     held += [(f"gas.compressors[{row.name!r}].outlet_bar", row.end, row.outlet_bar) for row in gas.compressors]
@@ -125,7 +128,7 @@ def _held_pressures(case: Case) -> Iterator[str]:
         pressure_bar, node = profile.at(_times_s(case, [profile])), nodes[name]
         for sign, side, key in ((-1, "below", "p_min_bar"), (1, "above", "p_max_bar")):
             worst_bar, limit_bar = sign * (sign * pressure_bar).max(), getattr(node, key)
-            if limit_bar is not None and sign * (worst_bar - limit_bar) > tolerance_bar:
+            if limit_bar is not None and sign * (worst_bar - limit_bar) > tolerances_bar[name]:
                 yield f"{place}: holds {worst_bar:g} bar, {side} {key} of node {name!r} ({limit_bar:g}); correct either"
 
 

@@ -70,7 +70,8 @@ def reference_faults(raw: Raw, grid: GridFile | None) -> Iterator[str]:
     if grid:
         yield from _grid_faults(raw, grid)
     elif "grid" not in raw:
-        yield from (f"{path}: these need a grid; add a [grid] table" for path in _AT_BUSES if rows_at(raw, path))
+        wired = (path for path, key in _AT_BUSES.items() if any(key in row for row in rows_at(raw, path)))
+        yield from (f"{path}: these need a grid; add a [grid] table" for path in wired)
         if "voltage_control" in raw and not rows_at(raw, _CAPACITORS):
             yield "voltage_control: this needs a grid; add a [grid] table"
 

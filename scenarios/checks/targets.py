@@ -29,7 +29,7 @@ _NOUNS = {
     "stuck_sensor": "measured channel",
     "stuck_actuator": "set-point",
 }
-_SIZE_KEYS = ("target", "ramp_s", "fraction", "factor", "flow_kg_s", "value")  # which only some kinds of event take
+_SIZE_KEYS = ("target", "ramp_s", "fraction", "factor", "flow_kg_s", "diameter_mm", "value")  # not for every kind
 
 
 class Targets:
@@ -83,8 +83,13 @@ class Targets:
             yield f".end_s: is {end_s}, not after start_s ({start_s}); both count from the run's start"
         if (kind := text_at(row, "kind") or "") not in EVENT_KINDS:
             return
-        required, optional = EVENT_KINDS[kind]
+        required, optional, one_of = EVENT_KINDS[kind]
         yield from (f".{key}: is missing; a {kind} needs it" for key in required if key not in row)
+        given = [key for key in one_of if key in row]
+        if one_of and not given:
+            yield f".{one_of[0]}: is missing; a {kind} needs it, or {' or '.join(one_of[1:])}"
+        elif len(given) > 1:
+            yield f": has both {' and '.join(given)}; keep one"
         for key in (key for key in _SIZE_KEYS if key in row and key not in required + optional):
             yield f".{key}: means nothing to a {kind}, which takes {', '.join(required + optional)}; remove it"
         if kind == "cloud_front" and "target" not in row and not self.find(kind, None):

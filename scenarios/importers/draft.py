@@ -5,6 +5,7 @@ from typing import Any
 
 from scipy.cluster.hierarchy import DisjointSet
 
+from hcng_base.atmosphere import ATMOSPHERE_BAR
 from hcng_base.errors import InputError, suggest
 from hcng_base.wording import listed
 from scenarios.importers.controls import assume_controls
@@ -13,6 +14,7 @@ from scenarios.schema.case import CASE_FORMAT
 
 _LINKS = ("pipes", "compressors", "regulators", "valves", "resistors")
 _SHORTEST_PIPE_KM = 0.001
+_LEAST_BAR = 0.5  # that a case accepts
 
 
 class Draft:
@@ -47,6 +49,19 @@ class Draft:
     def check(self) -> None:
         refuse_any(self.origin, list(dict.fromkeys(self.faults)))
 
+    def doubt_absolute(self) -> None:
+        """For pressures that were only taken to be absolute: one below the atmosphere's is probably gauge."""
+        stated = [(row, "p_max_bar") for row in self.gas["nodes"]]
+        stated += [(row, "pressure_bar") for row in self.gas["sources"]]
+        stated = [(row, key) for row, key in stated if 0 < row.get(key, 0) < ATMOSPHERE_BAR]
+        if not stated:
+            return
+        bar, name = min((row[key], row["name"]) for row, key in stated)
+        doubt = f"{name!r} has a pressure of {bar:g} bar, which is below the atmosphere's"
+        if bar < _LEAST_BAR:
+            raise InputError(f"{self.origin}: {doubt}; if the file's pressures are gauge, give `gauge=True`")
+        self.notes.append(f"{doubt}; if the file's pressures are gauge, import it again and say so.")
+
     def finish(self, name: str, scale: float, pressure_bar: float | None) -> Imported:
         check_scale(scale)
         gas = self.gas
@@ -56,7 +71,7 @@ class Draft:
         short = [pipe for pipe in gas["pipes"] if 0 <= pipe["length_km"] < _SHORTEST_PIPE_KM]
         gas["pipes"] = [pipe for pipe in gas["pipes"] if not 0 <= pipe["length_km"] < _SHORTEST_PIPE_KM]
         for pipe in short:
-            self.add("valves", pipe["name"], (pipe["from"], pipe["to"]))
+            self.add("valves", pipe["name"], (pipe["from"], pipe["to"]), flow_max_kg_s=pipe.get("flow_max_kg_s"))
         self.note("Pipes shorter than a metre became open valves", (pipe["name"] for pipe in short))
         for row in gas["sources"] + gas["loads"]:
             row |= {key: scale * row[key] for key in ("flow_kg_s", "flow_min_kg_s", "power_mw") if key in row}

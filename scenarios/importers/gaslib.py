@@ -44,6 +44,7 @@ _USED = {
     "controlValve": {"pressureOutMax"},
     "compressorStation": {"pressureOutMax"},
 }
+_USED_ATTRIBUTES = {"id", "from", "to", "x", "y"}
 _GAS_DRIVE_EFFICIENCY = 0.3
 
 
@@ -136,7 +137,9 @@ def _left_out(elements: list[Element]) -> list[str]:
     unused: dict[str, set[str]] = {}
     for element in elements:
         used = _USED.get(element.tag, set()) | ({"flowMin", "flowMax"} if element.tag in _TABLES else set())
-        unused.setdefault(element.tag, set()).update({child.tag for child in element} - used)
+        unused.setdefault(element.tag, set()).update(
+            ({child.tag for child in element} | set(element.attrib)) - used - _USED_ATTRIBUTES
+        )
     notes = [f"Left out of each {kind}: {', '.join(sorted(tags))}." for kind, tags in unused.items() if tags]
     if unused.keys() & _TABLES:
         notes.append("A connection's flowMin and flowMax become one limit, the larger in size, for both directions.")
@@ -254,5 +257,7 @@ def _drives(compressors: list[Raw], path: Path | None) -> list[str]:
     if burning := listed(name for name, row in by_name.items() if "efficiency" in row):
         notes.append(f"Stations with a gas drive are assumed {_GAS_DRIVE_EFFICIENCY:.0%} efficient: {burning}.")
     if others := listed(name for name, row in by_name.items() if "efficiency" not in row):
-        notes.append(f"These have no gas drive in the .cs file, and draw neither gas nor power: {others}.")
+        notes.append(
+            f"These have no gas drive in the .cs file, and draw neither gas nor power until given a bus: {others}."
+        )
     return notes

@@ -30,10 +30,12 @@ class Joined(NamedTuple):
     grid: GridFile | None
 
 
-def join_networks(files: Sequence[Path], folder: Path, scale: float = 1.0, pressure_bar: float | None = None) -> Joined:
+def join_networks(
+    files: Sequence[Path], folder: Path, scale: float = 1.0, pressure_bar: float | None = None, gauge: bool = False
+) -> Joined:
     """Read at most one grid and one gas network into a case, with nothing to couple them yet.
 
-    `folder` is where the case will lie. `scale` and `pressure_bar` apply to the gas network.
+    `folder` is where the case will lie. `scale`, `pressure_bar` and `gauge` apply to the gas network.
     """
     grids = [path for path in files if _is_grid(path)]
     gas_files = [path for path in files if path not in grids]
@@ -41,11 +43,13 @@ def join_networks(files: Sequence[Path], folder: Path, scale: float = 1.0, press
         raise InputError(f"{listed(map(str, grids))}: these are all grids, and a case has one; leave the others out")
     if not gas_files and (scale != 1 or pressure_bar is not None):
         raise InputError("`scale` and `pressure_bar` apply to a gas network, and none is given; leave them out")
+    if not gas_files and gauge:
+        raise InputError("`gauge` applies to a gas network, and none is given; leave it out")
     case: dict[str, Any] = {"format": CASE_FORMAT}
     notes: list[str] = []
     grid = None
     if gas_files:
-        case, notes = read_gas_network(*gas_files, scale=scale, pressure_bar=pressure_bar)
+        case, notes = read_gas_network(*gas_files, scale=scale, pressure_bar=pressure_bar, gauge=gauge)
         notes = notes + _complete_gas(case["gas"])
     if grids:
         (path,) = grids

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from pathlib import Path
 
+from hcng_base.atmosphere import atmosphere_bar
 from hcng_base.errors import InputError
 from scenarios.importers import units
 from scenarios.importers.draft import Draft
@@ -54,8 +55,11 @@ class _Values:
         return value if 0 < value < _NO_LIMIT else None
 
 
-def read_matgas(path: Path, *, scale: float = 1.0, pressure_bar: float | None = None) -> Imported:
-    """`scale` multiplies every flow. `pressure_bar` replaces the pressure that is held, or would be assumed."""
+def read_matgas(path: Path, *, scale: float = 1.0, pressure_bar: float | None = None, gauge: bool = False) -> Imported:
+    """`scale` multiplies every flow. `pressure_bar` replaces the absolute pressure that is held, or would be assumed.
+
+    `gauge` says that the file's pressures are above the atmosphere's.
+    """
     draft = Draft(path)
     values, tables = read_assignments(read_text(path), draft)
     if not tables.get("junction"):
@@ -90,6 +94,12 @@ def read_matgas(path: Path, *, scale: float = 1.0, pressure_bar: float | None = 
     _connections(rows, draft, bar, metres, kg_s)
     _flows(rows, draft, bar, kg_s)
     draft.check()
+    if gauge:
+        _make_absolute(draft)
+    else:
+        draft.doubt_absolute()
+    basis = "gauge, against the standard atmosphere at each height," if gauge else "absolute"
+    draft.notes.append(f"Pressures are taken as {basis} and friction as Darcy's. The heating value is the default.")
     draft.note("Left out as out of service, or at a junction that is", off)
     draft.note("Left out are the tables", (name for name in tables if name not in COLUMNS and tables[name]))
     for table, given in [("", values)] + [(table, found[0].row) for table, found in rows.items() if found]:
@@ -97,6 +107,18 @@ def read_matgas(path: Path, *, scale: float = 1.0, pressure_bar: float | None = 
             place = f"mgc.{table}" if table else "mgc"
             draft.notes.append(f"Left out of {place}: {', '.join(unused)}.")
     return draft.finish(path.stem, scale, pressure_bar)
+
+
+def _make_absolute(draft: Draft) -> None:
+    """A lower limit of zero, which is none in absolute terms, becomes the air's pressure."""
+    air_bar = {node["name"]: atmosphere_bar(node.get("elevation_m", 0.0)) for node in draft.gas["nodes"]}
+    for node in draft.gas["nodes"]:
+        node["p_min_bar"] = node.get("p_min_bar", 0.0) + air_bar[node["name"]]
+        if "p_max_bar" in node:
+            node["p_max_bar"] += air_bar[node["name"]]
+    for source in draft.gas["sources"]:
+        if "pressure_bar" in source:
+            source["pressure_bar"] += air_bar[source["node"]]
 
 
 def _bases(single: _Values) -> tuple[float, float, float]:
@@ -125,7 +147,6 @@ def _properties(single: _Values, draft: Draft) -> None:
     sound_m_s = math.sqrt(z * _GAS_CONSTANT_J_MOL_K * kelvin / kg_mol)
     if abs(single.number("sound_speed", sound_m_s) / sound_m_s - 1) > 0.01:
         draft.notes.append(f"sound_speed is left out; the gas's other properties give {sound_m_s:.1f} m/s.")
-    draft.notes.append("Pressures are taken as absolute and friction as Darcy's. The heating value is the default.")
 
 
 def _connections(rows: dict[str, list[_Values]], draft: Draft, bar: float, metres: float, kg_s: float) -> None:

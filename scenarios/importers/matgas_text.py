@@ -95,4 +95,6 @@ def _named(table: str, rows: list[list[str]], heading: list[str], draft: Draft) 
             draft.faults.append(
                 f"mgc.{table} has {len(row)} columns; expected {' '.join(names[:15])}, and decimals with a point"
             )
+    if (unnamed := len(rows[0]) - len(names)) > 0:
+        draft.notes.append(f"Left out of mgc.{table}: the last {unnamed} of its columns, which no comment names.")
     return [dict(zip(names, row, strict=False)) for row in rows]

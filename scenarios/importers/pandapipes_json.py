@@ -6,7 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
+from hcng_base.arrays import Floats
+from hcng_base.atmosphere import atmosphere_bar
 from hcng_base.errors import InputError
 from scenarios.importers import units
 from scenarios.importers.draft import Draft
@@ -14,6 +17,13 @@ from scenarios.importers.imported import Imported, Raw, read_text
 
 _READ = ("junction", "pipe", "valve", "compressor", "press_control", "ext_grid", "sink", "source", "mass_storage")
 _SMOOTHEST_MM = 1e-5
+# The columns that are read in some table, and those that only label a row.
+_COLUMNS = (
+    "name type std_type in_service junction from_junction to_junction element et opened height_m tfluid_k length_km "
+    "inner_diameter_mm diameter_m k_mm loss_coefficient pressure_ratio control_active controlled_junction "
+    "controlled_p_bar p_bar mdot_kg_per_s scaling"
+)
+_PROPERTIES = ("density", "hhv", "viscosity", "compressibility", "der_compressibility")
 
 
 def read_pandapipes(path: Path, *, scale: float = 1.0, pressure_bar: float | None = None) -> Imported:
@@ -33,8 +43,12 @@ def read_pandapipes(path: Path, *, scale: float = 1.0, pressure_bar: float | Non
         net = _content(document)
         if int(str(version := net.get("format_version", "0")).partition(".")[0]) > 0:
             raise InputError(f"{path}: has pandapipes' format {version}, but only 0.x is read; upgrade hcng-sim")
-        _fluid(net.get("fluid"), draft)
+        properties = _fluid(net.get("fluid"), draft)
         _Network(_tables(net, draft), draft).read()
+        _compressibility(properties, draft)
+        _friction(properties, draft)
+        draft.note("Left out of the fluid", (key for key in properties if key not in _PROPERTIES))
+        draft.note("Left out are the options saved for pipeflow", _content(net.get("user_pf_options")) or ())
     except InputError:
         raise
     except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
@@ -74,19 +88,29 @@ def _tables(net: Raw, draft: Draft) -> dict[str, dict[Any, Raw]]:
     return tables
 
 
+def _values(entry: Any) -> Raw:
+    """What defines a fluid's property: a `value`, a `slope` and an `offset`, or a table of `x` and `y`."""
+    return {key: _content(value) for key, value in _content(entry).items()}
+
+
+def _table(values: Raw) -> list[Floats]:
+    return [np.array([float(_content(item)) for item in values[key]]) for key in "xy"]
+
+
 def _at_0_celsius(entry: Any) -> float:
     """A fluid's property, be it a constant, a line or a table over temperature."""
-    values = {key: _content(value) for key, value in _content(entry).items()}
+    values = _values(entry)
     if "value" in values:
         return float(values["value"])
     if "slope" in values:
         return float(values["offset"]) + float(values["slope"]) * units.NORMAL_K
-    x, y = (np.array([float(_content(item)) for item in values[key]]) for key in "xy")
+    x, y = _table(values)
     nearest = np.argmin(abs(x - units.NORMAL_K))
     return float(y[nearest] * x[nearest] / units.NORMAL_K)  # only density comes as a table, and it falls as 1/T
 
 
-def _fluid(entry: Any, draft: Draft) -> None:
+def _fluid(entry: Any, draft: Draft) -> Raw:
+    """Take its density and heating value. Returns all of its properties."""
     if not (fluid := _content(entry)):
         raise InputError(f"{draft.origin}: has no fluid; add one with create_fluid_from_lib")
     name = fluid.get("name")
@@ -102,10 +126,43 @@ def _fluid(entry: Any, draft: Draft) -> None:
         draft.properties["hhv_mj_kg"] = 3.6 * _at_0_celsius(properties["hhv"])  # from kWh per kg
     else:
         draft.notes.append("The fluid has no heating value, so the default is assumed.")
-    draft.notes.append(
-        f"Of the fluid {name!r}, viscosity and compressibility are left out: Z follows GERG-2008, and friction the "
-        "pipes' roughness."
-    )
+    return properties
+
+
+def _compressibility(properties: Raw, draft: Draft) -> None:
+    """A constant, or a line over the absolute pressure in bar."""
+    values = _values(properties.get("compressibility", {}))
+    if "value" not in values and "slope" not in values:
+        draft.notes.append("The fluid's Z is neither a constant nor a line, and is left out: Z follows GERG-2008.")
+        return
+    draft.properties["compressibility"] = float(values["value"] if "value" in values else values["offset"])
+    if per_bar := float(values.get("slope", 0.0)):
+        draft.properties["compressibility_per_bar"] = per_bar
+    keys = "compressibility and compressibility_per_bar" if per_bar else "compressibility"
+    draft.notes.append(f"Z is the fluid's. For that of GERG-2008, remove {keys}.")
+
+
+def _friction(properties: Raw, draft: Draft) -> None:
+    """Colebrook's law, with the fluid's viscosity at the network's temperature."""
+    draft.properties["friction_model"] = "colebrook"
+    draft.notes.append("Friction is as with pipeflow's friction_model 'colebrook', but laminar below Re = 2,300.")
+    values = _values(properties.get("viscosity", {}))
+    kelvin = draft.properties["temperature_k"]
+    if "value" in values:
+        pa_s = float(values["value"])
+    elif "slope" in values:
+        pa_s = float(values["offset"]) + float(values["slope"]) * kelvin
+    elif "x" in values:
+        pa_s = float(make_interp_spline(*_table(values), k=1)(kelvin))
+    else:
+        draft.notes.append("The fluid has no viscosity that can be read, so that of a like natural gas is assumed.")
+        return
+    draft.properties["viscosity_upa_s"] = 1e6 * pa_s
+
+
+def _drag(loss_coefficient: float, diameter_mm: float) -> Raw:
+    """A resistor's keys. pandapipes takes the density at the mean of the two pressures."""
+    return {"drag": loss_coefficient, "diameter_mm": diameter_mm, "drag_density": "mean"}
 
 
 class _Network:
@@ -129,7 +186,12 @@ class _Network:
         self.draft.note("Left out as out of service, or at a junction that is", self.off)
         self.draft.note("Left out are the tables", (name for name in others if name != "junction_geodata"))
         self.draft.notes.append("Gauge pressures are made absolute with the standard atmosphere at each height.")
-        self.draft.notes.append("Left out: heat transfer, pn_bar and any results. The nodes have no pressure limits.")
+        self.draft.notes.append("Left out: heat transfer and any results.")
+        for table in _READ:
+            filled = {key: None for row in self.tables.get(table, {}).values() for key in row if row[key]}
+            if unread := [str(key) for key in filled if key not in _COLUMNS.split()]:
+                self.draft.notes.append(f"Left out of {table}: {', '.join(unread)}.")
+        self.draft.notes.append("The nodes have no pressure limits, so no pressure is judged until they are given.")
 
     def _rows(self, table: str) -> list[Raw]:
         """Those in service. Each gains its `index`, a `place` for messages, and a `name` that no other has."""
@@ -174,7 +236,7 @@ class _Network:
         return self._number(row, "inner_diameter_mm")
 
     def _absolute_bar(self, row: Raw, key: str, junction: str) -> float:
-        return self._number(row, key) + units.atmosphere_bar(self.nodes[row[junction]].get("elevation_m", 0.0))
+        return self._number(row, key) + atmosphere_bar(self.nodes[row[junction]].get("elevation_m", 0.0))
 
     def _beside(self, junction: Any, name: str) -> str:
         """A new node at the same place, for an element that pandapipes keeps inside a pipe."""
@@ -208,7 +270,7 @@ class _Network:
             pipes[index] = pipe = draft.add("pipes", row["name"], self._ends(row), roughness_mm=roughness_mm, **size)
             if drag := self._number(row, "loss_coefficient", 0.0):
                 ends = self._beside(row["to_junction"], f"{row['name']}_end"), pipe["to"]
-                draft.add("resistors", f"{row['name']}_loss", ends, drag=drag, diameter_mm=pipe["diameter_mm"])
+                draft.add("resistors", f"{row['name']}_loss", ends, **_drag(drag, pipe["diameter_mm"]))
                 pipe["to"] = ends[0]
         for row in self._rows("valve"):
             if "et" not in row:
@@ -226,7 +288,7 @@ class _Network:
             opened = self._flag(row, "opened")
             drag = self._number(row, "loss_coefficient", 0.0)
             if opened and drag:
-                draft.add("resistors", row["name"], ends, drag=drag, diameter_mm=self._diameter_mm(row))
+                draft.add("resistors", row["name"], ends, **_drag(drag, self._diameter_mm(row)))
             else:
                 draft.add("valves", row["name"], ends, open=None if opened else 0)
         draft.note("Loss coefficients became the resistors", (row["name"] for row in draft.gas["resistors"]))
@@ -244,6 +306,8 @@ class _Network:
             else:
                 outlet_bar = self._absolute_bar(row, "controlled_p_bar", "to_junction")
                 self.draft.add("regulators", row["name"], self._ends(row), outlet_bar=outlet_bar)
+            if row.get("loss_coefficient"):
+                self.draft.notes.append(f"The loss_coefficient of {row['name']} is left out.")
         names = (row["name"] for row in self.draft.gas["regulators"])
         self.draft.note("Pressure controls became regulators, which can only lower the pressure", names)
 

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from hcng_base.atmosphere import ATMOSPHERE_BAR
 from hcng_base.errors import InputError, suggest
 from scenarios.importers import units
 from scenarios.importers.draft import Draft
@@ -29,12 +30,18 @@ _KG_PER_NORMAL_M3 = _DENSITY * units.AIR_G_MOL / units.NORMAL_L_MOL
 _TO_KG_S = {"volume": _KG_PER_NORMAL_M3, "unstated volume": _KG_PER_NORMAL_M3, "power": 1 / _HHV_MJ_KG}
 _ASSUMED = {
     "unstated": "Marked neither gauge (barg) nor absolute (bara), these are taken as absolute",
+    "unstated gauge": "Marked neither gauge (barg) nor absolute (bara), these are taken as gauge",
     "unstated volume": "Marked neither normal (Nm3) nor standard (Sm3), these are taken as standard, at 15 °C",
 }
 
 
-def read_tables(paths: Sequence[Path], *, scale: float = 1.0, pressure_bar: float | None = None) -> Imported:
-    """`paths` are files, or folders of them. `scale` multiplies every flow; `pressure_bar` replaces the held one."""
+def read_tables(
+    paths: Sequence[Path], *, scale: float = 1.0, pressure_bar: float | None = None, gauge: bool = False
+) -> Imported:
+    """`paths` are files, or folders of them. `scale` multiplies every flow; `pressure_bar` replaces the held one.
+
+    `gauge` says that pressures marked neither gauge nor absolute are gauge.
+    """
     draft = Draft(", ".join(map(str, paths)))
     files = [file for path in paths for file in (_files_in(path) if path.is_dir() else [path])]
     if len(files) > _MOST_FILES:
@@ -49,11 +56,15 @@ def read_tables(paths: Sequence[Path], *, scale: float = 1.0, pressure_bar: floa
     assumed: dict[str, list[str]] = {basis: [] for basis in _ASSUMED}
     pipes = _pipe_rows(of_pipes, draft, assumed)
     draft.check()
-    nodes = _node_rows(of_nodes, {name for pipe in pipes for name in pipe["ends"]}, draft, assumed)
+    nodes = _node_rows(of_nodes, {name for pipe in pipes for name in pipe["ends"]}, draft, assumed, gauge)
     draft.check()
     _add_nodes(nodes, draft)
     _add_pipes(pipes, nodes, draft)
     draft.check()
+    if assumed["unstated"]:
+        draft.doubt_absolute()
+    if gauge and not assumed["unstated gauge"]:
+        draft.notes.append("Every pressure is marked as gauge or absolute, and is read as marked.")
     for basis, headings in assumed.items():
         draft.note(_ASSUMED[basis], headings)
     for sheet in sheets:
@@ -70,7 +81,9 @@ def _files_in(folder: Path) -> list[Path]:
     return sorted(file for file in folder.glob("[!.~]*") if file.suffix.lower() in _SUFFIXES)
 
 
-def _fill(sheet: Sheet, rows: list[Raw], quantities: tuple[str, ...], assumed: dict[str, list[str]]) -> None:
+def _fill(
+    sheet: Sheet, rows: list[Raw], quantities: tuple[str, ...], assumed: dict[str, list[str]], gauge: bool = False
+) -> None:
     """Add the sheet's values to `rows`, in metres, absolute bar and kg/s."""
     for quantity in (quantity for quantity in quantities if quantity in sheet.columns):
         heading = sheet.headings[sheet.columns[quantity]]
@@ -80,6 +93,8 @@ def _fill(sheet: Sheet, rows: list[Raw], quantities: tuple[str, ...], assumed: d
             values = sheet.flags(quantity)
         else:
             values, (_, basis) = sheet.numbers(quantity)
+        if gauge and basis == "unstated":
+            basis = "unstated gauge"
         assumed.get(basis, []).append(heading)
         for (line, _), row, value in zip(sheet.rows, rows, values, strict=True):
             if math.isnan(value) or value == _MAY_BE_INFINITE.get(quantity):
@@ -89,7 +104,7 @@ def _fill(sheet: Sheet, rows: list[Raw], quantities: tuple[str, ...], assumed: d
             elif quantity in row:
                 sheet.fault(f"{heading!r} is given by another table too; keep one", None)
             else:
-                row[quantity] = value * _TO_KG_S.get(basis, 1) + units.ATMOSPHERE_BAR * (basis == "gauge")
+                row[quantity] = value * _TO_KG_S.get(basis, 1) + ATMOSPHERE_BAR * basis.endswith("gauge")
 
 
 def _pipe_rows(sheets: list[Sheet], draft: Draft, assumed: dict[str, list[str]]) -> list[Raw]:
@@ -115,7 +130,9 @@ def _pipe_rows(sheets: list[Sheet], draft: Draft, assumed: dict[str, list[str]])
     return pipes
 
 
-def _node_rows(sheets: list[Sheet], joined: set[str], draft: Draft, assumed: dict[str, list[str]]) -> dict[str, Raw]:
+def _node_rows(
+    sheets: list[Sheet], joined: set[str], draft: Draft, assumed: dict[str, list[str]], gauge: bool
+) -> dict[str, Raw]:
     nodes: dict[str, Raw] = {}
     for sheet in sheets:
         sheet.drop_remarks(joined)
@@ -129,7 +146,7 @@ def _node_rows(sheets: list[Sheet], joined: set[str], draft: Draft, assumed: dic
         if len(seen) < len(names):
             continue
         rows = [nodes.setdefault(name, {}) for name in names]
-        _fill(sheet, rows, _OF_NODES, assumed)
+        _fill(sheet, rows, _OF_NODES, assumed, gauge)
         for (line, _), name, row in zip(sheet.rows, names, rows, strict=True):
             if name and name not in joined and any(map(row.get, _NEED_A_PIPE)) and len(draft.faults) < MOST_FAULTS:
                 sheet.fault(f"{name!r} has a flow or a pressure, but no pipe; {suggest(name, sorted(joined))}", line)

@@ -1,8 +1,9 @@
 """The units that network files declare. Each maps to (factor, offset): ours = factor * theirs + offset."""
 
+from hcng_base.atmosphere import ATMOSPHERE_BAR
+
 Units = dict[str, tuple[float, float]]
 
-ATMOSPHERE_BAR = 1.01325
 AIR_G_MOL = 28.96
 NORMAL_L_MOL = 22.414
 NORMAL_K = 273.15
@@ -37,8 +38,3 @@ MJ_PER_NORMAL_M3: Units = {
     for volume, normal in (("m_cube", 1), ("Nm3", 1), ("Sm3", NORMAL_PER_STANDARD))
 }
 G_PER_MOL: Units = {"kg_per_kmol": (1, 0), "g_per_mol": (1, 0), "kg_per_mol": (1e3, 0)}
-
-
-def atmosphere_bar(height_m: float) -> float:
-    """The standard atmosphere, which gauge pressures are measured against."""
-    return ATMOSPHERE_BAR * max(1 - 0.0065 * height_m / 288.15, 0.0) ** 5.255

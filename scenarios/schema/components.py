@@ -28,6 +28,24 @@ COMPONENTS = {
     "water": Component(18.01528, 0.3093, 0.2562, 44.431, 44.013, 0),
 }
 
+# Each component's viscosity as a thin gas at 15 °C in µPa s, and the power of the temperature with which it rises.
+# From CoolProp 8.1, which has no neopentane: that takes isopentane's.
+VISCOSITIES = {
+    "methane": (10.737, 0.88),
+    "ethane": (9.037, 0.94),
+    "propane": (7.889, 0.97),
+    "n_butane": (7.182, 0.99),
+    "isobutane": (7.277, 0.96),
+    "n_pentane": (6.548, 1.03),
+    "isopentane": (6.731, 1.03),
+    "neopentane": (6.731, 1.03),
+    "n_hexane": (6.074, 1.01),
+    "hydrogen": (8.692, 0.69),
+    "nitrogen": (17.285, 0.78),
+    "carbon_dioxide": (14.426, 0.96),
+    "water": (9.395, 0.94),
+}
+
 # The gases whose shares the plant tracks.
 NATURAL_GAS, HYDROGEN = "natural_gas", "hydrogen"
 SYNTHETIC_METHANE = "synthetic_methane"  # only in a case whose stations make it

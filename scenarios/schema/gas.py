@@ -23,6 +23,7 @@ from scenarios.schema.devices.gas_stores import GasStore
 from scenarios.schema.devices.links import Compressor, Connection, Diameter, Regulator, Resistor, Valve, flow_limits
 from scenarios.schema.devices.loads import Load
 from scenarios.schema.devices.sources import Source
+from scenarios.schema.pressure_levels import pressure_tolerances_bar
 
 # What a doser may add. Each is a further gas in a case that has such a doser.
 ADDITIVES = {"lpg": {"propane": 1.0}, "nitrogen": {"nitrogen": 1.0}}
@@ -118,10 +119,18 @@ class Pipe(Connection):
 
     one_of = ("friction", "roughness_mm")
 
+    @property
+    def relative_roughness(self) -> float:
+        """Zero if it gives its friction instead."""
+        return (self.roughness_mm or 0.0) / self.diameter_mm
+
 
 class Gas(BlendLimits, GasQuality):
     temperature_k: Annotated[float, within(220, 350, "kelvin, not °C", lambda celsius: celsius + 273.15)] = 288.15
     compressibility: Annotated[float | Literal["gerg2008"], PlainValidator(_check_compressibility)] = "gerg2008"
+    compressibility_per_bar: Annotated[float, within(-0.005, 0.005, "the change of Z for each bar")] = 0.0
+    friction_model: Literal["rough", "colebrook"] = "rough"
+    viscosity_upa_s: Annotated[float, within(5, 50, "µPa s, not Pa s", lambda pa_s: 1e6 * pa_s)] | None = None
     inertia: bool = True
     plan_within_limits: bool = True
     cell_km: Annotated[float, within(0.01, 1000)] | None = None
@@ -144,6 +153,8 @@ class Gas(BlendLimits, GasQuality):
             for other in self.gases
             if other.name in self.additives
         ]
+        if self.compressibility_per_bar and self.compressibility == "gerg2008":
+            faults.append("compressibility_per_bar needs a number as compressibility, which is then Z at no pressure")
         for keys in INDICES.values():
             faults += [
                 f"at node {node.name!r}, {keys[0]} ({low:g}) is above {keys[1]} ({high:g}); give the node both"
@@ -189,7 +200,17 @@ class Gas(BlendLimits, GasQuality):
         """The connections that hold no gas."""
         return [*self.compressors, *self.regulators, *self.valves, *self.resistors]
 
+    @property
+    def has_constant_z(self) -> bool:
+        """Whether Z is the same at every pressure and for every blend."""
+        return self.compressibility != "gerg2008" and not self.compressibility_per_bar
+
+    def follows_reynolds(self, pipe: Pipe) -> bool:
+        """Whether the pipe's friction varies with its flow. A factor that is given holds at every flow."""
+        return self.friction_model == "colebrook" and pipe.friction is None
+
     def node_index(self, names: list[str]) -> list[int]:
+        """The rows of the named nodes. A call visits every node, so ask for all of them at once."""
         index = {node.name: i for i, node in enumerate(self.nodes)}
         return [index[name] for name in names]
 
@@ -198,10 +219,10 @@ def _node_limits(nodes: Sequence[Node], case: Any) -> Iterator[Bound]:
     """A case that manages quality runs at its limits, so there each index is judged as finely as the HVF is."""
     gas, tolerances = case.gas, case.tolerances
     managed = gas.manages_quality
+    tolerances_bar = pressure_tolerances_bar(case)
     for node in nodes:
-        yield Bound(
-            "pressure", node.name, "pressure_bar", node.p_min_bar, node.p_max_bar, tolerance=tolerances.pressure_bar
-        )
+        tolerance_bar = tolerances_bar[node.name]
+        yield Bound("pressure", node.name, "pressure_bar", node.p_min_bar, node.p_max_bar, tolerance=tolerance_bar)
         yield Bound("hvf", node.name, "hvf", None, gas.limit_at(node, "hvf_max"), tolerance=tolerances.hvf)
         for index, keys in INDICES.items():
             low, high = (gas.limit_at(node, key) for key in keys)

@@ -15,13 +15,14 @@ class Keys(NamedTuple):
 
     required: tuple[str, ...] = ("target",)
     optional: tuple[str, ...] = ()
+    one_of: tuple[str, ...] = ()  # of the optional keys, exactly one of these must be given
 
 
 EVENT_KINDS = {
     "cloud_front": Keys(("fraction",), ("target", "ramp_s")),
     "trip": Keys(),
     "supply_loss": Keys(),
-    "leak": Keys(("target", "flow_kg_s"), ("ramp_s",)),
+    "leak": Keys(optional=("flow_kg_s", "diameter_mm", "ramp_s"), one_of=("flow_kg_s", "diameter_mm")),
     "load_surge": Keys(("target", "factor"), ("ramp_s",)),
     "stuck_sensor": Keys(optional=("value",)),
     "stuck_actuator": Keys(optional=("value",)),
@@ -48,6 +49,7 @@ class Event(Table):
     fraction: Fraction | None = None
     factor: Annotated[float, within(0, 1000, "times the load")] | None = None
     flow_kg_s: Annotated[float, AMOUNT] | None = None
+    diameter_mm: Annotated[float, within(0.1, 3000, "millimetres, not metres", lambda m: 1e3 * m)] | None = None
     value: Annotated[float, within(-1e9, 1e9)] | None = None
 
 

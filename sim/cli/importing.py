@@ -20,6 +20,7 @@ def import_networks(
     ] = None,
     scale: Annotated[float, Option(metavar="X", help="Multiplies the gas network's flows.")] = 1.0,
     pressure_bar: Annotated[float | None, Option(metavar="X", help="Held by the main gas source; absolute.")] = None,
+    gauge: Annotated[bool, Option("--gauge", help="The pressures in matgas or unmarked tables are gauge.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the case if it exists.")] = False,
     as_json: Json = False,
 ) -> None:
@@ -38,7 +39,7 @@ def import_networks(
         raise InputError(f"{target}: is one of the files to import; give -o another path")
     if target.exists() and not overwrite:
         raise InputError(f"{target}: already exists; give -o another path, or add --overwrite to replace it")
-    joined = join_networks(files, target.parent, scale, pressure_bar)
+    joined = join_networks(files, target.parent, scale, pressure_bar, gauge)
     write_text(target, draft_toml(joined, [path.name for path in files]))
     if not as_json:
         print("\n  - ".join(["Assumed or left out:", *joined.notes]))

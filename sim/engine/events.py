@@ -1,7 +1,7 @@
 """Scripted events. Each one scales, adds to or holds some places of one vector for a while."""
 
 from collections.abc import Mapping
-from math import inf
+from math import inf, pi
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +64,7 @@ class Effects:
         """Change the vector of a step in place.
 
         Given the last step's vector as `before`, the events are stuck signals: each holds its `value`, or else the last
-        one. Otherwise an event adds its `flow_kg_s`, or scales by its factor, in proportion to its strength.
+        one. Otherwise an event adds its flow or its hole's area, or scales by its factor, as its strength says.
         """
         for event, places in self._effects:
             share = strength(event, step * self._step_s, self._step_s)
@@ -74,6 +74,8 @@ class Effects:
                 vector[places] = before[places] if event.value is None else event.value
             elif event.flow_kg_s is not None:
                 vector[places] += share * event.flow_kg_s
+            elif event.diameter_mm is not None:
+                vector[places] += share * pi / 4 * (event.diameter_mm / 1e3) ** 2
             else:
                 vector[places] *= 1 + share * (_factor(event) - 1)
 

@@ -31,7 +31,9 @@ class Script:
         self._available_mw = plant.conditions[plant.condition_layout.span("available_mw")]
         self._error_place = frame.channels.place(TOTAL_ERROR)
         self._conditions = Effects(_element_places(plant.condition_layout), step_s)
-        self._leaks = Effects({f"node/{node}": k for k, node in enumerate(plant.leak_nodes)}, step_s)
+        leak_places = {f"node/{node}": k for k, node in enumerate(plant.leak_nodes)}
+        self._leaks = Effects(leak_places, step_s)
+        self._holes = Effects(leak_places, step_s)
 
         sensors = {name: one for one in case.sensors for name in self._targets.find("stuck_sensor", one.target)}
         self._readings = Signals(frame.channels.places, sensors, step_s, seed, stream=0)
@@ -62,7 +64,8 @@ class Script:
 
     def add(self, event: Event) -> None:
         """From now on, the event acts at its times."""
-        for effects in self._effects.get(event.kind, [self._conditions]):
+        acted_on = [self._holes] if event.diameter_mm else self._effects.get(event.kind, [self._conditions])
+        for effects in acted_on:
             effects.add(event, self._targets.find(event.kind, event.target))
 
     def disturb(self, step: int, error_mw: Floats) -> float:
@@ -71,8 +74,9 @@ class Script:
         clear_mw = self._available_mw.sum()
         self._conditions.apply(step, plant.conditions)
         error_mw += self._available_mw.sum() - clear_mw
-        plant.leaks_kg_s[:] = 0.0
+        plant.leaks_kg_s[:] = plant.holes_m2[:] = 0.0
         self._leaks.apply(step, plant.leaks_kg_s)
+        self._holes.apply(step, plant.holes_m2)
         return float(self._error.carry(step, error_mw)[0])
 
     def step_plant(self, step: int) -> None:

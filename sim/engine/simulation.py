@@ -204,7 +204,7 @@ class Simulation:
         if injected != self._injected:
             self._script = self._new_script() if self.case.script else None
             self._injected = []
-            self._plant.leaks_kg_s[:] = 0.0
+            self._plant.leaks_kg_s[:] = self._plant.holes_m2[:] = 0.0
             self._inject(injected)
         self._plant.restore(PlantState.from_arrays(snapshot, snapshots.PLANT))
         self.judge.restore(snapshots.part(snapshots.JUDGE, snapshot), step)

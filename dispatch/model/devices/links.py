@@ -1,10 +1,48 @@
-"""The set-points of compressors, regulators and valves. Their laws are in `gas/links.py`."""
+"""The set-points of compressors, regulators and valves, and the drives' load. Their laws are in `gas/links.py`."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from dispatch.model.core.algebra import stack
+from dispatch.model.core.algebra import Expression, stack
+from dispatch.model.core.contribution import Feed
 from dispatch.model.core.day import Control, Day, prefer_steady
 from dispatch.model.core.program import Program, channels, column
+from dispatch.model.grid.topology import Topology
+from hcng_base.arrays import Flags, Ints
+
+_RESIDUE = 1e-3  # of a drive's usual power: what the rounded laws may leave below zero at rest
+
+
+class Drives(NamedTuple):
+    """The compressors' electric drives, a row for each."""
+
+    rows: Ints  # among the compressors
+    buses: list[str]
+    live: Flags  # whether the bus is energised at each knot
+    power_mw: Expression
+    usual_mw: np.ndarray
+
+    @property
+    def feed(self) -> Feed:
+        """Their load on the grid."""
+        return Feed(self.buses, Control.unresponsive(-self.power_mw))
+
+
+def add_drives(program: Program, day: Day, topology: Topology) -> Drives | None:
+    """The power that each takes on the forecast, which `gas/links.py` ties to its work.
+
+    Off the forecast, the change in that power is left to the balancing unit, as the change in losses is.
+    """
+    compressors = day.case.gas.compressors
+    buses = {row: compressor.bus for row, compressor in enumerate(compressors) if compressor.bus}
+    if not buses:
+        return None
+    rows = np.array(list(buses))
+    live = topology.energised(list(buses.values()))
+    usual_mw = column(compressors, "power_max_mw", 1.0)[rows]
+    power_mw = program.variable("electric drive", live.shape, scale=usual_mw, low=-_RESIDUE * usual_mw)
+    return Drives(rows, list(buses.values()), live, power_mw, usual_mw)
 
 
 def add_link_settings(program: Program, day: Day) -> Control:

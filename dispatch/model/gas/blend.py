@@ -28,19 +28,21 @@ class Gases:
         )
         z = _plant_z(day, np.append(pressure_bar, self.usual_bar), np.append(hvf, 0))
         self._usual_z = z[-1]
+        self._thin_z = 1.0 if gas.compressibility == "gerg2008" else gas.compressibility
         self._fit = None
         self.z_per_bar: dict[int, float] = {}  # how far each additive moves Z, for a unit of its fraction
-        if day.settings.real_gas and not day.settings.constant_z and gas.compressibility == "gerg2008":
-            self._fit = np.linalg.lstsq(np.array(_z_terms(pressure_bar / self.usual_bar, hvf)).T, z[:-1] - 1)[0]
+        if day.settings.real_gas and not day.settings.constant_z and not gas.has_constant_z:
+            terms = np.array(_z_terms(pressure_bar / self.usual_bar, hvf)).T
+            self._fit = np.linalg.lstsq(terms, z[:-1] - self._thin_z)[0]
             for g in map(gas_names(gas).index, gas.additives):
                 alone = _plant_z(day, np.array([self.usual_bar]), np.zeros(1), g)
                 self.z_per_bar[g] = (alone[0] - self._usual_z) / self.usual_bar
 
     def z(self, pressure_bar: Expression, hvf: Expression) -> Any:
-        """Z = 1 + c₁ p + c₂ p² + c₃ p x + c₄ p x², for an HVF x and p over the usual pressure; or else a constant."""
+        """Z = Z₀ + c₁ p + c₂ p² + c₃ p x + c₄ p x², for an HVF x and p over the usual pressure; or else a constant."""
         if self._fit is None:
             return self._usual_z
-        return 1 + sum(
+        return self._thin_z + sum(
             c * term for c, term in zip(self._fit, _z_terms(pressure_bar / self.usual_bar, hvf), strict=True)
         )
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dispatch.model.core.algebra import Expression, magnitude, positive_part, stack
+from dispatch.model.core.day import NOMINAL
 from dispatch.model.core.program import channels, column
 from dispatch.model.gas.path import GasPath
 from hcng_base.arrays import Flags, Floats
@@ -24,6 +25,7 @@ def add_links(network: GasPath) -> Expression:
 
     These are the plant's laws with their corners rounded. q is the flow in mol/s, w the plant's `compression_work`
     and η the compressor's efficiency. The inlet's blend has compressibility Z and heating value H in J/mol.
+    A compressor whose electric drive is on a dark bus aims at p_in.
     """
     gas = network.gas
     flow_mol_s = network.link_mol_s
@@ -34,14 +36,23 @@ def add_links(network: GasPath) -> Expression:
     zrt_j_mol = blend.z(inlet_bar) * network.rt_j_mol
 
     aim_bar = _aim_bar(network, inlet_bar)
+    if drives := network.controls.drives:
+        dark = np.zeros(aim_bar.shape, bool)
+        dark[drives.rows] = ~drives.live[:, network.path.knots]
+        aim_bar = aim_bar * ~dark + inlet_bar * dark
     if gas.resistors:
         aim_bar -= _losses_bar(network, inlet_bar, outlet_bar, blend.mean("kg_mol") * zrt_j_mol)
     is_open = _is_open(network)
     pressure_gap = (outlet_bar - aim_bar) / network.gases.usual_bar * is_open
     gap = pressure_gap + flow_mol_s / network.usual_mol_s * np.where(is_open, 1 / _STIFFNESS, 1)
+    work = compression_work(outlet_bar / inlet_bar)
+    if any(compressor.has_shaft for compressor in gas.compressors):
+        work_mw = (flow_mol_s * zrt_j_mol * work / 1e6)[: len(gas.compressors)]
+        shaft_mw = work_mw / column(gas.compressors, "work_per_shaft")
+        gap = _with_power_limits(network, gap, shaft_mw)
+        _load_drives(network, shaft_mw)
     network.program.require_zero(_with_check_valves(network, gap), scale=0.1)
 
-    work = compression_work(outlet_bar / inlet_bar)  # type: ignore[arg-type]
     burnt_share = zrt_j_mol * work * (1 / _constant(gas, "efficiency")) / blend.mean("j_mol")
     return flow_mol_s * (_constant(gas, "fuel_fraction") + burnt_share)
 
@@ -68,11 +79,21 @@ def _aim_bar(network: GasPath, inlet_bar: Expression) -> Expression:
 
 
 def _losses_bar(network: GasPath, inlet_bar: Expression, outlet_bar: Expression, mzrt: Expression) -> Expression:
-    """drag M Z R T q |q| / (2 p_upstream) + loss q / |q|, for a drag in 1/m⁴, a fixed loss in Pa, and M in kg/mol."""
+    """drag M Z R T q |q| / (2 p_upstream) + loss q / |q|, for a drag in 1/m⁴, a fixed loss in Pa, and M in kg/mol.
+
+    A resistor whose drag is at the mean density has the mean of its two pressures in place of p_upstream, and a
+    Z as a pipe would.
+    """
     gas = network.gas
     flow_mol_s = network.link_mol_s
     size_mol_s = magnitude(flow_mol_s, _ROUNDING * network.usual_mol_s)
     upstream_bar = inlet_bar + positive_part(outlet_bar - inlet_bar, _ROUNDING * network.gases.usual_bar)
+    if (mean := _constant(gas, "mean_density")).any():
+        total_bar = inlet_bar + outlet_bar
+        blend = network.node_blend[network.starts[len(gas.pipes) :]]
+        z = blend.z(2 / 3 * (total_bar - inlet_bar * outlet_bar / total_bar))
+        mzrt = mzrt * (1 - mean) + blend.mean("kg_mol") * z * (network.rt_j_mol * mean)
+        upstream_bar = upstream_bar * (1 - mean) + total_bar * (mean / 2)
     drag = mzrt * (_constant(gas, "drag_m4") / 2 / PA_PER_BAR**2) / upstream_bar
     return flow_mol_s * (drag * size_mol_s + _constant(gas, "loss_pa") / PA_PER_BAR / size_mol_s)
 
@@ -87,17 +108,46 @@ def _is_open(network: GasPath) -> Flags:
     return is_open
 
 
+def _with_power_limits(network: GasPath, gap: Expression, shaft_mw: Expression) -> Expression:
+    """shaft power = q Z R T w / η_isentropic ≤ power_max.
+
+    For a compressor that the planner sets, that is a limit. Any other falls short of its aim, as on the plant: of
+    -gap ≥ 0 and the spare power ≥ 0, one is zero.
+    """
+    compressors = network.gas.compressors
+    most_mw = column(compressors, "power_max_mw")
+    chosen = np.isfinite(column(compressors, "ratio_max"))
+    names = channels("compressor", compressors, "shaft_mw")
+    network.limit(names, shaft_mw, high=np.where(chosen, most_mw, np.nan), scale=np.nan_to_num(most_mw, nan=1))
+    rows = np.flatnonzero(np.isfinite(most_mw) & ~chosen)
+    if not len(rows):
+        return gap
+    spare = 1 - shaft_mw[rows] / most_mw[rows]
+    return gap + (-_either_zero(-gap[rows], spare) - gap[rows]).at(rows, len(gap))
+
+
+def _load_drives(network: GasPath, shaft_mw: Expression) -> None:
+    """On the forecast, an electric drive takes its shaft's power and its own losses from the grid."""
+    if (drives := network.controls.drives) and network.path.name == NOMINAL:
+        taken_mw = (shaft_mw * column(network.gas.compressors, "drive_per_shaft"))[drives.rows]
+        network.program.require_zero(drives.power_mw - taken_mw * drives.live, scale=drives.usual_mw)
+
+
+def _either_zero(a: Expression, b: Expression) -> Expression:
+    """Zero where a ≥ 0, b ≥ 0 and a b = 0: Fischer and Burmeister's a + b - √(a² + b²), with its corner rounded."""
+    return a + b - (a**2 + b**2 + _SEEP**2) ** 0.5
+
+
 def _with_check_valves(network: GasPath, gap: Expression) -> Expression:
     """A regulator, or a compressor that the planner does not set, shuts while its outlet is above its aim.
 
-    Of gap ≥ 0 and flow ≥ 0, one is zero: Fischer and Burmeister's a + b - √(a² + b²) = 0, with its corner rounded.
+    Of gap ≥ 0 and flow ≥ 0, one is zero.
     """
     gas = network.gas
     shuts = [c.ratio_max is None for c in gas.compressors] + [True] * len(gas.regulators)
     rows = np.flatnonzero(shuts)
     flow = network.link_mol_s[rows] / network.usual_mol_s + _SEEP
-    either = gap[rows] + flow - (gap[rows] ** 2 + flow**2 + _SEEP**2) ** 0.5
-    return stack([either, gap[np.setdiff1d(np.arange(len(gap)), rows)]])
+    return stack([_either_zero(gap[rows], flow), gap[np.setdiff1d(np.arange(len(gap)), rows)]])
 
 
 def _keep_outlets_in_reach(network: GasPath, ratio: Expression, by_outlet: np.ndarray) -> None:

@@ -10,6 +10,7 @@ from dispatch.model.core.contribution import Feed
 from dispatch.model.core.day import Control, Day, Path
 from dispatch.model.core.program import Program, column
 from dispatch.model.devices.gas_stores import StoreSchedule
+from dispatch.model.devices.links import Drives
 from dispatch.model.gas.blend import Blend, Gases
 from plant_models.gas.mesh import area_m2
 from plant_models.gas.properties import PA_PER_BAR, R_J_MOL_K
@@ -29,6 +30,7 @@ class GasControls(NamedTuple):
     stores: StoreSchedule | None
     shed_share: Expression | None
     draws: Sequence[Feed]  # by the other devices
+    drives: Drives | None
 
 
 class GasPath:

@@ -1,11 +1,9 @@
 """Line pack and pressure drop in each pipe on one path."""
 
-import numpy as np
-
-from dispatch.model.core.algebra import Expression, signed_square
+from dispatch.model.core.algebra import Expression
 from dispatch.model.core.program import column
-from dispatch.model.gas.path import FLOW_ROUNDING, GasPath
-from plant_models.gas.mesh import darcy_friction
+from dispatch.model.gas.friction import constant_friction, friction_term
+from dispatch.model.gas.path import GasPath
 from plant_models.gas.properties import GRAVITY_M_S2, PA_PER_BAR
 
 _LAG = 0.4  # of a period: 0.5 would be the trapezoid rule, which rings
@@ -47,10 +45,10 @@ def add_pipe_laws(network: GasPath, earlier_mol: Expression) -> None:
     program.require_zero(network.inflow_mol_s - network.outflow_mol_s - packing_mol_s, scale=scale)
 
     kg_mol = network.pipe_blend.mean("kg_mol")
-    friction = np.array([darcy_friction(pipe) for pipe in pipes])[:, None]
+    friction = constant_friction(day)
     fl_over_d = friction * 1e6 * column(pipes, "length_km") / column(pipes, "diameter_mm")
     resistance = fl_over_d / network.area_m2**2 * network.rt_j_mol / PA_PER_BAR**2
-    loss_bar2 = resistance * kg_mol * z * signed_square(network.flow_mol_s, FLOW_ROUNDING * network.pipe_mol_s)
+    loss_bar2 = resistance * kg_mol * z * friction_term(network, friction, mean_bar, z)
     elevation_m = column(network.gas.nodes, "elevation_m")
     rise_m = (elevation_m[network.ends] - elevation_m[network.starts])[: len(pipes)]
     if rise_m.any():

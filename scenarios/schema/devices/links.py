@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from math import inf
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from scenarios.schema.base import (
     Amount,
@@ -36,6 +36,7 @@ from scenarios.schema.profile import (
 
 Diameter = Annotated[float, within(10, 3000, "millimetres, not metres", lambda metres: 1e3 * metres)]
 _BOW_TIE = "M-9-7V7L9-7V7Z"
+_USUAL_ISENTROPIC_EFFICIENCY = 0.8
 
 
 class Connection(Element):
@@ -47,15 +48,43 @@ class Connection(Element):
 
 
 class Compressor(Connection):
+    """Both efficiencies are the isentropic work over a power: that of the shaft, and that which the drive takes."""
+
     ratio: VaryingRatio | None = None
     outlet_bar: VaryingPressure | None = None
     ratio_min: Ratio = 1.0
     ratio_max: Ratio | None = None
     fuel_fraction: Annotated[float, within(0, 0.2, "a fraction of the flow", from_percent)] = 0.0
     efficiency: Efficiency | None = None
+    isentropic_efficiency: Efficiency | None = None
+    power_max_mw: Positive | None = None
+    bus: Name | None = None
 
     one_of = ("ratio", "outlet_bar")
-    ordered = (("ratio_min", "ratio_max"),)
+    ordered = (("ratio_min", "ratio_max"), ("efficiency", "isentropic_efficiency"))
+
+    @model_validator(mode="after")
+    def _drive_agrees(self) -> Self:
+        if not self.has_shaft:
+            self._refuse_idle(("isentropic_efficiency",), "power_max_mw or bus")
+        if self.bus and self.fuel_fraction:
+            raise ValueError("has a bus, so its drive is electric and burns no gas; remove fuel_fraction or bus")
+        return self
+
+    @property
+    def has_shaft(self) -> bool:
+        """Whether its shaft power matters: it has a limit, or an electric drive."""
+        return bool(self.power_max_mw or self.bus)
+
+    @property
+    def work_per_shaft(self) -> float:
+        """The isentropic efficiency, as given or assumed."""
+        return self.isentropic_efficiency or max(_USUAL_ISENTROPIC_EFFICIENCY, self.efficiency or 0.0)
+
+    @property
+    def drive_per_shaft(self) -> float:
+        """The MW that an electric drive takes for each MW at the shaft."""
+        return self.work_per_shaft / (self.efficiency or self.work_per_shaft)
 
 
 class Regulator(Connection):
@@ -71,6 +100,7 @@ class Valve(Connection):
 class Resistor(Connection):
     drag: Amount | None = None
     diameter_mm: Diameter | None = None
+    drag_density: Literal["inlet", "mean"] = "inlet"
     loss_bar: Amount | None = None
 
     one_of = ("drag", "loss_bar")
@@ -80,6 +110,8 @@ class Resistor(Connection):
         yield from super().conflicts(given)
         if "drag" in given and "diameter_mm" not in given:
             yield "drag needs diameter_mm; add it"
+        if "drag_density" in given and "drag" not in given:
+            yield "drag_density means nothing without drag; remove it"
 
 
 def flow_limits(connections: Sequence[Connection], *quantities: str) -> Iterator[Bound]:
@@ -122,8 +154,23 @@ COMPRESSOR = Kind(
     setpoints=(RATIO, OUTLET_PRESSURE),
     limits=_limits,
     outage="trip",
+    bus="bus",
     joins_nodes=True,
     look=Look("compressor", Symbol(circle(10), "M-6-8L9-3.5M-6 8L9 3.5"), gas_caption="ratio"),
+)
+COMPRESSOR_SHAFT = Kind(
+    name="compressor",
+    select=lambda case: [compressor for compressor in case.gas.compressors if compressor.has_shaft],
+    readings=(Reading("shaft_mw", charted=True),),
+    section="Compressors",
+)
+ELECTRIC_DRIVE = Kind(
+    name="compressor",
+    table="gas.compressors",
+    only_with="bus",
+    readings=(Reading("power_mw", measured=True, charted=True, part_of_load="compressors"),),
+    state=("wanted_mw",),
+    section="Compressors",
 )
 REGULATOR = Kind(
     name="regulator",
@@ -151,4 +198,4 @@ RESISTOR = Kind(
     joins_nodes=True,
     look=Look("resistor", Symbol("M-9-4H9V4H-9Z")),
 )
-KINDS = (COMPRESSOR, REGULATOR, VALVE, RESISTOR)
+KINDS = (COMPRESSOR, COMPRESSOR_SHAFT, ELECTRIC_DRIVE, REGULATOR, VALVE, RESISTOR)

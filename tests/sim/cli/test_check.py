@@ -24,8 +24,10 @@ def grid_warnings(**keys):
 
 
 @pytest.mark.parametrize("name", bundled_cases())
-def test_the_bundled_cases_give_no_warning(name):
-    assert cautions(load_case(name)) == []
+def test_the_bundled_cases_give_no_warning_but_of_the_feeders_friction(name):
+    """At 3 bar its pipes are far from fully rough, but its released plans and runs rest on that law."""
+    places = [warning.partition(":")[0] for warning in cautions(load_case(name))]
+    assert places == (["gas.friction_model"] if name == "feeder33" else [])
 
 
 def test_gas_demand_beyond_supply():
