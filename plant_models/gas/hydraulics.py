@@ -137,7 +137,8 @@ def solve_pressures(mesh: Mesh, dt_s: float) -> bool:
 def _shares(node: Records) -> tuple[float, float]:
     """The shares of the asked injection and offtake that flow, by the straight line of the node's present zone."""
     fed = (_FULL_PA - node.p) / (_FULL_PA - _THROTTLE_PA) if node.zone == THROTTLING else 1.0 * (node.zone != FULL)
-    drawn = 2 * node.p / node.curtail_pa - 1 if node.zone == CURTAILING else 1.0 * (node.zone != EMPTY)
+    span_pa = node.curtail_pa - node.empty_pa
+    drawn = node.p / span_pa - node.empty_pa / span_pa if node.zone == CURTAILING else 1.0 * (node.zone != EMPTY)
     return fed, drawn
 
 
@@ -151,7 +152,7 @@ def _add_nodes(mesh: Mesh) -> None:
         vector[n] = fed * node.feed_mol_s - drawn * node.draw_mol_s
         matrix[n] = _LEAK_MOL_S_PA
         if node.zone == CURTAILING:
-            matrix[n] += 2 * node.draw_mol_s / node.curtail_pa
+            matrix[n] += node.draw_mol_s / (node.curtail_pa - node.empty_pa)
         elif node.zone == THROTTLING:
             matrix[n] += node.feed_mol_s / (_FULL_PA - _THROTTLE_PA)
         if node.hole_m2:  # by its chord from the air's pressure, which unlike the tangent never overshoots
@@ -369,7 +370,7 @@ def _move_nodes(mesh: Mesh, damping: float) -> bool:
         node = nodes[n]
         node.p += damping * change[n]
         node.fed, node.drawn = _shares(node)
-        edges = (0.0, node.curtail_pa / 2, node.curtail_pa, _THROTTLE_PA, _FULL_PA, 1e30)
+        edges = (0.0, node.empty_pa, node.curtail_pa, _THROTTLE_PA, _FULL_PA, 1e30)
         move = (node.p > edges[node.zone + 1] + 1e-6) - (node.p < edges[node.zone] - 1e-6)
         node.zone += move
         settled &= move == 0 and abs(change[n]) < 1e-3 * node.p

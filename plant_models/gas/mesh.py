@@ -21,6 +21,7 @@ from scenarios.schema.devices.links import Compressor, Connection, Regulator, Re
 from scenarios.schema.devices.loads import LOAD
 from scenarios.schema.devices.sources import SOURCE
 from scenarios.schema.gas import Gas, Pipe
+from scenarios.schema.pressure_levels import outflow_pressures_bar
 from scenarios.schema.registry import KINDS
 
 # What a link's `setting` means.
@@ -108,14 +109,16 @@ def held_pressures_bar(gas: Gas) -> list[float]:
 def _nodes(gas: Gas) -> Records:
     nodes = records(
         len(gas.nodes),
-        "p p_old curtail_pa feed_mol_s draw_mol_s fed drawn kg_mol j_mol z air_pa hole_m2 hole_mol_s_pa",
+        "p p_old curtail_pa empty_pa feed_mol_s draw_mol_s fed drawn kg_mol j_mol z air_pa hole_m2 hole_mol_s_pa",
         "zone zone_old",
     )
     nodes["air_pa"] = [atmosphere_bar(node.elevation_m) * PA_PER_BAR for node in gas.nodes]
     held_bar = held_pressures_bar(gas) or [1.0]
     floor_bar = min(0.1 * max(held_bar), 0.5 * min(held_bar))
-    curtail_bar = [node.curtail_bar or (node.p_min_bar or 0) / 2 or floor_bar for node in gas.nodes]
-    nodes["curtail_pa"] = np.array(curtail_bar) * PA_PER_BAR
+    default_bar = np.maximum([(node.p_min_bar or 0) / 2 or floor_bar for node in gas.nodes], outflow_pressures_bar(gas))
+    given_bar = field(gas.nodes, "curtail_bar")
+    nodes["curtail_pa"] = curtail_pa = np.where(given_bar > 0, given_bar, default_bar) * PA_PER_BAR
+    nodes["empty_pa"] = np.maximum(curtail_pa / 2, np.where(curtail_pa > nodes["air_pa"], nodes["air_pa"], 0.0))
     return nodes
 
 

@@ -1,4 +1,4 @@
-"""The pressure level at which each gas node runs, and the tolerance that suits it."""
+"""The pressure level at which each gas node runs, and the margins that suit it."""
 
 from collections import defaultdict
 from math import inf
@@ -10,6 +10,7 @@ from hcng_base.atmosphere import atmosphere_bar
 
 _SHARE_OF_GAUGE = 0.01
 _FINEST_BAR = 1e-4
+_AMPLE_GAUGE_BAR = 0.1
 
 
 def pressure_tolerances_bar(case: Any) -> dict[str, float]:
@@ -20,6 +21,19 @@ def pressure_tolerances_bar(case: Any) -> dict[str, float]:
     levels_bar = pressure_levels_bar(case.gas)
     gauge_bar = {node.name: levels_bar[node.name] - atmosphere_bar(node.elevation_m) for node in case.gas.nodes}
     return {name: min(max(_SHARE_OF_GAUGE * bar, _FINEST_BAR), usual_bar) for name, bar in gauge_bar.items()}
+
+
+def outflow_pressures_bar(gas: Any) -> list[float]:
+    """What each node needs for all its gas to flow out against the air: half of its gauge `p_min_bar`, or else of its
+    level, and no more than 0.1 bar gauge. It is zero at a node that may run at or below the air's pressure.
+    """
+    levels_bar = pressure_levels_bar(gas)
+    needed_bar = []
+    for node in gas.nodes:
+        air_bar = atmosphere_bar(node.elevation_m)
+        gauge_bar = (node.p_min_bar or levels_bar[node.name]) - air_bar
+        needed_bar.append(air_bar + min(gauge_bar / 2, _AMPLE_GAUGE_BAR) if gauge_bar > _FINEST_BAR else 0.0)
+    return needed_bar
 
 
 def pressure_levels_bar(gas: Any) -> dict[str, float]:

@@ -37,6 +37,7 @@ def trips(*names, at_s=5400):
 
 
 FIELD = {"name": "field", "node": "works", "flow_kg_s": 5, "flow_max_kg_s": 10, "price_per_mwh": 20}
+DARK = {"bus/4/vm_pu has no value"}
 SPARE = {"name": "spare", "bus": 4, "p_max_mw": 50, "cost_per_mwh": 5}
 FEEDER = {
     "grid": {"network": "case33bw"},
@@ -164,18 +165,18 @@ def test_with_every_supply_fixed_the_day_starts_at_the_initial_pressure(small_pl
 
 
 @pytest.mark.parametrize(
-    ("base", "changes", "setpoint", "least_mw"),
+    ("base", "changes", "setpoint", "least_mw", "broken"),
     [
-        ("grid", {"units.+": [SPARE]}, "unit/spare/power_mw", 0),
-        ("coupled", {"stations.0.bus": 4, "stations.0.p_min_mw": 5}, "station/plant/power_mw", 5),
+        ("grid", {"units.+": [SPARE]}, "unit/spare/power_mw", 0, set()),
+        ("coupled", {"stations.0.bus": 4, "stations.0.p_min_mw": 5}, "station/plant/power_mw", 5, DARK),
     ],
 )
-def test_a_device_that_is_cut_off_is_planned_idle(small_case, base, changes, setpoint, least_mw):
-    """Its bus has no voltage, which the plant counts as a violation that no plan can mend."""
+def test_a_device_that_is_cut_off_is_planned_idle(small_case, base, changes, setpoint, least_mw, broken):
+    """On the plant a unit holds its bus up. Without one the bus has no voltage: a violation that no plan can mend."""
     plan = make_plan(small_case(base, trips("0-4", "3-4") | changes))
     assert plan.setpoints[setpoint].schedule[0] > 4
     assert plan.setpoints[setpoint].schedule[2:] == pytest.approx(least_mw, abs=1e-6)
-    assert set(plan.certificate.still_broken) == {"bus/4/vm_pu has no value"}
+    assert set(plan.certificate.still_broken) == broken
 
 
 def test_a_site_that_is_cut_off_is_planned_curtailed(small_plan):

@@ -69,6 +69,26 @@ def test_check_warns_by_as_much_as_the_plant_differs():
     assert not cautions(street(200.0, 70.0, 500.0))
 
 
+@pytest.mark.parametrize("friction_model", ["rough", "colebrook"])
+def test_an_overloaded_street_serves_less_and_stays_above_the_air(friction_model):
+    """The load falls in a line from all at half the limit's 23 mbar to nothing at the air's pressure."""
+    frame = Simulation(street(0.05, gas={"friction_model": friction_model})).step()
+    gauge_mbar = 1000 * (frame["node/b/pressure_bar"] - AIR_BAR)
+    assert 0 < gauge_mbar < 11.5
+    assert frame["load/b/flow_kg_s"] == pytest.approx(0.05 * gauge_mbar / 11.5, rel=1e-4)
+    assert not frame["system/plant/gas_failed"]
+
+
+def test_a_street_without_supply_serves_nothing_and_recovers():
+    simulation = Simulation(
+        street(events=[{"kind": "supply_loss", "target": "source/a", "start_s": 60, "end_s": 1800}])
+    )
+    frames = [simulation.step() for _ in range(40)]
+    assert min(frame["node/b/pressure_bar"] for frame in frames) == pytest.approx(AIR_BAR, abs=1e-6)
+    assert [frames[k]["load/b/flow_kg_s"] for k in (25, 39)] == pytest.approx([0, 0.005], abs=1e-6)
+    assert not any(frame["system/plant/gas_failed"] for frame in frames)
+
+
 def test_notes_name_what_is_not_judged():
     assert "Low pressure is not judged at the nodes without p_min_bar: a." in gas_notes(street())
 

@@ -4,17 +4,20 @@ import numpy as np
 
 from dispatch.model.core.program import channels, column
 from dispatch.model.gas.path import GasPath
+from scenarios.schema.pressure_levels import outflow_pressures_bar
 
 
 def limit_pressures(network: GasPath) -> None:
     """max(p_min, p_curtail) ≤ p ≤ p_max at each node, in bar.
 
-    A node with no lower limit stays above a tenth of the usual pressure, or half of p_max if that is less.
+    A node with no lower limit stays above a tenth of the usual pressure, or half of p_max if that is less, and above
+    the pressure that its gas needs to flow out.
     """
     nodes = network.gas.nodes
     usual_bar = network.gases.usual_bar
     given_bar = np.fmax(column(nodes, "p_min_bar"), column(nodes, "curtail_bar"))
     fallback_bar = np.minimum(0.1 * usual_bar, column(nodes, "p_max_bar", np.inf) / 2)
+    fallback_bar = np.maximum(fallback_bar, np.reshape(outflow_pressures_bar(network.gas), (-1, 1)))
     low_bar = np.where(given_bar > 0, given_bar, fallback_bar)
     names = channels("node", nodes, "pressure_bar")
     network.limit(names, network.pressure_bar, low=low_bar, high=column(nodes, "p_max_bar"), scale=usual_bar)
