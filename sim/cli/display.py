@@ -102,7 +102,7 @@ def run_lines(folder: Path) -> Iterator[str]:
     if most_often := steps_beyond(recording.violations, info.step_s).most_common(2):
         yield row("Most often", ", ".join(f"{channel} ({count})" for (_, channel), count in most_often))
     if minutes := summary["plant_violation_minutes"]:
-        yield row("On the plant", f"{minutes:,.10g} minutes beyond limits, added up over them")
+        yield row("On the plant", f"{minutes:,.10g} min beyond limits, added up over the limits")
     gap = summary["max_hvf_gap"]
     departure = f"; largest departure from the schedule {100 * gap:.1f} points" if gap else ""
     if any(name.startswith("node/") for name in info.channels.names):

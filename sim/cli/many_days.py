@@ -75,4 +75,4 @@ def rate_lines(summary: dict[str, Any]) -> Iterator[str]:
         elif unserved_cost is None:
             yield row("", "the cost of unserved energy is unknown on some days")
         if minutes := summary["plant_violation_minutes"]:
-            yield row("On the plant", f"{minutes:,.1f} minutes a day beyond limits, added up over them")
+            yield row("On the plant", f"{minutes:,.1f} min a day beyond limits, added up over the limits")

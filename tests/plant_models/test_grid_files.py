@@ -288,6 +288,23 @@ def test_a_gen_that_is_not_controllable_keeps_its_output_and_voltage():
     assert plan.setpoints["unit/gen0/vm_pu"].schedule == pytest.approx(0.99)
 
 
+def test_joined_infeeds_share_the_supply():
+    net = feeder()
+    pandapower.create_ext_grid(net, pandapower.create_bus(net, 20))
+    pandapower.create_switch(net, 0, 2, "b")
+    frame = Simulation(case_of(net)).step()
+    given_mw = [frame[f"unit/ext_grid{k}/power_mw"] for k in (0, 1)]
+    assert given_mw == pytest.approx(solved(net).res_ext_grid.p_mw.tolist(), abs=1e-6)
+
+
+def test_the_load_that_is_reported_follows_the_voltage():
+    net = feeder()
+    net.load[["const_z_p_percent", "const_i_p_percent", "const_z_q_percent"]] = 60.0, 30.0, 100.0
+    frame = Simulation(case_of(net)).step()
+    assert frame["system/grid/load_mw"] == pytest.approx(solved(net).res_load.p_mw[0], abs=1e-6)
+    assert frame["system/grid/load_mw"] < 4.8
+
+
 def test_a_plan_shares_joined_infeeds_equally_whatever_they_cost():
     net = feeder()
     pandapower.create_ext_grid(net, pandapower.create_bus(net, 20))

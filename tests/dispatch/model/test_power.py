@@ -55,6 +55,16 @@ def test_a_cheap_unit_follows_the_load_at_its_ramp_limit(small_plan):
     assert plan.setpoints[STEAM].schedule == pytest.approx([200, 260, 320, 380], abs=0.01)
 
 
+@pytest.mark.parametrize(
+    ("scales", "steam_mw"), [([0.2, 0.5], [200, 300, 400, 500]), ([0.5, 0.2], [290, 260, 230, 200])]
+)
+def test_a_unit_that_falls_slowly_may_still_rise_fast(small_plan, scales, steam_mw):
+    """Yan's (40) and (41). It can fall by 30 MW an hour, so ahead of a falling load it starts low."""
+    changes = {"grid.load_scale": {"time_s": [0, 10800], "value": scales}, "renewables": None}
+    plan = small_plan("grid", changes | {"units.0.ramp_mw_min": 2, "units.0.ramp_down_mw_min": 0.5}, power_flow="dc")
+    assert plan.setpoints[STEAM].schedule == pytest.approx(steam_mw, abs=0.01)
+
+
 def test_a_slow_unit_takes_no_more_of_the_error_than_it_can_follow(small_plan):
     changes = {"units.0.ramp_mw_min": 1, "units.1.reserve_up_per_mwh": 50}
     plan = small_plan("grid", changes, power_flow="dc", curtailment_reserve=False)
