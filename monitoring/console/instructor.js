@@ -16,11 +16,11 @@ const FIELDS = {
   duration_s: ["Lasts, min", 60, { placeholder: "to the end" }],
 };
 
-function eventFields({ required, optional, targets }) {
+function eventFields({ required, optional, one_of: alternatives, targets }) {
   return [...required, ...optional, "start_s", "duration_s"]
     .sort((a, b) => (b === "target") - (a === "target"))
     .map((name) => {
-      const needed = required.includes(name);
+      const needed = required.includes(name) && !alternatives.includes(name);
       if (name === "target") {
         const options = targets.map((value) => html("option", { value }, value));
         return html(

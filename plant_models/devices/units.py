@@ -82,7 +82,6 @@ def _drive(
     for k in range(len(units)):
         unit, terminal, reading = units[k], terminals[k], readings[k]
         terminal.vm_pu = min(max(asked_pu[k], unit.lowest_pu), unit.highest_pu)
-        terminal.rating_mw = unit.p_max_mw
         terminal.droop_mw = max(unit.p_max_mw, 0.0) / unit.droop
         terminal.high_mw = min(unit.p_max_mw, unit.fuelled_mw)
         terminal.unmet_mw = 0.0

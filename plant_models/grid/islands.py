@@ -124,14 +124,14 @@ class Island:
             running = np.delete(running, _next_to_stop(resources, load_mw, -allocation.beyond_mw))
 
     def _resources(self, running: Ints) -> Resources:
-        """The balancing units are the reference. Without one it is the largest unit that can hold a voltage."""
+        """The balancing units are the reference. Without one it is the unit that can give most, and hold a voltage."""
         units = self._units[running]
         able = self._model.holds_voltage[running] | (units["slack_share"] > 0)
         if not (able.any() and units["high_mw"].max() > 0):
             raise _Dark
-        reference = units["slack_share"] > 0
+        reference = (units["slack_share"] > 0) & ~self._model.stand_in[running]
         if not reference.any():
-            reference[np.argmax(np.where(able, units["rating_mw"], -np.inf))] = True
+            reference[np.argmax(np.where(able, units["high_mw"], -np.inf))] = True
         return Resources(
             set_mw=units["set_mw"],
             low_mw=units["low_mw"],

@@ -32,6 +32,7 @@ class GridModel:
     bus_node: Ints
     unit_node: Ints
     reference: Flags  # for each unit: whether it makes up what its island lacks
+    stand_in: Flags  # for each unit: whether it is a reference only because its island has no balancing unit
     holds_voltage: Flags  # for each unit; the reactive power of the others is part of `fixed_mva`
     injection_node: Ints  # of each other device with a terminal
     load_mva: Complexes  # at each node, before `load_scale`, and at 1 pu
@@ -175,6 +176,7 @@ def build_model(case: Case, branch_on: Flags, unit_on: Flags) -> GridModel:
         bus_node=nodes(list(case.network.buses.values())),
         unit_node=np.where(unit_on, device_nodes(case.units), -1),
         reference=reference,
+        stand_in=reference & (field(case.units, "balancing") == 0),
         holds_voltage=_holds_voltage(case),
         injection_node=nodes([case.network.buses[bus] for bus in injection_buses(case)]),
         load_mva=load_mva[:-1],

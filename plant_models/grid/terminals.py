@@ -28,7 +28,6 @@ def _unit_terminals(case: Case) -> Records:
         vm_pu, set_mw      the voltage that it holds, and its output if the balance of power asks nothing of it
         low_mw, high_mw    the range that the balance may use, with the fuel that it has
         least_mw           the least that it can keep running at, which is above `low_mw` while it starts
-        rating_mw          its size, by which an island chooses its reference
         droop_mw           rating / droop; zero if it has none
 
     The grid writes:
@@ -37,7 +36,7 @@ def _unit_terminals(case: Case) -> Records:
         stopped, dark      whether the balance has stopped it for this step, and whether with its whole island
         unmet_mw           what the balance would have asked of it beyond `low_mw` or `high_mw`
     """
-    floats = "vm_pu set_mw low_mw high_mw least_mw rating_mw droop_mw q_min q_max slack_share unmet_mw"
+    floats = "vm_pu set_mw low_mw high_mw least_mw droop_mw q_min q_max slack_share unmet_mw"
     units = records(len(case.units), floats, "node stopped dark")
     units["q_min"] = field(case.units, "q_min_mvar", -_UNLIMITED_MVAR)
     units["q_max"] = field(case.units, "q_max_mvar", _UNLIMITED_MVAR)

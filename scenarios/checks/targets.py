@@ -84,7 +84,7 @@ class Targets:
         if (kind := text_at(row, "kind") or "") not in EVENT_KINDS:
             return
         required, optional, one_of = EVENT_KINDS[kind]
-        yield from (f".{key}: is missing; a {kind} needs it" for key in required if key not in row)
+        yield from (f".{key}: is missing; a {kind} needs it" for key in required if key not in (*row, *one_of))
         given = [key for key in one_of if key in row]
         if one_of and not given:
             yield f".{one_of[0]}: is missing; a {kind} needs it, or {' or '.join(one_of[1:])}"

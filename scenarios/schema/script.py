@@ -15,14 +15,14 @@ class Keys(NamedTuple):
 
     required: tuple[str, ...] = ("target",)
     optional: tuple[str, ...] = ()
-    one_of: tuple[str, ...] = ()  # of the optional keys, exactly one of these must be given
+    one_of: tuple[str, ...] = ()  # a required key, and then the optional ones that may each take its place
 
 
 EVENT_KINDS = {
     "cloud_front": Keys(("fraction",), ("target", "ramp_s")),
     "trip": Keys(),
     "supply_loss": Keys(),
-    "leak": Keys(optional=("flow_kg_s", "diameter_mm", "ramp_s"), one_of=("flow_kg_s", "diameter_mm")),
+    "leak": Keys(("target", "flow_kg_s"), ("diameter_mm", "ramp_s"), one_of=("flow_kg_s", "diameter_mm")),
     "load_surge": Keys(("target", "factor"), ("ramp_s",)),
     "stuck_sensor": Keys(optional=("value",)),
     "stuck_actuator": Keys(optional=("value",)),

@@ -85,6 +85,8 @@ def _cost_lines(summary: dict[str, Any], values: str) -> Iterator[str]:
     elif round(unserved_cost):
         yield row("", f"plus {unserved_cost:,.0f} for unserved energy, making {cost + unserved_cost:,.0f}")
         yield row("", f"at {values}; load shed on order is in the cost, at its own price")
+        if summary["unserved_gas_mwh"]:
+            yield row("", "fuel that a unit lacked is not priced here, but any power that this left unserved is")
     if unknown := summary["unknown_steps"]:
         figures = ", ".join(f"{name} ({steps or 'some'})" for name, steps in unknown.items())
         yield row("Unknown", f"steps that a failed solver left out of a figure: {figures}")

@@ -44,8 +44,7 @@ def init(
 def check(case: CaseName, plan_file: PlanFile = None, events: EventsFile = None, as_json: Json = False) -> None:
     """Check a case, and list every fault in it. Warn of shortages and cut-off parts, and note what is ignored."""
     from scenarios.checks.cautions import cautions
-    from scenarios.checks.gas_notes import gas_notes
-    from scenarios.checks.grid_notes import grid_notes
+    from scenarios.checks.notes import case_notes
     from scenarios.loading import load_case
     from scenarios.schema.script import SCRIPT_KEYS
 
@@ -58,8 +57,7 @@ def check(case: CaseName, plan_file: PlanFile = None, events: EventsFile = None,
     tables = (*loaded, *loaded.gas, *(loaded.voltage_control or ()))
     counts |= {key: len(rows) for key, rows in tables if isinstance(rows, list) and key not in SCRIPT_KEYS}
     counts |= {key: len(entries) for key, entries in loaded.script.items()}
-    notes = grid_notes(loaded.network, loaded.grid) if loaded.grid else []
-    notes += gas_notes(loaded)
+    notes = case_notes(loaded)
     warnings = cautions(loaded)
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)

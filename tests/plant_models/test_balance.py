@@ -205,6 +205,17 @@ def test_a_balancing_unit_gives_no_more_than_the_fuel_that_it_got(tmp_path, buil
     assert power_mw[-1] == pytest.approx(100)
 
 
+def test_a_stand_in_without_fuel_hands_the_island_to_the_next_unit(tmp_path, build):
+    """So the island is no worse off than if that unit had tripped. With its gas back, it takes over again."""
+    gas = build.gas(pipes=[build.pipe("entry", "plant", 1.0, 200.0)], sources=[build.at("entry", pressure_bar=50.0)])
+    fired = unit("fired", 2, 300, power_mw=50, gas_node="plant", efficiency=0.5)
+    units = [unit("main", 1, 300, balancing=True), fired, unit("diesel", 2, 80, power_mw=10)]
+    loss = {"kind": "supply_loss", "target": "source/entry", "start_s": 60, "end_s": 1800}
+    day = frames(chain(tmp_path, [0, 100], units=units, events=[loss, trip("unit/main", end_s=3600)]) | gas, 40)
+    assert [*outputs(day[29], "fired", "diesel"), day[29][SHORTFALL]] == pytest.approx([0, 80, 20], abs=0.01)
+    assert outputs(day[-1], "fired", "diesel") == pytest.approx([90, 10])
+
+
 def test_a_unit_ramps_down_at_its_own_rate(tmp_path):
     coal = unit("coal", 2, 100, ramp_mw_min=2, ramp_down_mw_min=10, power_mw=50)
     simulation = Simulation(build_case(chain(tmp_path, [0, 200], units=[unit("main", 1, 300, balancing=True), coal])))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dispatch.model.core.day import Day
-from hcng_base.arrays import Flags, Ints, field
+from hcng_base.arrays import Flags, Ints
 from plant_models.grid.network import grid_model
 from plant_models.grid.reference import GridModel
 from scenarios.schema.case import Case
@@ -42,11 +42,10 @@ class Topology(NamedTuple):
 def _planned_model(case: Case, branch_on: Flags, unit_on: Flags) -> GridModel:
     """A plan counts on no island that lacks a balancing unit. Whether the plant can hold one up depends on the day."""
     model = grid_model(case, branch_on, unit_on)
-    stand_ins = model.reference & (field(case.units, "balancing") == 0)
-    if not stand_ins.any():
+    if not model.stand_in.any():
         return model
     island = model.island[model.unit_node]
-    stranded = (model.unit_node >= 0) & np.isin(island, island[stand_ins])
+    stranded = (model.unit_node >= 0) & np.isin(island, island[model.stand_in])
     return grid_model(case, branch_on, unit_on & ~stranded)
 
 

@@ -16,6 +16,7 @@ import yaml
 
 from hcng_sim import load_case, load_plan, run
 from monitoring.metrics.server import Metrics
+from scenarios.loading import build_case
 from sim.cli import main
 from sim.control.link import Decision, Link
 
@@ -194,6 +195,15 @@ def test_every_query_of_the_dashboard_returns_data(prometheus, plan_file, eventu
                 eventually(lambda: prometheus.value("hcng_steps_total", instance) == 720)
             return Decision(fallback="deadline" if observation.step > 720 else None)
 
+    with Metrics(instance) as metrics:  # demo has no branch that is rated by its current
+        by_current = {
+            "format": 1,
+            "name": "cigre",
+            "time": {"hours": 1},
+            "grid": {"network": "create_cigre_network_mv"},
+        }
+        run(build_case(by_current), observers=[metrics])
+        eventually(lambda: prometheus.value("hcng_loading_margin_ratio", instance))
     with Metrics(instance) as metrics:
         case = load_case("demo")
         summary = run(case, load_plan(plan_file("demo"), case), speed=6e5, controller=Dying(), observers=[metrics])

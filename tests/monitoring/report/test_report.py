@@ -22,6 +22,7 @@ from monitoring.report.page import Section, write_page
 from plant_models.inputs import setpoint_layout
 from scenarios.forecast.outlook import Outlook
 from scenarios.loading import build_case, load_case
+from scenarios.schema.script import Event
 from sim.engine.simulation import Simulation
 from sim.runs.loop import Loop
 
@@ -385,16 +386,19 @@ def test_a_large_network_shows_the_nodes_nearest_their_limits(show, tmp_path):
 
 
 @pytest.mark.slow
-def test_failed_power_flows_leave_gaps_in_a_run_without_a_plan(show, tmp_path):
+def test_a_failed_power_flow_is_named_and_a_dark_grid_leaves_a_gap_in_a_run_without_a_plan(show, tmp_path):
     def overload(seen):
         return {"unit/gen0/vm_pu": 0.5, "unit/gen1/vm_pu": 0.5, "unit/ext_grid0/vm_pu": 0.5} if seen.step == 9 else None
 
-    record(tmp_path, Simulation(coupled_case()), controller=overload)
+    blackout = Event(kind="trip", target="unit/*", start_s=1200, end_s=1260)
+    record(tmp_path, Simulation(coupled_case().model_copy(update={"events": [blackout]})), controller=overload)
     shown = show(write_report(tmp_path))
     assert "Forecast error" in shown.texts("h2")
     assert "Power flow failed" in shown.texts("#violations td")
-    branch = shown.curves("branches-and-voltages", shown.texts("#branches-and-voltages h3")[0])["Actual"]
-    assert np.flatnonzero(np.isnan(branch)).tolist() == [9]
+    titles = shown.texts("#branches-and-voltages h3")
+    assert np.isfinite(shown.curves("branches-and-voltages", titles[0])["Actual"]).all()  # the flow after shedding
+    voltages = shown.curves("branches-and-voltages", titles[-1])
+    assert [21] in [np.flatnonzero(np.isnan(curve)).tolist() for curve in voltages.values()]
 
 
 def test_a_folder_without_a_run_is_refused(tmp_path):

@@ -4,6 +4,7 @@ import pytest
 
 from scenarios import loading, toml_files
 from scenarios.checks.cautions import cautions
+from scenarios.checks.notes import case_notes
 from scenarios.loading import build_case, bundled_cases, load_case
 
 RISING = {"time_s": [0, 3600, 7200], "value": [520, 1040, 520]}  # 10 to 20 kg/s at 52 MJ/kg
@@ -95,3 +96,9 @@ def test_too_long_a_horizon_is_refused(cli, pipeline, command, hours, message):
     pipeline.write_text(pipeline.read_text().replace("hours = 2", f"hours = {hours}"))
     status, _, err = cli(command, pipeline)
     assert (status, message in err) == (2, True)
+
+
+def test_notes_cover_the_units_and_the_gas_network():
+    notes = "\n".join(case_notes(load_case("demo")))
+    assert "neither enforces nor judges the reactive range of a balancing unit" in notes
+    assert "these compressors have whatever power they need: booster" in notes
