@@ -71,15 +71,15 @@ def inner(function: Function) -> Function:
 def bind(function: Any, *tables: Any) -> Callable[..., Any]:
     """Fix a kernel's leading arguments. The rest must keep the types of the first call.
 
-    Working out the types of many record arrays takes longer than a step, so it is done only once.
+    Working out the types of many record arrays takes longer than a step, so only the first call does it. That call
+    then points the `partial` at the compiled code, so that later ones pass through no Python function.
     """
-    compiled = None
 
-    def call(*rest: Any) -> Any:
-        nonlocal compiled
-        if compiled is None:
-            types = tuple(map(numba.typeof, tables + rest))
-            compiled = partial(function.compile(types) if hasattr(function, "compile") else function, *tables)
-        return compiled(*rest)
+    def first_call(*arguments: Any) -> Any:
+        types = tuple(map(numba.typeof, arguments))
+        compiled = function.compile(types) if hasattr(function, "compile") else function
+        bound.__setstate__((compiled, tables, None, None))
+        return compiled(*arguments)
 
-    return call
+    bound: Any = partial(first_call, *tables)
+    return bound
