@@ -1,5 +1,8 @@
 """A day-ahead plan, and its file."""
 
+import hashlib
+import json
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal
@@ -17,6 +20,7 @@ from scenarios.checks.explaining import explain
 from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
 
+log = logging.getLogger(__name__)
 PLAN_FORMAT = 1
 COSTS = ("units", "gas", "curtailment", "reserves")  # every plan has these, and its model may add others
 
@@ -68,7 +72,7 @@ class Margin(_Part):
 
 
 class Certificate(_Part):
-    """What running the plan on the plant showed."""
+    """What running the plan on the plant showed, and what it was shown for. Older plans lack the last three."""
 
     rounds: int
     paths: int
@@ -76,6 +80,9 @@ class Certificate(_Part):
     uncertified_cost: float
     margins: list[Margin]
     still_broken: list[str]
+    content_digest: str | None = None
+    step_s: int | None = None
+    tolerances: dict[str, float] | None = None  # those that the case gave
 
 
 class WorstCase(_Part):
@@ -140,8 +147,39 @@ class Plan(_Part):
 
     @property
     def certified(self) -> bool:
-        """Whether it was tried on the plant, and left no limit broken there."""
-        return self.certificate is not None and not self.certificate.still_broken
+        """Whether it was tried on the plant as it now is, and left no limit broken there."""
+        return self.certificate is not None and not self.certificate.still_broken and not self.edited
+
+    @property
+    def content_digest(self) -> str:
+        """Identifies all that a trial on the plant takes from the plan."""
+        tried = {"case_fingerprint", "outlook", "band", "start", "setpoints"}
+        content = self.model_dump(include=tried, exclude_defaults=True)  # so that a new optional key alters no digest
+        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+    @property
+    def edited(self) -> bool:
+        """Whether it has changed since it got its certificate."""
+        tried = self.certificate.content_digest if self.certificate else None
+        return tried is not None and tried != self.content_digest
+
+    def certificate_fault(self, case: Case) -> str | None:
+        """Why its certificate says nothing about a run of this case, if it has one and that is so."""
+        certificate = self.certificate
+        if certificate is None:
+            return None
+        if self.edited:
+            return "it was edited after it was tried on the plant"
+        if certificate.step_s not in (None, case.time.step_s):
+            return f"its certificate is for steps of {certificate.step_s} s, and time.step_s is {case.time.step_s}"
+        if certificate.tolerances not in (None, case.tolerances.model_dump(exclude_unset=True)):
+            return "its certificate is for other [tolerances]"
+        return None
+
+    def warn_of_certificate(self, case: Case) -> None:
+        """Log the `certificate_fault`, if there is one."""
+        if fault := self.certificate_fault(case):
+            log.warning("Warning: the plan is not certified for this run: %s; `certify` tries it again", fault)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -213,4 +251,5 @@ def load_plan(path: str | Path, case: Case | None = None) -> Plan:
         raise InputError(f"{path}: is not a whole plan ({next(explain(error, raw, Plan))}); plan again") from None
     if case:
         plan.require_case(case, path)
+        plan.warn_of_certificate(case)
     return plan

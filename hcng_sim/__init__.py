@@ -12,7 +12,7 @@ from scenarios.forecast.history import RealDay
 from scenarios.loading import load_case
 from scenarios.schema.case import Case
 from scenarios.series import read_series
-from sim.certification.planning import make_plan
+from sim.certification.planning import certify, make_plan
 from sim.engine.simulation import Observation, Simulation
 from sim.links.modbus import ModbusLink
 from sim.links.zeromq import ControllerLink
@@ -46,6 +46,7 @@ __all__ = [
     "Simulation",
     "Subscriber",
     "Violation",
+    "certify",
     "load_case",
     "load_plan",
     "make_plan",

@@ -26,6 +26,7 @@ _SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
+    "option_file_name": "",  # or an ipopt.opt in the working folder would change the plan
     "max_iter": 400,
     "tol": 1e-5,
     "constr_viol_tol": 1e-6,

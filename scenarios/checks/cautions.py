@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from hcng_base.arrays import Floats
 from hcng_base.wording import clock, listed
+from scenarios.checks.base_flow import base_flow_cautions
 from scenarios.checks.gas_friction import friction_cautions
 from scenarios.checks.references import parts
 from scenarios.grids.switching import set_switching_state
@@ -33,7 +34,7 @@ _SHORT = 1.001  # demand counts as beyond supply from this ratio, so that a roun
 def cautions(case: Case) -> list[str]:
     """Each names the place, the figures and the remedy."""
     found = [*_gas_parts(case), *_cut_off_loads(case.gas), *_held_pressures(case)] if case.gas.nodes else []
-    found += friction_cautions(case)
+    found += [*friction_cautions(case), *base_flow_cautions(case)]
     return [*found, *(_grid_islands(case) if case.grid else []), *_mixing_zones(case), *_heat_shortages(case)]
 
 

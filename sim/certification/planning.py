@@ -1,6 +1,7 @@
-"""Making a day's plan."""
+"""Making a day's plan, and certifying one that is given."""
 
 import logging
+import time
 from typing import Any
 
 from dispatch.bands import History, fit_band, sized
@@ -15,7 +16,7 @@ from hcng_base.errors import InputError
 from scenarios.forecast.history import RealDay
 from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
-from sim.certification.tightening import certify
+from sim.certification.tightening import certificate_of, tighten_until_clean, try_plan
 from sim.engine.simulation import require_loaded
 
 log = logging.getLogger(__name__)
@@ -43,8 +44,21 @@ def make_plan(case: Case, *, real_day: RealDay | None = None, preset: str = "def
         return with_lower_bound(plan, day) if chosen.lower_bound else plan
     planner, plan = first_plan(case, outlook, band, chosen)
     if chosen.certify:
-        plan = certify(case, planner, plan)
+        plan = tighten_until_clean(case, planner, plan)
     return planner.bounded(plan) if chosen.lower_bound else plan
+
+
+def certify(case: Case, plan: Plan) -> Plan:
+    """Try a plan on the plant as it is, and return it with a new certificate. Its stated cost is not worked out anew.
+
+    This is for a plan that was edited, or that is to run with another step or other tolerances.
+    """
+    require_loaded(case, "None" if plan is None else plan)
+    plan.require_case(case)
+    began_s = time.perf_counter()
+    log.info("Trying the plan on the plant")
+    trial = try_plan(case, plan)
+    return plan.model_copy(update={"certificate": certificate_of(case, plan, trial, time.perf_counter() - began_s)})
 
 
 def _require_few_enough_periods(case: Case) -> None:

@@ -59,7 +59,7 @@ class Trial:
         ]
 
 
-def certify(case: Case, planner: Planner, plan: Plan) -> Plan:
+def tighten_until_clean(case: Case, planner: Planner, plan: Plan) -> Plan:
     """The first plan that runs clean on every trial path, or else the last one tried, with what it still breaks."""
     began_s = time.perf_counter()
     uncertified_cost = plan.cost
@@ -78,15 +78,28 @@ def certify(case: Case, planner: Planner, plan: Plan) -> Plan:
         plan = tighter
         rounds += 1
         trial = try_plan(case, plan)
-    certificate = Certificate(
-        rounds=rounds,
-        paths=trial.paths,
-        time_s=time.perf_counter() - began_s,
-        uncertified_cost=uncertified_cost,
-        margins=[Margin(channel=channel, side=side, margin=margin) for (channel, side), margin in margins.items()],
-        still_broken=[*_shed(plan), *trial.broken] if trial.broken else [],
-    )
+    tightening = {
+        "rounds": rounds,
+        "uncertified_cost": uncertified_cost,
+        "margins": [Margin(channel=channel, side=side, margin=margin) for (channel, side), margin in margins.items()],
+    }
+    certificate = certificate_of(case, plan, trial, time.perf_counter() - began_s).model_copy(update=tightening)
     return plan.model_copy(update={"certificate": certificate})
+
+
+def certificate_of(case: Case, plan: Plan, trial: Trial, time_s: float) -> Certificate:
+    """What a trial showed, tied to the plan's content and to how the case was stepped and judged."""
+    return Certificate(
+        rounds=0,
+        paths=trial.paths,
+        time_s=time_s,
+        uncertified_cost=plan.cost,
+        margins=[],
+        still_broken=[*_shed(plan), *trial.broken] if trial.broken else [],
+        content_digest=plan.content_digest,
+        step_s=case.time.step_s,
+        tolerances=case.tolerances.model_dump(exclude_unset=True),
+    )
 
 
 def _shed(plan: Plan) -> list[str]:

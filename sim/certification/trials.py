@@ -17,7 +17,9 @@ _SWITCH_PERIODS = (0.4, 1.5, 4.0)  # how long an alternating path stays on one s
 def trial_places(case: Case, plan: Plan, time_s: Floats) -> list[Floats]:
     """Each path's place in the band at each time, from -1 at the bottom to 1 at the top. The nominal path is first."""
     knots_s, band = plan.outlook.knots_s, plan.band
-    if not any(point.response_high.any() or point.response_low.any() for point in plan.setpoints.values()):
+    responds = any(point.response_high.any() or point.response_low.any() for point in plan.setpoints.values())
+    claims_band = plan.settings.participants != "nobody" and (band.low_mw.any() or band.high_mw.any())
+    if not (responds or claims_band):
         return [0 * time_s]
     aims = [np.ones_like(time_s)]
     aims += [np.where(time_s // (periods * knots_s[1]) % 2, 1.0, -1.0) for periods in _SWITCH_PERIODS]

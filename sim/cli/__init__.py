@@ -4,6 +4,7 @@ import io
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import metadata
 from typing import Annotated
 
@@ -11,6 +12,7 @@ import typer
 
 from hcng_base.errors import InputError, NoPlanError
 from sim.cli.backtest import backtest
+from sim.cli.certify import certify
 from sim.cli.compare import compare
 from sim.cli.dashboards import dashboards
 from sim.cli.ensemble import ensemble
@@ -21,6 +23,7 @@ from sim.cli.importing import import_networks, schema
 from sim.cli.keys import keys
 from sim.cli.logs import logging_to_stderr
 from sim.cli.modbus import registers
+from sim.cli.output import foreign_output_to_stderr
 from sim.cli.plan import plan
 from sim.cli.records import replay, report, resume
 from sim.cli.run import run
@@ -36,6 +39,7 @@ for command in (
     import_networks,
     check,
     plan,
+    certify,
     run,
     replay,
     resume,
@@ -79,10 +83,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
-    flags = FlagTranslator(sys.argv[1:] if arguments is None else arguments)
+    given = sys.argv[1:] if arguments is None else arguments
+    flags = FlagTranslator(given)
     on_sigterm = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with logging_to_stderr(flags):
+        with logging_to_stderr(flags), foreign_output_to_stderr() if "--json" in given else nullcontext():
             app(arguments, prog_name="hcng-sim", obj=flags)
     except (InputError, NoPlanError) as error:
         print(f"Error: {flags.translate(str(error))}", file=sys.stderr)

@@ -18,7 +18,6 @@ def row(label: str, text: str) -> str:
 
 def plan_lines(plan: Plan) -> Iterator[str]:
     band = plan.band
-    certificate = plan.certificate
     yield f"Plan for {plan.case}, solved in {plan.solve_time_s:.1f} s"
     yield row(
         "Cost", f"{plan.cost:,.0f} (" + ", ".join(f"{name} {cost:,.0f}" for name, cost in plan.costs.items()) + ")"
@@ -33,8 +32,15 @@ def plan_lines(plan: Plan) -> Iterator[str]:
         yield row("Error band", f"{plan.settings.ambiguity} at a risk of {plan.settings.risk:g}: {width}{reach}")
     if plan.commitment:
         yield from _commitment_lines(plan, plan.commitment)
+    yield from certificate_lines(plan)
+
+
+def certificate_lines(plan: Plan) -> Iterator[str]:
+    certificate = plan.certificate
     if not certificate:
         yield row("Certified", "no: not tried on the plant, where it may break limits far more often than its risk")
+    elif plan.edited:
+        yield row("Certified", "no: edited after it was tried on the plant; `certify` tries it again")
     elif plan.certified:
         added = (plan.cost - certificate.uncertified_cost) / max(abs(certificate.uncertified_cost), 1e-9)
         tightening = f", rounds of tightening {certificate.rounds}, cost {added:+.3%}" if certificate.rounds else ""

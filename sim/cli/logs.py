@@ -23,7 +23,7 @@ class _Terminal(logging.Handler):
         text = self.format(self._with_flags(record))
         if text in self._warned or (record.name.partition(".")[0] not in _LAYERS and record.levelno < logging.ERROR):
             return
-        if record.levelno == logging.WARNING and record.name.startswith("scenarios"):
+        if record.levelno == logging.WARNING and record.name.startswith(("scenarios", "dispatch.plan")):
             self._warned.add(text)
         try:
             print(text, file=sys.stderr, flush=True)  # looked up each time: a progress bar puts its own in its place

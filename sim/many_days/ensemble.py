@@ -67,6 +67,7 @@ def run_ensemble(
     folder = None if out is None else Path(out)
     seed = int(seed)
     pilot = Simulation(case, plan, deviation="high")
+    plan.warn_of_certificate(case)
     followed = plan.model_dump(include={"outlook", "band", "start", "setpoints", "costs"}, exclude_defaults=True)
     inputs = case_inputs("ensemble", case) | {"seed": seed, "plan": digest(followed)}
     with open_journal(folder, inputs, overwrite) as journal:
@@ -112,7 +113,7 @@ def _summary(job: _RandomDay, records: list[Record], asked: int) -> dict[str, An
         "days_asked": asked,
         "seed": job.seed,
         "risk": plan.settings.risk,
-        "certified": plan.certified,
+        "certified": plan.certified and not plan.certificate_fault(job.case),
         "planned_cost": plan.cost,
         **shared_summary(Days(records, job.case.time.step_s, plan.outlook.knots_s)),
     }

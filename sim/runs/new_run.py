@@ -54,6 +54,8 @@ def run(
     With `out`, the frames, violations, summary and report are stored in that folder, even if the run is interrupted.
     """
     simulation = Simulation(case, plan, deviation=deviation, seed=seed, days=days)
+    if plan:
+        plan.warn_of_certificate(case)
     pacer = None if speed is None else Pacer(speed, case.time.step_s, overrun)
     settings = {"deviation": _describe(deviation), "seed": seed, "days": int(days), "speed": speed, "overrun": overrun}
     with new_records(out, overwrite, simulation, settings) as records:

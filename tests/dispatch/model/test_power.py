@@ -84,3 +84,10 @@ def test_responses_add_up_to_the_error_at_any_minute(small_case, small_plan):
                 n: setpoints[names.index(n)] - np.interp(time_s, knots_s, plan.setpoints[n].schedule) for n in signs
             }
             assert sum(signs[name] * moved[name] for name in signs) == pytest.approx(error_mw, abs=1e-3)
+
+
+def test_an_ipopt_options_file_in_the_working_folder_is_not_read(small_plan, tmp_path, monkeypatch, capfd):
+    (tmp_path / "ipopt.opt").write_text("max_iter 1\nprint_level 5\n")
+    monkeypatch.chdir(tmp_path)
+    assert small_plan("grid", {"grid.load_scale": 0.37, "renewables": None}, power_flow="dc").cost > 0
+    assert not capfd.readouterr().out
