@@ -31,6 +31,7 @@ class Conflict(NoPlanError):
     """There is no plan, and the message names the limits that conflict."""
 
     knots: Flags  # at which a limit breaks
+    channels: set[str]  # of the limits that break
 
 
 class _Finding(NamedTuple):
@@ -93,6 +94,7 @@ def _conflict(solver: IpoptSolver, knots_s: Floats) -> Conflict:
         knots[limit.knots[(table > _BROKEN).any(axis=0)]] = True
     conflict = Conflict("\n".join([*lines, advice]))
     conflict.knots = knots
+    conflict.channels = {channel for channel, _ in broken}
     return conflict
 
 

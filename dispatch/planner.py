@@ -33,8 +33,7 @@ def first_plan(case: Case, outlook: Outlook, band: Band, settings: Settings) -> 
     """
     day = Day(case, outlook, band, settings)
     if not len(day.committable):
-        planner = Planner(day)
-        return planner, planner.solve()
+        return _solve_smooth(day)
     committer = Committer(day)
     first = None
     for _ in range(_MOST_COMMITMENTS):
@@ -45,14 +44,27 @@ def first_plan(case: Case, outlook: Outlook, band: Band, settings: Settings) -> 
                 raise
             break
         try:
-            planner = Planner(replace(day, on=on), search)
-            return planner, planner.solve()
+            return _solve_smooth(replace(day, on=on), search)
         except Conflict as conflict:
             first = first or conflict
             if not committer.run_more_than(on, conflict.knots):
                 break
             log.info("Those units cannot keep every limit, so more will run")
     raise NoPlanError(f"{first}\nThat is with the cheapest units running; committing more did not help.")
+
+
+def _solve_smooth(day: Day, search: Search | None = None) -> tuple["Planner", Plan]:
+    """With every unit holding its voltage; or, if reactive limits forbid that, with units that may sit at them."""
+    try:
+        planner = Planner(day, search)
+        return planner, planner.solve()
+    except Conflict as conflict:
+        reactive = {f"unit/{unit.name}/reactive_mvar" for unit in day.case.units if not unit.balancing}
+        if not conflict.channels & reactive:
+            raise
+    log.info("Not every unit can hold its voltage, so units may sit at a reactive limit")
+    planner = Planner(replace(day, saturating=True), search)
+    return planner, planner.solve()
 
 
 class Planner:

@@ -34,7 +34,7 @@ _SHORT = 1.001  # demand counts as beyond supply from this ratio, so that a roun
 def cautions(case: Case) -> list[str]:
     """Each names the place, the figures and the remedy."""
     found = [*_gas_parts(case), *_cut_off_loads(case.gas), *_held_pressures(case)] if case.gas.nodes else []
-    found += [*friction_cautions(case), *base_flow_cautions(case)]
+    found += [*idle_initial_pressures(case.gas), *friction_cautions(case), *base_flow_cautions(case)]
     return [*found, *(_grid_islands(case) if case.grid else []), *_mixing_zones(case), *_heat_shortages(case)]
 
 
@@ -48,16 +48,33 @@ def _times_s(case: Case, profiles: Iterable[Profile | None]) -> Floats:
     return np.unique(np.clip([0, case.time.horizon_s, *knots], 0, case.time.horizon_s))
 
 
-def _gas_parts(case: Case) -> Iterator[str]:
-    gas = case.gas
+def _connected_nodes(gas: Gas) -> list[list[str]]:
+    """The names of the nodes in each connected part."""
     index = {node.name: i for i, node in enumerate(gas.nodes)}
     labels = parts(len(index), [(index[link.start], index[link.end]) for link in [*gas.pipes, *gas.links]])
     groups: dict[int, list[str]] = {}
     for name, label in zip(index, labels, strict=True):
         groups.setdefault(label, []).append(name)
-    for part in sorted(groups.values(), key=len, reverse=True)[1:]:
+    return list(groups.values())
+
+
+def idle_initial_pressures(gas: Gas) -> Iterator[str]:
+    """A plan's day follows one like it, so where a source holds a pressure, the plan works out the start itself."""
+    initial = {node.name for node in gas.nodes if node.initial_bar}
+    held = {source.node for source in gas.sources if source.holds_pressure}
+    for part in _connected_nodes(gas) if initial and held else ():
+        if not held.isdisjoint(part) and (given := [name for name in part if name in initial]):
+            yield (
+                f"gas.nodes: no plan can start from the initial_bar of {_named(given)}, since a source holds the "
+                "pressure there; remove initial_bar, or run without a plan"
+            )
+
+
+def _gas_parts(case: Case) -> Iterator[str]:
+    groups = _connected_nodes(case.gas)
+    for part in sorted(groups, key=len, reverse=True)[1:]:
         yield f"gas.nodes: nothing joins {_named(part)} to the rest; add a pipe, unless they are meant to run apart"
-    for part in groups.values():
+    for part in groups:
         yield from _gas_shortage(case, set(part), f" around {_named(part)}" * (len(groups) > 1))
 
 

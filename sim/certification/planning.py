@@ -13,6 +13,7 @@ from dispatch.planner import first_plan
 from dispatch.settings import Settings
 from dispatch.solvers.choice import require_available
 from hcng_base.errors import InputError
+from scenarios.checks.cautions import idle_initial_pressures
 from scenarios.forecast.history import RealDay
 from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
@@ -31,6 +32,8 @@ def make_plan(case: Case, *, real_day: RealDay | None = None, preset: str = "def
     require_loaded(case)
     if real_day is None:
         _require_few_enough_periods(case)
+    if idle := next(idle_initial_pressures(case.gas), None):
+        raise InputError(f"case {case.name!r}: {idle}")
     chosen = Settings.of(preset, **settings).for_case(case)
     require_available(chosen.solver)
     outlook = real_day.outlook(case) if real_day else Outlook.of_case(case)

@@ -2,7 +2,8 @@
 
 import pytest
 
-from hcng_sim import Simulation, make_plan
+from hcng_sim import InputError, Simulation, make_plan
+from scenarios.loading import build_case
 
 
 def pipe(start, end, **more):
@@ -182,3 +183,24 @@ def test_a_device_that_is_cut_off_is_planned_idle(small_case, base, changes, set
 def test_a_site_that_is_cut_off_is_planned_curtailed(small_plan):
     plan = small_plan("grid", trips("0-4", "3-4") | {"renewables.0.bus": 4})
     assert plan.setpoints["renewable/solar/curtail_mw"].schedule == pytest.approx([0, 0, 100, 100], abs=0.01)
+
+
+def test_a_starting_pressure_beside_a_held_one_is_followed_without_a_plan_and_refused_by_one(small_case):
+    case = small_case("gas", {"gas.nodes.1.initial_bar": 55})
+    assert Simulation(case).frame["node/works/pressure_bar"] == pytest.approx(55, abs=0.01)
+    with pytest.raises(InputError, match="initial_bar of 'works', since a source holds the pressure"):
+        make_plan(case)
+
+
+def test_a_unit_too_small_to_hold_its_voltage_is_planned_at_its_reactive_limit():
+    """CIGRE's medium-voltage grid sits near 0.93 pu at bus 8, and has no voltage limits that would free a set-point."""
+    unit = {"name": "engine", "bus": "Bus 8", "p_max_mw": 0.4, "q_min_mvar": -0.16, "q_max_mvar": 0.2}
+    grid = {"network": "create_cigre_network_mv"}
+    case = build_case({"format": 1, "name": "small", "time": {"hours": 2}, "grid": grid, "units": [unit]})
+    plan = make_plan(case)
+    frame = Simulation(case, plan).frame
+    assert plan.certified
+    assert frame["unit/engine/reactive_mvar"] == pytest.approx(0.2)
+    assert plan.setpoints["unit/ext_grid0/power_mw"].schedule[0] == pytest.approx(
+        frame["unit/ext_grid0/power_mw"], abs=1e-4
+    )

@@ -58,6 +58,7 @@ class Day:
     on: Flags | None = None  # whether each unit runs at each knot; left out, the model decides for those that it can
     dc_losses: bool = False  # for a DC model that stands in for an AC one
     deficits: bool = False  # let power be lacking at the buses, to find out how much is
+    saturating: bool = False  # a unit may sit at a reactive limit and leave its voltage, as on the plant
 
     @property
     def coarse(self) -> "Day":

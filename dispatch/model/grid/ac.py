@@ -15,6 +15,7 @@ from hcng_base.arrays import Flags, Floats, Ints
 
 _REACTIVE_ROOM = 0.02  # of a unit's range, so that it still holds its voltage between knots
 _TAP_ROOM_PU = 1e-5  # a tap may put its bus exactly on a limit, which would leave Ipopt no interior
+_SATURATION_PU = 5e-4  # a unit this far from its set-point has used 71 % of its reactive range
 _WASTE_WEIGHT = 1.5  # of the curtailment price
 
 
@@ -24,6 +25,7 @@ class _NodeRoles(NamedTuple):
     held: list[int]
     holders: list[int]  # for each held node, the unit whose set-point it takes
     loose: list[int]
+    saturating: dict[int, int]  # of the loose nodes, those whose units hold it until they reach a limit; and which unit
     holding: Flags  # for each unit
     low_mvar: Floats  # of each node's units together; NaN for no limit
     high_mvar: Floats
@@ -59,7 +61,10 @@ def add_ac_flow(
     units_mvar = q_pu * model.base_mva + grid.demand_mva.imag - fed_mvar
     if volt_var.shunt_mvar:
         units_mvar -= grid.at_nodes(volt_var.shunt_mvar) * vm_pu**2
-    program.require_zero((units_mvar - roles.fixed_mvar)[roles.loose], scale=grid.scale_mw)
+    unheld_mvar = units_mvar - roles.fixed_mvar
+    if roles.saturating:
+        unheld_mvar -= _saturating_mvar(grid, roles, setpoint_pu, vm_pu)
+    program.require_zero(unheld_mvar[roles.loose], scale=grid.scale_mw)
     low, high = roles.low_mvar[roles.held], roles.high_mvar[roles.held]
     room = _REACTIVE_ROOM * np.nan_to_num(high - low)
     names = channels("unit", [grid.day.case.units[row] for row in roles.holders], "reactive_mvar")
@@ -67,6 +72,20 @@ def add_ac_flow(
 
     for rated in rated_branches(grid):
         _limit_branches(grid, rated, vm_pu)
+
+
+def _saturating_mvar(grid: Snapshots, roles: _NodeRoles, setpoint_pu: Expression, vm_pu: Expression) -> Expression:
+    """At each node, a smooth form of the plant's rule: hold the voltage, or else sit at a reactive limit.
+
+        Q = (Q_max + Q_min) / 2 + (Q_max - Q_min) / 2 · x / √(1 + x²),   x = (V_set - V) / ΔV
+
+    Q is in Mvar and the voltages are in pu. ΔV is a small width that rounds the corners.
+    """
+    nodes = list(roles.saturating)
+    low, high = roles.low_mvar[nodes], roles.high_mvar[nodes]
+    x = (setpoint_pu[list(roles.saturating.values())][:, grid.path.knots] - vm_pu[nodes]) / _SATURATION_PU
+    mvar = x * (x**2 + 1) ** -0.5 * ((high - low) / 2) + (high + low) / 2
+    return mvar.at(np.array(nodes), grid.model.size)
 
 
 def _load_beyond_nominal(grid: Snapshots, vm_pu: Expression) -> tuple[Expression, Expression]:
@@ -97,10 +116,13 @@ def _node_roles(grid: Snapshots) -> _NodeRoles:
     fixed = (low_mvar == high_mvar) & ~np.isin(nodes, model.slack_nodes)[:, None]
     holding = model.holds_voltage & (model.unit_node >= 0) & ~fixed[model.unit_node, 0]
     holder_of = {int(model.unit_node[row]): int(row) for row in np.flatnonzero(holding)}
+    may_saturate = grid.day.saturating & np.isfinite(high_mvar - low_mvar)[:, 0] & ~np.isin(nodes, model.slack_nodes)
+    saturating = {node: holder_of.pop(node) for node in list(holder_of) if may_saturate[node]}
     return _NodeRoles(
         held=list(holder_of),
         holders=list(holder_of.values()),
         loose=[node for node in range(model.size) if node not in holder_of],
+        saturating=saturating,
         holding=holding,
         low_mvar=low_mvar,
         high_mvar=high_mvar,
