@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dispatch.load_following import load_following
 from dispatch.model.core.algebra import Expression, stack
 from dispatch.model.core.day import Day
 from dispatch.model.core.program import channels
@@ -20,6 +21,7 @@ def assemble(day: Day, model: DayAhead, x: Floats) -> Plan:
     costs = dict.fromkeys(COSTS, 0.0) | {name: a.item() for name, a in zip(program.costs, amounts, strict=True)}
     start, expected = _states(day, model, x)
     expected |= _expected_of_devices(model, x)
+    setpoints = _setpoints(day, model, x)
     return Plan(
         case=day.case.name,
         case_fingerprint=day.case.fingerprint,
@@ -31,7 +33,8 @@ def assemble(day: Day, model: DayAhead, x: Floats) -> Plan:
         outlook=day.outlook,
         band=day.band,
         start=start,
-        setpoints=_setpoints(day, model, x),
+        setpoints=setpoints,
+        load_following=load_following(day, setpoints),
         expected=expected,
     )
 

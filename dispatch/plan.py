@@ -55,6 +55,14 @@ class AffineRule(_Part):
     response_low: Stored
 
 
+class LoadFollowing(_Part):
+    """How far the load lies off the straight line between knots, and each set-point's share of that in each period."""
+
+    time_s: Stored
+    load_mw: Stored
+    shares: dict[str, Stored]
+
+
 class Start(_Part):
     """The gas network at time 0. Compositions are mole fractions, a row per node or per equal part of a pipe."""
 
@@ -143,6 +151,7 @@ class Plan(_Part):
     band: Band
     start: Start
     setpoints: dict[str, AffineRule]
+    load_following: LoadFollowing | None = None
     expected: dict[str, Stored]  # what the planner's own model expects of some channels, at each knot
 
     @property
@@ -153,7 +162,7 @@ class Plan(_Part):
     @property
     def content_digest(self) -> str:
         """Identifies all that a trial on the plant takes from the plan."""
-        tried = {"case_fingerprint", "outlook", "band", "start", "setpoints"}
+        tried = {"case_fingerprint", "outlook", "band", "start", "setpoints", "load_following"}
         content = self.model_dump(include=tried, exclude_defaults=True)  # so that a new optional key alters no digest
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
@@ -224,6 +233,16 @@ class Plan(_Part):
             yield f"its costs are not those of {', '.join(COSTS)}"
         if set(self.setpoints) != set(setpoint_layout(case).channels.names):
             yield "its set-points are not those of the case"
+        if (following := self.load_following) and (
+            following.time_s.ndim != 1
+            or following.time_s.shape != following.load_mw.shape
+            or not len(following.time_s)
+            or (np.diff(following.time_s) <= 0).any()
+            or any(
+                name not in self.setpoints or row.shape != knots_s[1:].shape for name, row in following.shares.items()
+            )
+        ):
+            yield "its load_following does not fit its periods and set-points"
         if len(self.outlook.rating_mw) != len(case.renewables):
             yield "its renewable sites are not those of the case"
         if any(name.count("/") < 2 for name in self.expected):

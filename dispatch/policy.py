@@ -1,5 +1,7 @@
 """Turning a plan, or a case's own values, into set-points at any moment."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dispatch.plan import Plan
@@ -12,12 +14,15 @@ from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
 from scenarios.schema.profile import sample
 
+Decide = Callable[[float, float], None]  # writes the set-points for a time of day and a total error
+
 
 class AffinePolicy:
     """set-point = schedule + response_high s / high, for a total error s above zero, and likewise below.
 
     Schedule, responses and band are each linear between knots, so the responses add up to s at every moment. Where the
     band is zero nothing responds, and the balancing unit takes the error.
+    A plan's `load_following` adds to the schedule.
     """
 
     def __init__(self, plan: Plan, layout: InputLayout, setpoints: Floats) -> None:
@@ -38,8 +43,27 @@ class AffinePolicy:
         rules = np.array([[p.schedule, p.response_low, p.response_high] for p in points]).reshape(-1, 3, len(knots_s))
         schedule = np.zeros(len(points))
         tables = np.ascontiguousarray(rules.T), np.ascontiguousarray(np.array(list(shown.values())).T)
-        self.decide = bind(_decide, knots_s, *tables, self.readings, schedule, setpoints)
+        self.decide: Decide = bind(_decide, knots_s, *tables, self.readings, schedule, setpoints)
+        if plan.load_following:
+            self.decide = _following_load(self.decide, plan, layout, schedule, setpoints)
         self.note_commands = bind(_note, np.array(held, np.int64), schedule, setpoints, self.readings[len(shown) :])
+
+
+def _following_load(decide: Decide, plan: Plan, layout: InputLayout, schedule: Floats, setpoints: Floats) -> Decide:
+    """`decide`, and then each unit's share of the load's movement between knots, which is no use of its reserve."""
+    following, knots_s = plan.load_following, plan.outlook.knots_s
+    assert following
+    nothing = np.zeros(len(knots_s) - 1)
+    shares = np.array([following.shares.get(name, nothing) for name in layout.channels.names]).T.copy()
+
+    def decide_and_follow(time_s: float, error_mw: float) -> None:
+        decide(time_s, error_mw)
+        period = min(int(time_s / knots_s[1]), len(shares) - 1)
+        moved_mw = shares[period] * np.interp(time_s, following.time_s, following.load_mw)
+        schedule[:] += moved_mw
+        setpoints[:] += moved_mw
+
+    return decide_and_follow
 
 
 def _planned_channels(plan: Plan) -> dict[Channel, Floats]:

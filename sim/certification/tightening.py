@@ -43,6 +43,12 @@ class Trial:
         worst = self.excess.max(axis=1)
         return {limit.kind for limit, excess in zip(self.limits, worst, strict=True) if not excess <= limit.tolerance}
 
+    def repeats(self, before: "Trial") -> bool:
+        """Whether the same limits break, and each by as much as before, to a thousandth."""
+        now, then = (np.nan_to_num(trial.excess.max(axis=1), nan=np.inf) for trial in (self, before))
+        tolerances = np.array([limit.tolerance for limit in self.limits])
+        return bool(np.allclose(now * (now > tolerances), then * (then > tolerances), rtol=1e-3, atol=0))
+
     @cached_property
     def broken(self) -> list[str]:
         found = [
@@ -77,7 +83,10 @@ def tighten_until_clean(case: Case, planner: Planner, plan: Plan) -> Plan:
         margins = {key: np.clip(kept[key], 0, margin) for key, margin in (margins | wider).items()}
         plan = tighter
         rounds += 1
-        trial = try_plan(case, plan)
+        before, trial = trial, try_plan(case, plan)
+        if trial.repeats(before):
+            log.info("Tightening stops, since the last round changed nothing: the planner cannot keep those margins")
+            break
     tightening = {
         "rounds": rounds,
         "uncertified_cost": uncertified_cost,

@@ -68,7 +68,8 @@ def run_ensemble(
     seed = int(seed)
     pilot = Simulation(case, plan, deviation="high")
     plan.warn_of_certificate(case)
-    followed = plan.model_dump(include={"outlook", "band", "start", "setpoints", "costs"}, exclude_defaults=True)
+    parts = {"outlook", "band", "start", "setpoints", "load_following", "costs"}
+    followed = plan.model_dump(include=parts, exclude_defaults=True)
     inputs = case_inputs("ensemble", case) | {"seed": seed, "plan": digest(followed)}
     with open_journal(folder, inputs, overwrite) as journal:
         if folder:

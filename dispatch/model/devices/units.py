@@ -21,7 +21,7 @@ def add_units(program: Program, day: Day, live: Flags, status: OnOffStatus) -> C
     participants = day.settings.participants
     burns_no_gas = np.isnan(column(units, "efficiency"))
     may_respond = (participants == "everyone") | ((participants == "other-units") & burns_no_gas)
-    fixed = _fixed_outputs(day)
+    fixed = fixed_outputs(day)
     takes_part = may_respond & day.units_on & ~fixed[:, None]
     power = add_flexible(program, day, "unit", units, live=live, takes_part=takes_part, sign=MAKES, status=status)
     _keep_given_output(program, day, power, live, np.flatnonzero(fixed))
@@ -33,7 +33,7 @@ def add_units(program: Program, day: Day, live: Flags, status: OnOffStatus) -> C
     return power
 
 
-def _fixed_outputs(day: Day) -> Flags:
+def fixed_outputs(day: Day) -> Flags:
     """The kept generators that the grid file marks as not controllable. One that balances cannot keep its output."""
     case = day.case
     names = case.network.fixed_output if case.grid and case.grid.generators == "keep" else ()

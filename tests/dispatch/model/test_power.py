@@ -6,6 +6,7 @@ import pandapower.networks
 import pytest
 
 from dispatch.policy import AffinePolicy
+from hcng_sim import Simulation, make_plan
 from plant_models.inputs import setpoint_layout
 
 BAND_MW = 31.269  # 3.1269 σ, with σ = 10 MW
@@ -91,3 +92,19 @@ def test_an_ipopt_options_file_in_the_working_folder_is_not_read(small_plan, tmp
     monkeypatch.chdir(tmp_path)
     assert small_plan("grid", {"grid.load_scale": 0.37, "renewables": None}, power_flow="dc").cost > 0
     assert not capfd.readouterr().out
+
+
+def test_the_unit_that_can_takes_the_loads_movement_between_knots(small_case):
+    """The load swings by 20 MW every five minutes, or 4 MW a minute. The balancing unit manages 1."""
+    time_s = list(range(0, 10801, 300))
+    scale = {"time_s": time_s, "value": [0.5 + 0.02 * (k % 2) for k in range(len(time_s))]}
+    changes = {"grid.load_scale": scale, "renewables": None, "units.0.ramp_mw_min": 1, "units.1.ramp_mw_min": 100}
+    case = small_case("grid", changes)
+    plan = make_plan(case)
+    assert plan.certified
+    simulation = Simulation(case, plan)
+    start, crest = simulation.frame, [simulation.step() for _ in range(5)][-1]
+    steam_mw, peaker_mw = (crest[name] - start[name] for name in (STEAM, "unit/peaker/power_mw"))
+    assert steam_mw + peaker_mw == pytest.approx(20, abs=0.5)  # the losses move too
+    assert abs(steam_mw) <= 5.01
+    assert crest["unit/peaker/response_mw"] == 0
