@@ -93,6 +93,29 @@ class Certificate(_Part):
     tolerances: dict[str, float] | None = None  # those that the case gave
 
 
+class Binding(_Part):
+    """A limit that binds, and what widening it by one of its own units would save at each knot."""
+
+    channel: str
+    side: Literal[1, -1]
+    saving: Stored
+
+
+class Envelope(_Part):
+    """The least and the most of a channel across the band, at each knot."""
+
+    low: Stored
+    high: Stored
+
+
+class Insight(_Part):
+    """What the smooth model's solution says beyond the set-points. No run depends on it."""
+
+    prices: dict[str, list[float | None]]
+    binding: list[Binding]
+    envelopes: dict[str, Envelope]
+
+
 class WorstCase(_Part):
     """What column-and-constraint generation found in the box of errors. No course in it needs load to be shed."""
 
@@ -153,6 +176,7 @@ class Plan(_Part):
     setpoints: dict[str, AffineRule]
     load_following: LoadFollowing | None = None
     expected: dict[str, Stored]  # what the planner's own model expects of some channels, at each knot
+    insight: Insight | None = None
 
     @property
     def certified(self) -> bool:
@@ -211,18 +235,24 @@ class Plan(_Part):
         if self.case_fingerprint != case.fingerprint:
             other = "an earlier version of this case" if self.case == case.name else f"the case {self.case!r}"
             raise InputError(f"{origin}: was made for {other}, not for {case.name!r} as it is now; plan again")
-        if fault := next(self._damage(case), None):
-            raise InputError(f"{origin}: is damaged, since {fault}; plan again")
+        self.require_whole(origin)
+        _refuse_first(self._misfits(case), origin)
 
-    def _damage(self, case: Case) -> Iterator[str]:
+    def require_whole(self, origin: object = "the plan") -> None:
+        """Refuse a plan whose tables do not fit each other."""
+        _refuse_first(self._damage(), origin)
+
+    def _damage(self) -> Iterator[str]:
         """Each check relies on those before it, so only the first fault is to be read."""
         band = self.band
-        start = self.start
         knots_s = self.outlook.knots_s
-        gas = case.gas
         rows = [band.low_mw, band.high_mw, band.slew_mw_min, *self.expected.values()]
         rows += [row for point in self.setpoints.values() for _, row in point]
         rows += [row for _, row in band.ball or ()]
+        if insight := self.insight:
+            rows += [np.array(row, float) for row in insight.prices.values()]
+            rows += [limit.saving for limit in insight.binding]
+            rows += [row for envelope in insight.envelopes.values() for _, row in envelope]
         if any(row.shape != knots_s.shape for row in rows):
             yield "a table does not have one value for each period boundary"
         if not np.allclose(np.diff(knots_s), knots_s[1]):
@@ -231,8 +261,6 @@ class Plan(_Part):
             yield "its band does not contain zero"
         if not set(self.costs) >= set(COSTS):
             yield f"its costs are not those of {', '.join(COSTS)}"
-        if set(self.setpoints) != set(setpoint_layout(case).channels.names):
-            yield "its set-points are not those of the case"
         if (following := self.load_following) and (
             following.time_s.ndim != 1
             or following.time_s.shape != following.load_mw.shape
@@ -243,6 +271,12 @@ class Plan(_Part):
             )
         ):
             yield "its load_following does not fit its periods and set-points"
+
+    def _misfits(self, case: Case) -> Iterator[str]:
+        start = self.start
+        gas = case.gas
+        if set(self.setpoints) != set(setpoint_layout(case).channels.names):
+            yield "its set-points are not those of the case"
         if len(self.outlook.rating_mw) != len(case.renewables):
             yield "its renewable sites are not those of the case"
         if any(name.count("/") < 2 for name in self.expected):
@@ -259,6 +293,11 @@ class Plan(_Part):
             yield "a starting pressure is not above zero"
         if any((mix < 0).any() or not np.allclose(mix.sum(axis=1), 1, atol=1e-4) for mix in mixes):
             yield "a starting composition is not made of fractions that sum to 1"
+
+
+def _refuse_first(faults: Iterator[str], origin: object) -> None:
+    if fault := next(faults, None):
+        raise InputError(f"{origin}: is damaged, since {fault}; plan again")
 
 
 def load_plan(path: str | Path, case: Case | None = None) -> Plan:

@@ -8,6 +8,7 @@ from dispatch.assembly import assemble
 from dispatch.commitment import Committer
 from dispatch.conic.bound import with_lower_bound
 from dispatch.diagnosis import Conflict, explain_failure, gross_conflict
+from dispatch.insight import insight
 from dispatch.model.core.day import Day
 from dispatch.model.core.rows import Margins
 from dispatch.model.day_ahead import build_day_ahead
@@ -185,6 +186,7 @@ class Planner:
 
     def _plan(self, began_s: float) -> Plan:
         plan = assemble(self._day, self._model, self._solver.x)
+        plan = plan.model_copy(update={"insight": insight(self._day, self._solver)})
         solve_time_s = self._coarse_s + self._solver.solve_time_s
         self._busy_s += time.perf_counter() - began_s
         times = {"build_time_s": self._busy_s - solve_time_s, "solve_time_s": solve_time_s}

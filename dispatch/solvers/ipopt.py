@@ -21,6 +21,7 @@ _BROKEN = 1e-6  # of a limit's scale
 _OVERLAP = 2e-3  # of their scale: how far two variables that exclude each other may both be above zero
 _MARGIN_PRICE = 300.0  # of giving up a whole scale of margin, where the dearest variable costs 100
 _LARGEST_GRADIENT = 100.0
+_ACTIVE = 1e-3  # a row binds if it is this near its edge, in its scale, and its multiplier is above this
 _COLD, _MOVED, _NUDGED = 0.1, 1e-3, 1e-5  # the first barrier parameter, by how far the solution may be
 _SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 _OPTIONS = {
@@ -99,6 +100,7 @@ class IpoptSolver:
         self._scale = program.flat("scale")
         self._equations = program.residuals
         self.x = program.scaled(start or {})
+        self._cost_weight = 0.0 if elastic else self._weight_of_cost()
         self._objective = self._scaled_objective(elastic)
         self._price = 1.0 if elastic else _MARGIN_PRICE
         bounded = np.isfinite(self.rows.edges)
@@ -190,19 +192,47 @@ class IpoptSolver:
         Where a row is pinned from both sides, by itself or by its variable's bound, only the net multiplier counts.
         """
         assert self._multipliers
+        soft = self._multipliers.soft
+        return np.clip(SIDES * (soft[1] - soft[0] + self._from_bounds()), 0, soft)
+
+    @property
+    def equation_prices(self) -> list[Floats]:
+        """For each equation: what adding 1 to each of its cells would add to the cost."""
+        assert self._multipliers
+        shapes = [equation.shape for equation in self.program.equations]
+        parts = np.split(self._multipliers.equations / self._cost_weight, np.cumsum([np.prod(s) for s in shapes]))
+        return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=False)]
+
+    @property
+    def limit_prices(self) -> Floats:
+        """What one of its own units of room, on each side of each row, would take off the cost."""
+        assert self._multipliers
+        rows, known = self.rows, self._multipliers
+        excess = rows.excess(self.x)
+        on_bound = self._as_bounds & (excess > -_ACTIVE).any(axis=0)
+        net = SIDES * (known.hard + known.soft[1] - known.soft[0] + self._from_bounds() * on_bound)
+        room = np.subtract(rows.edges, self._soft_edges, out=np.zeros(excess.shape), where=self._soft)
+        binds = (excess + room > -_ACTIVE) & (net > _ACTIVE)
+        return np.where(binds, net, 0.0) / rows.scale / self._cost_weight
+
+    def _from_bounds(self) -> Floats:
+        """For each row that bounds a variable directly, that variable's multiplier in the row's scale."""
+        assert self._multipliers
         rows = self.rows
-        known = self._multipliers
-        from_bounds = np.where(rows.places >= 0, (known.bounds / self._scale)[rows.places] * rows.scale, 0)
-        return np.clip(SIDES * (known.soft[1] - known.soft[0] + from_bounds), 0, known.soft)
+        return np.where(rows.places >= 0, (self._multipliers.bounds / self._scale)[rows.places] * rows.scale, 0)
 
     def _scaled_objective(self, elastic: bool) -> Any:
-        cost = self.program.cost
         preference = sum(self.program.preferences, casadi.MX(0))
         if elastic:
             return 1e-3 * preference
+        return self._cost_weight * sum(self.program.penalties, self.program.cost) + preference
+
+    def _weight_of_cost(self) -> float:
+        """So that the dearest variable has the largest gradient."""
+        cost = self.program.cost
         slope = casadi.Function("slope", [self._symbols], [casadi.gradient(cost, self._symbols)])(self.x).full().ravel()
         steepest = np.abs(slope[self.program.flat("low") < self.program.flat("high")]).max(initial=0) or 1.0
-        return _LARGEST_GRADIENT / steepest * sum(self.program.penalties, cost) + preference
+        return float(_LARGEST_GRADIENT / steepest)
 
     def _watch_near_limits(self) -> None:
         self._hard |= self._may_be_hard & self.rows.whole_days(self.rows.excess(self.x).max(axis=0) > -_NEAR)

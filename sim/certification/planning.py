@@ -61,7 +61,8 @@ def certify(case: Case, plan: Plan) -> Plan:
     began_s = time.perf_counter()
     log.info("Trying the plan on the plant")
     trial = try_plan(case, plan)
-    return plan.model_copy(update={"certificate": certificate_of(case, plan, trial, time.perf_counter() - began_s)})
+    certificate = certificate_of(case, plan, trial, time.perf_counter() - began_s)
+    return plan.model_copy(update={"certificate": certificate, "insight": None if plan.edited else plan.insight})
 
 
 def _require_few_enough_periods(case: Case) -> None:

@@ -87,10 +87,41 @@ def resume(
     exit_if_failed(verdict)
 
 
-def report(folder: RunFolder, as_json: Json = False) -> None:
-    """Write a run's report.html again, from what was recorded."""
+def report(
+    source: Annotated[Path, Argument(metavar="DIR|PLAN", help="A run's folder, or a plan's file.", show_default=False)],
+    out: Annotated[
+        Path | None, Option("--out", "-o", metavar="DIR", help="For a plan; by default a new folder under runs/.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a run's report.html again, from what was recorded; or a page and tables of a plan."""
     from monitoring.records.recording import Recording
     from monitoring.report import write_report
 
-    path = write_report(folder)
-    print(json.dumps(Recording.open(folder).summary) if as_json else path)
+    if source.is_file():
+        _report_plan(source, out, as_json)
+        return
+    if out and source.is_dir():
+        raise InputError(f"{source}: is a folder, and a run's report is written into it; leave out -o")
+    path = write_report(source)
+    print(json.dumps(Recording.open(source).summary) if as_json else path)
+
+
+def _report_plan(plan_file: Path, out: Path | None, as_json: bool) -> None:
+    from dispatch.plan import load_plan
+    from monitoring.report.plan_page import write_plan_report
+    from sim.runs import folders
+
+    plan = load_plan(plan_file)
+    plan.require_whole(plan_file)
+    out = out or folders.fresh_path(f"{plan.case}-plan", "")
+    if (out / "report.html").exists() and not (out / "binding.csv").exists():
+        raise InputError(f"{out}: holds another kind of report; give -o a new folder")
+    data = plan.model_dump(mode="json")
+    caveat = ""
+    if plan.edited or not plan.insight:
+        data["insight"] = None
+        caveat = "only an unedited plan of the smooth method has prices and binding limits, and older ones lack them"
+        log.warning("Warning: prices.csv and binding.csv hold no figures: %s; plan again", caveat)
+    path = write_plan_report(out, data, certified=plan.certified, caveat=caveat)
+    print(json.dumps(plan.summary) if as_json else path)

@@ -43,6 +43,15 @@ class Inequality(NamedTuple):
     waivable: bool  # the plant does not need it, so a plan that cannot keep it comes as near as it can
 
 
+class Balance(NamedTuple):
+    """An equation of supply less demand, whose multipliers are nodal prices."""
+
+    equation: int  # its place in the programme's list
+    rows: Mapping[str, int]  # of each place, such as `bus/4`; -1 if it has none
+    knots: Ints
+    per_mw: Expression  # what a MW of demand takes from each cell of the scaled equation
+
+
 @dataclass
 class Program:
     """Minimise costs + penalties + preferences, with every equation at zero and every limit kept.
@@ -52,6 +61,7 @@ class Program:
 
     variables: dict[str, Variable] = field(default_factory=dict)
     equations: list[Expression] = field(default_factory=list)
+    balances: list[Balance] = field(default_factory=list)
     limits: list[Inequality] = field(default_factory=list)
     costs: dict[str, Any] = field(default_factory=dict)
     totals: dict[str, Any] = field(default_factory=dict)
@@ -85,6 +95,14 @@ class Program:
     def require_zero(self, residual: Expression, *, scale: Any) -> None:
         """Add a law, which is never relaxed. `scale` is the usual size of its terms."""
         self.equations.append(residual / scale)
+
+    def require_balance(
+        self, surplus: Expression, *, scale: Any, rows: Mapping[str, int], knots: Ints, per_mw: Any = 1.0
+    ) -> None:
+        """Add a law of supply less demand. `per_mw` is a MW of demand in the unit of `surplus`."""
+        taken = Expression.of(np.ones(surplus.shape)) * per_mw / scale
+        self.balances.append(Balance(len(self.equations), rows, knots, taken))
+        self.require_zero(surplus, scale=scale)
 
     def limit(
         self,
@@ -166,6 +184,8 @@ class Program:
 
     def values(self, x: Floats, *tables: Expression) -> list[Floats]:
         """The tables where the solver's variables are `x`."""
+        if not tables:
+            return []
         results = casadi.Function("values", [self.symbols], [table.cells for table in tables]).call([x])
         return [result.full().reshape(table.shape) for result, table in zip(results, tables, strict=True)]
 

@@ -90,7 +90,13 @@ def balance_nodes(network: GasPath, supplies: Supplies, fuel_mol_s: Expression) 
     balance_mol_s = supplies.flow_mol_s.at(supplies.nodes, count) + arriving - leaving - _add_draws(network)
     if network.anchors and network.path.name == NOMINAL:
         balance_mol_s += _add_initial_pressures(network)
-    network.program.require_zero(balance_mol_s, scale=network.usual_mol_s)
+    network.program.require_balance(
+        balance_mol_s,
+        scale=network.usual_mol_s,
+        rows={f"node/{node.name}": row for row, node in enumerate(network.gas.nodes)},
+        knots=network.path.knots,
+        per_mw=1e6 * network.node_blend.mean("j_mol") ** -1,
+    )
 
 
 def _add_draws(network: GasPath) -> Expression:

@@ -53,7 +53,7 @@ def add_ac_flow(
         net_mw -= more_mw
         fed_mvar -= more_mvar
 
-    program.require_zero(net_mw - p_pu * model.base_mva, scale=grid.scale_mw)
+    grid.balance(net_mw - p_pu * model.base_mva)
     if grid.path.name == NOMINAL:
         _penalise_waste(grid, losses_mw=p_pu.total() * model.base_mva)
         pay_for_deviation(grid, vm_pu)

@@ -22,7 +22,7 @@ def add_dc_flow(grid: Snapshots, net_mw: Expression) -> None:
     sent_mw = (grid.angle_rad.combine(model.b_bus) + model.dc_offset[:, None]) * model.base_mva
     if grid.day.dc_losses:
         sent_mw += _losses_mw(grid)
-    grid.program.require_zero(net_mw - sent_mw, scale=grid.scale_mw)
+    grid.balance(net_mw - sent_mw)
 
     for rated in rated_branches(grid):
         flow = _flow_pu(grid, rated.rows) * (model.base_mva * rated.per_mva.max(axis=1, keepdims=True))

@@ -42,6 +42,12 @@ class Snapshots:
         """`Program.limit`, at these knots of this path."""
         self.program.limit(names, values, knots=self.path.knots, path=self.path.name, **bounds)
 
+    def balance(self, surplus_mw: Expression) -> None:
+        """Require that nothing is left over at any node."""
+        buses = (f"bus/{bus}" for bus in self.day.case.network.buses)
+        rows = dict(zip(buses, self.model.bus_node.tolist(), strict=True))
+        self.program.require_balance(surplus_mw, scale=self.scale_mw, rows=rows, knots=self.path.knots)
+
     def nodes(self, buses: Sequence[str]) -> Ints:
         """The node of each named bus, or -1 if it is not energised."""
         return self.model.bus_node[bus_rows(self.day, buses)]

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
-from dispatch.plan import AffineRule, Band, Plan, Start
+from dispatch.plan import AffineRule, Band, Plan, Start, load_plan
 from dispatch.policy import case_setpoints
 from dispatch.settings import Settings
 from hcng_base.errors import InputError
@@ -19,6 +19,7 @@ from monitoring.report import write_report
 from monitoring.report.charts import Chart, band, line, number_axis
 from monitoring.report.curves import MOST_POINTS
 from monitoring.report.page import Section, write_page
+from monitoring.report.plan_page import write_plan_report
 from plant_models.inputs import setpoint_layout
 from scenarios.forecast.outlook import Outlook
 from scenarios.loading import build_case, load_case
@@ -420,3 +421,13 @@ def test_a_feeders_report_shows_its_equipment_and_its_hubs_in_the_balance(show, 
     assert heat["Heat pump"] + heat["Furnace"] == pytest.approx(heat["Demand"], rel=1e-5)
     power = shown.curves("power-balance", "Supply and demand")
     assert power["Units"] + power["Renewables"] == pytest.approx(power["With electrolysers"], rel=1e-5)
+
+
+@pytest.mark.slow
+def test_a_plans_page_draws_its_schedules_prices_and_limits(show, plan_file, tmp_path):
+    plan = load_plan(plan_file("demo"))
+    shown = show(write_plan_report(tmp_path, plan.model_dump(mode="json"), certified=plan.certified))
+    assert shown.texts("h2") == ["Schedules", "Who responds", "Hydrogen", "Pressure", "Prices", "Limits that bind"]
+    drawn_mw = shown.curves("schedules", "unit steam")["On the forecast"]
+    assert drawn_mw == pytest.approx(plan.setpoints["unit/steam/power_mw"].schedule, abs=1e-3)
+    assert "node/town/hvf" in shown.texts("#limits-that-bind td")

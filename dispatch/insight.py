@@ -1,0 +1,73 @@
+"""What a solution says beyond its set-points: nodal prices, the limits that bind, and the states across the band."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from dispatch.model.core.day import Day
+from dispatch.model.core.rows import SIDES
+from dispatch.plan import Binding, Envelope, Insight
+from dispatch.solvers.ipopt import IpoptSolver
+from hcng_base.arrays import Floats
+
+_STATES = ("/pressure_bar", "/hvf")
+_NO_CHOICE = "/unserved_share"  # held at zero only so that a diagnosis can name it
+_DECIMALS = 6
+
+
+def insight(day: Day, solver: IpoptSolver) -> Insight:
+    """Of the solver's latest solution."""
+    return Insight(prices=_prices(day, solver), binding=_binding(day, solver), envelopes=_envelopes(day, solver))
+
+
+def _prices(day: Day, solver: IpoptSolver) -> dict[str, list[float | None]]:
+    """The cost of one more MWh of demand at a bus or a gas node, at each knot.
+
+        price = -Σ λ u / h,   over the forecast and both edges of the band, since demand is there on each
+
+    λ is what a unit more of the node's balance adds to the cost, u what a MW of demand takes from that balance, and h
+    the knot's weight in hours. A bus that is dark has no price.
+    """
+    program = solver.program
+    multipliers = solver.equation_prices
+    per_mw = program.values(solver.x, *(balance.per_mw for balance in program.balances))
+    cost_per_mw: dict[str, Floats] = defaultdict(lambda: np.full(len(day.knots), np.nan))
+    for balance, taken in zip(program.balances, per_mw, strict=True):
+        by_row = -multipliers[balance.equation] * taken
+        for place, row in balance.rows.items():
+            total = cost_per_mw[f"{place}/price_per_mwh"]
+            if row >= 0:
+                total[balance.knots] = np.nan_to_num(total[balance.knots]) + by_row[row]
+    return {
+        name: [None if np.isnan(price) else price + 0.0 for price in (cost / day.hours).round(_DECIMALS).tolist()]
+        for name, cost in cost_per_mw.items()
+    }
+
+
+def _binding(day: Day, solver: IpoptSolver) -> list[Binding]:
+    """The saving from widening each limit by one of its units, added up over the paths."""
+    rows = solver.rows
+    savings: dict[tuple[str, int], Floats] = defaultdict(lambda: np.zeros(len(day.knots)))
+    scales: dict[tuple[str, int], float] = {}
+    for side, prices in zip(SIDES.ravel().tolist(), solver.limit_prices, strict=True):
+        for limit, table in zip(rows.limits, rows.by_limit(prices), strict=True):
+            for row in np.flatnonzero(table.any(axis=1)):
+                if not (limit.physical or limit.channels[row].endswith(_NO_CHOICE)):
+                    key = limit.channels[row], side
+                    savings[key][limit.knots] += table[row]
+                    scales[key] = limit.scale[row].max()
+    dearest_first = sorted(savings, key=lambda key: -savings[key].sum() * scales[key])
+    return [Binding(channel=key[0], side=key[1], saving=savings[key].round(_DECIMALS)) for key in dearest_first]
+
+
+def _envelopes(day: Day, solver: IpoptSolver) -> dict[str, Envelope]:
+    """The least and the most of each node's pressure and HVF over the paths, where the case limits them."""
+    limits = [limit for limit in solver.program.limits if limit.channels[0].startswith("node/")]
+    limits = [limit for limit in limits if limit.channels[0].endswith(_STATES)]
+    low: dict[str, Floats] = defaultdict(lambda: np.full(len(day.knots), np.inf))
+    high: dict[str, Floats] = defaultdict(lambda: np.full(len(day.knots), -np.inf))
+    for limit, table in zip(limits, solver.values(*(limit.values for limit in limits)), strict=True):
+        for channel, values in zip(limit.channels, table.round(_DECIMALS), strict=True):
+            np.minimum.at(low[channel], limit.knots, values)
+            np.maximum.at(high[channel], limit.knots, values)
+    return {name: Envelope(low=low[name], high=high[name]) for name in low if np.isfinite(low[name]).all()}
