@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from dispatch.planner import Planner
 from hcng_sim import Simulation, load_case, load_plan, make_plan, run
 from scenarios.loading import build_case
 from sim.certification import tightening as certification
@@ -73,3 +74,13 @@ def test_a_supply_that_turns_to_a_blend_is_planned_from_plain_gas():
     }
     case = build_case({"format": 1, "name": "front", "time": {"hours": 8}, "gas": gas})
     assert Simulation(case, make_plan(case)).frame["node/town/hvf"] < 1e-6
+
+
+@pytest.mark.slow
+def test_tightening_stops_once_a_round_changes_nothing(monkeypatch, plan_file, caplog):
+    caplog.set_level("INFO")
+    untightened = load_plan(plan_file("demo", certify=False))
+    monkeypatch.setattr(Planner, "tighten", lambda self, margins: untightened)
+    plan = make_plan(load_case("demo"))
+    assert (plan.certified, plan.certificate.rounds) == (False, 1)
+    assert "the last round changed nothing" in caplog.text
