@@ -23,6 +23,7 @@ from scenarios.schema.case import Case
 log = logging.getLogger(__name__)
 PLAN_FORMAT = 1
 COSTS = ("units", "gas", "curtailment", "reserves")  # every plan has these, and its model may add others
+FOLLOWED_PARTS = {"outlook", "band", "start", "setpoints", "load_following"}  # what the plant's course depends on
 
 
 class _Part(BaseModel):
@@ -186,7 +187,7 @@ class Plan(_Part):
     @property
     def content_digest(self) -> str:
         """Identifies all that a trial on the plant takes from the plan."""
-        tried = {"case_fingerprint", "outlook", "band", "start", "setpoints", "load_following"}
+        tried = FOLLOWED_PARTS | {"case_fingerprint"}
         content = self.model_dump(include=tried, exclude_defaults=True)  # so that a new optional key alters no digest
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dispatch.plan import Plan
+from dispatch.plan import FOLLOWED_PARTS, Plan
 from hcng_base.errors import InputError
 from monitoring.frames import RunInfo
 from monitoring.records.tables import write_csv, write_json
@@ -68,8 +68,7 @@ def run_ensemble(
     seed = int(seed)
     pilot = Simulation(case, plan, deviation="high")
     plan.warn_of_certificate(case)
-    parts = {"outlook", "band", "start", "setpoints", "load_following", "costs"}
-    followed = plan.model_dump(include=parts, exclude_defaults=True)
+    followed = plan.model_dump(include=FOLLOWED_PARTS | {"costs"}, exclude_defaults=True)
     inputs = case_inputs("ensemble", case) | {"seed": seed, "plan": digest(followed)}
     with open_journal(folder, inputs, overwrite) as journal:
         if folder:
