@@ -5,7 +5,7 @@ import json
 import logging
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -14,11 +14,17 @@ from dispatch.settings import Settings
 from hcng_base.arrays import Stored
 from hcng_base.errors import InputError
 from hcng_base.files import read_versioned, write_text
+from hcng_base.notebook import Overview, Readable
+from hcng_base.plan_tables import PLAN_TABLES, plan_dataframe
 from plant_models.gas.properties import carried_gas, gas_names
 from plant_models.inputs import setpoint_layout
 from scenarios.checks.explaining import explain
 from scenarios.forecast.outlook import Outlook
+from scenarios.loading import require_checked
 from scenarios.schema.case import Case
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 log = logging.getLogger(__name__)
 PLAN_FORMAT = 1
@@ -156,7 +162,7 @@ class LowerBound(_Part):
     time_s: float
 
 
-class Plan(_Part):
+class Plan(Readable, _Part):
     """Schedules, reserves and affine factors for one day of one case."""
 
     format: Literal[1] = 1
@@ -226,6 +232,25 @@ class Plan(_Part):
             "build_time_s": self.build_time_s,
             "costs": self.costs,
         } | self.model_dump(include={"commitment", "misocp", "lower_bound"}, exclude_defaults=True)
+
+    def to_dataframe(self, table: str = "setpoints") -> "DataFrame":
+        """The "setpoints", "response_low", "response_high", "band", "expected", "prices" or "binding", by time."""
+        self.require_whole()
+        data = self.model_dump(mode="json")
+        return plan_dataframe(data | {"insight": None} if self.edited else data, table)
+
+    def _overview(self) -> Overview:
+        knots_s = self.outlook.knots_s
+        costs = ", ".join(f"{name} {cost:,.0f}" for name, cost in self.costs.items() if round(cost))
+        lines = {
+            "Periods": f"{len(knots_s) - 1} of {knots_s[1]:g} s",
+            "Cost": f"{self.cost:,.0f}" + (f" ({costs})" if costs else ""),
+            "Risk": f"{self.settings.risk:g}, with the {self.settings.ambiguity} set",
+            "Error band": f"up to {self.band.low_mw.min():+z,.1f} and {self.band.high_mw.max():+z,.1f} MW",
+            "Certified": "yes" if self.certified else "no",
+            "Tables": ", ".join(PLAN_TABLES),
+        }
+        return Overview(f"Plan for {self.case}", lines)
 
     def save(self, path: str | Path) -> None:
         """Write the plan as JSON, which `load_plan` reads."""
@@ -308,7 +333,8 @@ def load_plan(path: str | Path, case: Case | None = None) -> Plan:
         plan = Plan.model_validate(raw)
     except ValidationError as error:
         raise InputError(f"{path}: is not a whole plan ({next(explain(error, raw, Plan))}); plan again") from None
-    if case:
+    if case is not None:
+        require_checked(case)
         plan.require_case(case, path)
         plan.warn_of_certificate(case)
     return plan

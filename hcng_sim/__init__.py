@@ -8,8 +8,10 @@ from monitoring.frames import Frame, Observer, RunInfo, Violation
 from monitoring.metrics.server import Metrics
 from monitoring.records.recording import Recording
 from plant_models.state import PlantState
+from scenarios.changing import change_case
 from scenarios.forecast.history import RealDay
-from scenarios.loading import load_case
+from scenarios.loading import build_case, load_case
+from scenarios.saving import save_case
 from scenarios.schema.case import Case
 from scenarios.series import read_series
 from sim.certification.planning import certify, make_plan
@@ -46,7 +48,9 @@ __all__ = [
     "Simulation",
     "Subscriber",
     "Violation",
+    "build_case",
     "certify",
+    "change_case",
     "load_case",
     "load_plan",
     "make_plan",
@@ -56,4 +60,5 @@ __all__ = [
     "run",
     "run_backtest",
     "run_ensemble",
+    "save_case",
 ]

@@ -1,6 +1,10 @@
 """Reading a case, with every fault in it reported at once."""
 
+import hashlib
+import logging
 import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,15 +12,19 @@ from pydantic import ValidationError
 
 from hcng_base.errors import InputError, suggest
 from hcng_base.files import require_format
+from scenarios.checks.changed_units import dropped_cost_note, unit_change_faults
 from scenarios.checks.explaining import explain
 from scenarios.checks.references import reference_faults
 from scenarios.checks.targets import Targets
-from scenarios.grids import GridFile, read_grid
+from scenarios.grids import GridFile, copy_net, is_net, read_grid
+from scenarios.python_values import as_toml_values, case_tables
 from scenarios.schema.case import CASE_FORMAT, LONGEST_HOURS, Case
-from scenarios.schema.raw import rows_at
+from scenarios.schema.raw import Raw, rows_at
 from scenarios.schema.script import SCRIPT_KEYS, ScriptFile
+from scenarios.schema.unit_changes import COST_KEYS, UnitChange, changed_units
 from scenarios.toml_files import read_toml
 
+log = logging.getLogger(__name__)
 MOST_ENTRIES = 200_000  # of all lists together
 _BUNDLED = Path(__file__).parent / "cases"
 
@@ -45,32 +53,45 @@ def load_case(case: str | Path, events: str | Path | None = None) -> Case:
 
     Raises `InputError`, which lists every fault found.
     """
+    if not isinstance(case, str | os.PathLike):
+        raise InputError(f"the case is a {type(case).__name__}; expected a name or a path (build_case takes a dict)")
     path = find_case(case)
-    return build_case(read_toml(path), origin=path, folder=path.parent, events=None if events is None else Path(events))
+    return checked_case(read_toml(path), path, path.parent, None if events is None else Path(events))
 
 
 def build_case(
-    raw: dict[str, Any], *, origin: object = "case", folder: Path = Path(), events: Path | None = None
+    raw: Mapping[str, Any], *, origin: object = "case", folder: str | Path = Path(), events: str | Path | None = None
 ) -> Case:
-    """Check a case given as nested dictionaries. Files that it names are looked for in `folder`."""
+    """Check a case given as a dict of a case file's tables. Files that it names are looked for in `folder`.
+
+    `grid.network` may be a pandapower net, and a value that varies in time may be a pandas Series. All is copied.
+    Raises `InputError`, which begins with `origin` and lists every fault found.
+    """
+    if not isinstance(raw, Mapping) or is_net(raw):
+        raise InputError(
+            f"{origin}: is a {type(raw).__name__}; expected a dict of a case's tables, such as "
+            "{'format': 1, 'name': 'mine', 'grid': {'network': net}} (load_case takes a name or a path)"
+        )
+    return checked_case(as_toml_values(raw), origin, Path(folder), None if events is None else Path(events))
+
+
+def checked_case(
+    raw: Raw, origin: object, folder: Path, events: Path | None = None, earlier_faults: Sequence[str] = ()
+) -> Case:
+    """The case of tables that the caller gives up. Any `earlier_faults` are reported with those found here."""
     require_format(origin, raw.get("format"), CASE_FORMAT)
     if (count := _count_entries(raw)) > MOST_ENTRIES:
         raise InputError(f"{origin}: has {count:,} elements, and the limit is {MOST_ENTRIES:,}; simulate a part of it")
-    faults: list[str] = []
-    grid: GridFile | None = None
+    faults = list(earlier_faults)
+    grid, grid_faults = _take_grid(raw, folder)
+    context = {"folder": folder, "horizon_s": _horizon_s(raw)}
     try:
-        case = Case.model_validate(raw, context={"folder": folder, "horizon_s": _horizon_s(raw)})
+        case = Case.model_validate(raw, context=context)
     except ValidationError as error:
         faults += explain(error, raw, Case)
-    if isinstance(raw.get("grid"), dict) and isinstance(raw["grid"].get("network"), str):
-        try:
-            text = raw["grid"].get("network_text")
-            grid = read_grid(raw["grid"]["network"], folder, text if isinstance(text, str) else None)
-        except InputError as error:
-            faults.append(f"grid.network: {error}")
-    if grid and not any(row.get("balancing") for row in rows_at(raw, "units")):
-        grid = grid.with_reference()
+    faults += grid_faults
     faults += reference_faults(raw, grid)
+    faults += unit_change_faults(raw, grid, context) if grid else []
     # Without its grid a case has only some of its names, and sound targets would look wrong.
     checkable = (grid or "grid" not in raw) and (events or any(key in raw for key in SCRIPT_KEYS))
     targets = Targets(raw, grid) if checkable else None
@@ -83,9 +104,79 @@ def build_case(
     if added:
         case = case.model_copy(update={key: getattr(case, key) + getattr(added, key) for key in SCRIPT_KEYS})
     if grid and case.grid and (kept := grid.kept_units(case.grid.generators)):
-        case = case.model_copy(update={"units": kept + case.units})
+        _warn_of_dropped_costs(case.grid.units, grid)
+        case = case.model_copy(update={"units": changed_units(kept, case.grid.units) + case.units})
     case._network = grid
+    case._checked_network = case.grid.network if case.grid else None
+    case._checked_digest = _content_digest(case)
     return case
+
+
+def require_checked(case: object) -> None:
+    """Refuse all but a sound case.
+
+    Pydantic's constructors and `model_copy` skip checks, and a case's lists can be edited. So a case whose content is
+    not what was last checked is checked again here.
+    """
+    if not isinstance(case, Case):
+        shown = f"{case!r:.60}".partition("\n")[0]
+        raise InputError(f"the case is {shown}; expected what load_case or build_case returns")
+    digest = _content_digest(case)
+    if digest is not None and digest == case._checked_digest:
+        return
+    origin = "the case, which was made or edited without checks"
+    if digest is not None and getattr(case.grid, "network", None) == case._checked_network:
+        rebuilt = checked_case(case_tables(case), origin, Path())
+        if _content(rebuilt) == _content(case):
+            case._checked_digest = digest
+            return
+    raise InputError(f"{origin}: is not what its tables would give; make it with build_case or change_case")
+
+
+def _content(case: Case) -> Raw:
+    """Its tables, whatever its grid is called."""
+    unnamed = {"network": "", "network_text": None}
+    return dict(case) | {"grid": case.grid.model_copy(update=unnamed) if case.grid else None}
+
+
+def _content_digest(case: Case) -> str | None:
+    """None if a value is so far from its key's type that it cannot be written."""
+    try:
+        content = case.model_dump_json(exclude={"grid": {"network_text"}}, warnings=False)
+    except ValueError:
+        return None
+    return hashlib.sha256(content.encode()).hexdigest()
+
+
+def _take_grid(raw: Raw, folder: Path) -> tuple[GridFile | None, list[str]]:
+    """The case's grid, or else its fault. A grid in memory is taken out of the tables, and leaves a name there."""
+    table = raw.get("grid")
+    if not isinstance(table, dict):
+        return None, []
+    network = table.get("network")
+    text = table.get("network_text")
+    try:
+        if isinstance(network, GridFile):
+            table["network"] = network.source.format if network.source else network.digest
+            grid = replace(network, promoted=None) if network.promoted else network
+        elif is_net(network):
+            table["network"] = "pandapower"
+            grid = copy_net(network)
+        elif isinstance(network, str):
+            grid = read_grid(network, folder, text if isinstance(text, str) else None)
+        else:
+            return None, []
+    except InputError as error:
+        return None, [f"grid.network: {error}"]
+    has_balancing_unit = any(row.get("balancing") for row in rows_at(raw, "units"))
+    return (grid if has_balancing_unit else grid.with_reference()), []
+
+
+def _warn_of_dropped_costs(changes: list[UnitChange], grid: GridFile) -> None:
+    """An entry that gives a cost has thought of it, so `check`'s note is enough."""
+    for change in changes:
+        if change.model_fields_set.isdisjoint(COST_KEYS) and (note := dropped_cost_note(change, grid)):
+            log.warning("Warning: %s", note)
 
 
 def _count_entries(raw: dict[str, Any]) -> int:

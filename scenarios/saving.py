@@ -4,7 +4,9 @@ from pathlib import Path
 
 import tomli_w
 
+from hcng_base.errors import InputError
 from hcng_base.files import write_text
+from scenarios.loading import require_checked
 from scenarios.schema.case import Case
 
 
@@ -19,5 +21,12 @@ def case_toml(case: Case) -> str:
     return tomli_w.dumps(tables) + "\n" + tomli_w.dumps({"grid": grid}, multiline_strings=True)
 
 
-def save_case(case: Case, path: Path) -> None:
-    write_text(path, case_toml(case))
+def save_case(case: Case, path: str | Path, *, overwrite: bool = False) -> Path:
+    """Write a case as `case.toml` in a folder, or at a path that ends in .toml, and return that file."""
+    require_checked(case)
+    path = Path(path)
+    file = path if path.suffix.lower() == ".toml" and not path.is_dir() else path / "case.toml"
+    if file.exists() and not overwrite:
+        raise InputError(f"{file}: already exists; choose another path, or add `overwrite=True` to replace it")
+    write_text(file, case_toml(case))
+    return file

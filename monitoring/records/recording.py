@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +16,12 @@ import pyarrow.parquet as pq
 from hcng_base.arrays import Floats, widened
 from hcng_base.errors import InputError
 from hcng_base.files import read_versioned
+from hcng_base.notebook import Overview, Readable
 from monitoring.frames import REVISION, RunInfo, Violation
+from monitoring.records.run_tables import RUN_TABLES, run_dataframe, run_overview_lines
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 RUN_FORMAT = 2  # adds the revision, the values of unserved energy and the stages
 RAW_FRAMES = "frames.f64"
@@ -42,8 +47,8 @@ class Stage(NamedTuple):
     info: RunInfo
 
 
-@dataclass(frozen=True)
-class Recording:
+@dataclass(frozen=True, repr=False)
+class Recording(Readable):
     """A run's folder, finished or not. It has `stages` if one release began the run and a later one resumed it."""
 
     folder: Path
@@ -104,6 +109,14 @@ class Recording:
         if raw.is_file():
             return raw.stat().st_size // (8 * len(self.info.channels))
         return sum(map(len, self.groups()))
+
+    def to_dataframe(self, table: str = "frames") -> "DataFrame":
+        """The "frames" or the "violations", indexed by the time since the start."""
+        return run_dataframe(self, table)
+
+    def _overview(self) -> Overview:
+        lines = run_overview_lines(self.summary) | {"Folder": str(self.folder), "Tables": ", ".join(RUN_TABLES)}
+        return Overview(f"Recording of {self.info.case}", lines)
 
     @cached_property
     def frames(self) -> Floats:

@@ -2,22 +2,20 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from hcng_base.arrays import Floats
+from hcng_base.plan_tables import BINDING_COLUMNS, SIDES, PlanData, binding_rows, setpoint_columns, whole_knots_s
 from monitoring.records.tables import write_csv
 from monitoring.report import charts
 from monitoring.report.markup import Html, folded, note, table, tile, tiles, verdict
 from monitoring.report.page import Section, write_page
 from monitoring.report.wording import clock_time, count, number, percent
 
-PlanData = Mapping[str, Any]  # a plan as its file holds it
 _MOST_CHARTS = 12  # of one kind; the rest are folded away
 _MOST_LIMITS = 15
 _LEAST_RESPONSE = 1e-3  # of the band's width
-_SIDES = {1: "upper", -1: "lower"}
 _POWERS = ("power_mw", "curtail_mw", "chp_mw", "heat_pump_mw")  # the set-points that take up the error
 _PRICE_NOTE = (
     "A price is what one more MWh of demand there would add to the day's cost, so a negative one means that more "
@@ -28,7 +26,7 @@ _PRICE_NOTE = (
 
 def write_plan_report(folder: Path, plan: PlanData, *, certified: bool, caveat: str = "") -> Path:
     """Write report.html, setpoints.csv, prices.csv and binding.csv. `caveat` says why the plan has no `insight`."""
-    knots_s = [round(time_s) for time_s in plan["outlook"]["knots_s"]]
+    knots_s = whole_knots_s(plan)
     insight = plan["insight"] or {"prices": {}, "binding": [], "envelopes": {}}
     _write_tables(folder, plan, insight, knots_s)
 
@@ -50,17 +48,11 @@ def write_plan_report(folder: Path, plan: PlanData, *, certified: bool, caveat: 
     return write_page(folder / "report.html", plan["case"], subtitle, _lead(plan, certified), sections)
 
 
-def _write_tables(folder: Path, plan: PlanData, insight: PlanData, knots_s: Sequence[int]) -> None:
-    schedules = {name: rule["schedule"] for name, rule in plan["setpoints"].items()}
+def _write_tables(folder: Path, plan: PlanData, insight: PlanData, knots_s: list[int]) -> None:
+    schedules = setpoint_columns(plan, "schedule")
     for file, columns in (("setpoints.csv", schedules), ("prices.csv", insight["prices"])):
         write_csv(folder / file, ["time_s", *columns], zip(knots_s, *columns.values(), strict=True))
-    rows = (
-        [limit["channel"], _SIDES[limit["side"]], time_s, saving]
-        for limit in insight["binding"]
-        for time_s, saving in zip(knots_s, limit["saving"], strict=True)
-        if saving
-    )
-    write_csv(folder / "binding.csv", ["channel", "side", "time_s", "saving_per_unit"], rows)
+    write_csv(folder / "binding.csv", BINDING_COLUMNS, binding_rows(insight, knots_s))
 
 
 def _lead(plan: PlanData, certified: bool) -> list[Html]:
@@ -165,7 +157,7 @@ def _limits(binding: Sequence[PlanData], knots_s: Sequence[int]) -> list[Html]:
         knots = np.flatnonzero(limit["saving"])
         first, last = clock_time(knots_s[knots[0]]), clock_time(knots_s[knots[-1]])
         when = first if first == last else f"{first} to {last}"
-        rows.append([limit["channel"], _SIDES[limit["side"]], when, str(len(knots)), number(sum(limit["saving"]))])
+        rows.append([limit["channel"], SIDES[limit["side"]], when, str(len(knots)), number(sum(limit["saving"]))])
     header = ["Limit on", "Side", "When", "Knots", "Saving per unit"]
     meaning = note(
         "What the day's cost would fall by if the limit were one of its own units wider all day: a MW, a bar, or for a",

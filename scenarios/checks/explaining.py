@@ -63,6 +63,8 @@ def _unknown_key(model: type[BaseModel], location: tuple[int | str, ...]) -> str
 
 def _expected(kind: str, value: Any, message: str) -> str:
     expected = _EXPECTED.get(kind, message.replace("Input should be", "expected"))
+    if kind == "literal_error" and "'keep'" in message and isinstance(value, list | dict):
+        return f"{expected}; changes to single generators go in [[grid.units]]"
     if kind == "list_type" and isinstance(value, dict):
         return f"{expected}; write its heading in [[double brackets]]"
     quoted = kind in ("float_type", "int_type", "bool_type") and isinstance(value, str)

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from hcng_base.wording import first_few
+from scenarios.checks.changed_units import dropped_cost_note
 from scenarios.grids import GridFile
-from scenarios.schema.grid import Grid
+from scenarios.schema.grid_table import Grid
+from scenarios.schema.unit_changes import changed_units
 
 _MOST_NAMED = 5
 
@@ -15,7 +17,7 @@ _MOST_NAMED = 5
 def grid_notes(network: GridFile, grid: Grid) -> list[str]:
     """A sentence each, and only on what this file holds and this `[grid]` table does not settle."""
     kept = grid.generators == "keep"
-    notes = [*(_generators(network) if kept else ()), *_dc_lines(network), *_not_judged(network, grid)]
+    notes = [*(_generators(network, grid) if kept else ()), *_dc_lines(network), *_not_judged(network, grid)]
     notes += _held_fixed(network.net)
     if unused := [*network.unused, *_unused_columns(network, kept)]:
         notes.append(f"The grid file's {', '.join(unused)} are not used.")
@@ -41,8 +43,9 @@ def _given(rows: Any, column: str) -> Any:
     return rows[rows[column].notna() & rows[column].ne(0)] if column in rows else rows.iloc[:0]
 
 
-def _generators(network: GridFile) -> Iterator[str]:
-    units = network.units()
+def _generators(network: GridFile, grid: Grid) -> Iterator[str]:
+    units = changed_units(network.units(), grid.units)
+    yield from filter(None, (dropped_cost_note(change, network) for change in grid.units))
     if reference := next((unit for unit in units if unit.name == network.promoted), None):
         yield (
             f"No reference bus has a generator in service, so the first PV bus, {reference.bus}, becomes the "

@@ -23,9 +23,9 @@ from scenarios.schema.raw import Raw, rows_at, text_at
 from scenarios.schema.registry import LISTED_KINDS
 
 _TABLES = {kind.table: kind for kind in LISTED_KINDS if kind.table}
-_NAMED = ("gas.gases", "grid.branches", *_TABLES)
+_NAMED = ("gas.gases", "grid.units", "grid.branches", *_TABLES)
 _CONNECTIONS = [path for path, kind in _TABLES.items() if kind.joins_nodes]
-_AT_NODES = {path: kind.gas_node for path, kind in _TABLES.items() if kind.gas_node}
+_AT_NODES = {path: kind.gas_node for path, kind in _TABLES.items() if kind.gas_node} | {"grid.units": "gas_node"}
 _AT_BUSES = {path: kind.bus for path, kind in _TABLES.items() if kind.bus}
 _TAPS, _CAPACITORS, _INVERTERS = (f"voltage_control.{key}" for key in ("tap_changers", "capacitors", "inverters"))
 
@@ -162,7 +162,7 @@ def _grid_faults(raw: Raw, grid: GridFile) -> Iterator[str]:
     kept = grid.kept_units(raw["grid"].get("generators"))
     yield from _voltage_control_faults(raw, [unit.name for unit in kept if unit.balancing])
     for name in sorted({unit.name for unit in kept}.intersection(_names(raw, "units"))):
-        yield f"units[{name!r}]: the network has a generator of that name; choose another"
+        yield f"units[{name!r}]: the network has a generator of that name; choose another, or use [[grid.units]]"
     buses = [unit.bus for unit in kept if unit.balancing]
     buses += [text_at(row, "bus") or "" for row in rows_at(raw, "units") if row.get("balancing")]
     if not buses:

@@ -1,16 +1,19 @@
 """Finding and reading the grid that a case names."""
 
+import copy
 import inspect
 import json
+import sys
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from hcng_base.errors import InputError, suggest
 from hcng_base.files import reading
 from scenarios.grids.checks import require_usable
 from scenarios.grids.grid_file import GridFile, GridSource
 
-__all__ = ["GridFile", "read_grid"]
+__all__ = ["GridFile", "copy_net", "is_net", "read_grid"]
 
 LARGEST_FILE_MB = 100
 _FORMATS = {".m": "matpower", ".json": "pandapower"}
@@ -31,6 +34,25 @@ def read_grid(network: str, folder: Path, text: str | None = None) -> GridFile:
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: is not a kind of grid file that can be read; {_REMEDY}")
     return _parsed(GridSource(_FORMATS[path.suffix.lower()], _text(path)), str(path))
+
+
+def is_net(value: object) -> bool:
+    """Whether this is a pandapower network. If pandapower has not been imported, nothing is."""
+    pandapower = sys.modules.get("pandapower")
+    return pandapower is not None and isinstance(value, pandapower.pandapowerNet)
+
+
+def copy_net(net: Any) -> GridFile:
+    """A network in memory, read as its file from `to_json` would be. So a saved case holds just what was simulated."""
+    import pandapower
+
+    try:
+        text = pandapower.to_json(copy.deepcopy(net))
+    except Exception as error:  # its encoder raises all kinds
+        raise InputError(f"pandapower.to_json cannot write the net ({error!r:.150}); remove custom objects") from None
+    if len(text) > LARGEST_FILE_MB * 1e6:
+        raise InputError(f"the net is larger than {LARGEST_FILE_MB} MB as JSON; clear its results, or reduce it")
+    return _parsed(GridSource("pandapower", text), "the net")
 
 
 def _text(path: Path) -> str:

@@ -5,6 +5,7 @@ import re
 import textwrap
 from typing import Any
 
+from hcng_base.wording import listed
 from scenarios.importers.imported import Raw
 from scenarios.importers.joining import Joined
 
@@ -70,7 +71,26 @@ def _guide(joined: Joined) -> list[str]:
         lines += ["", *_remark(about), *(f"# {line}" for line in [f"[[{table}]]", *_pairs(row)])]
     if "gas" not in joined.case:
         lines += ["", *_remark("For gas-fired units and hydrogen stations, import this grid with a gas network.")]
-    return lines
+    return lines + _generator_guide(joined)
+
+
+def _generator_guide(joined: Joined) -> list[str]:
+    """How to change one of the network's generators. It is a remark, as it would alter what was imported."""
+    assert joined.grid
+    units = joined.grid.units()
+    if not units:
+        return []
+    unit = max(units, key=lambda unit: (not unit.balancing, unit.p_max_mw))
+    row: Raw = {"name": unit.name, "ramp_mw_min": _rounded(max(unit.p_max_mw, 1) / 20), "cost_per_mwh": 30}
+    about = (
+        f"To change one of the network's generators ({listed(unit.name for unit in units)}), give its name and the "
+        "keys of [[units]] that are to differ, as below without the ##."
+    )
+    if gas := joined.case.get("gas"):
+        row |= {"cost_per_mwh": 3, "gas_node": _largest_gas_load(gas)[0], "efficiency": 0.5}
+        row |= {"p_min_mw": 0} if unit.p_min_mw < 0 else {}
+        about += " A gas-fired one loses the network's cost, since its fuel is paid for at the gas sources."
+    return ["", *_remark(about), *(f"##   {line}" for line in ["[[grid.units]]", *_pairs(row)])]
 
 
 def _rounded(value: float) -> float:

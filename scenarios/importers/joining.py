@@ -16,7 +16,7 @@ from scenarios.checks.grid_notes import grid_notes
 from scenarios.grids import GridFile, read_grid
 from scenarios.importers import read_gas_network
 from scenarios.schema.case import CASE_FORMAT
-from scenarios.schema.grid import Grid
+from scenarios.schema.grid_table import Grid
 
 _HEAD_BYTES = 1_000_000  # a file says what it is well within this
 _GRID_MARKS = {".m": r"^[^%\n]*\bmpc\b|^\s*\w+\.baseMVA\b", ".json": "pandapowerNet"}

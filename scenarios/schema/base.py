@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -15,6 +15,7 @@ from pydantic import (
     ValidationError,
     model_validator,
 )
+from pydantic.fields import FieldInfo
 
 NO_SHEDDING_MW = 1e-6  # shedding is a choice, so none of it passes as rounding
 
@@ -64,6 +65,17 @@ class Table(BaseModel):
         if found:
             raise ValidationError.from_exception_data(cls.__name__, found)
         return table
+
+
+def inner_table(field: FieldInfo) -> type[Table] | None:
+    """The model of the table, or of each of the tables, that a key holds. None if it holds a value."""
+    options = (field.annotation, *get_args(field.annotation))
+    return next((option for option in options if isinstance(option, type) and issubclass(option, Table)), None)
+
+
+def is_list(field: FieldInfo) -> bool:
+    """Whether a key holds a list."""
+    return get_origin(field.annotation) is list
 
 
 def name_as_text(value: Any) -> Any:

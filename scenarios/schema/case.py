@@ -2,12 +2,15 @@
 
 import hashlib
 import json
+import textwrap
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
 
 from hcng_base.arrays import Floats
+from hcng_base.notebook import Overview, Readable
 from scenarios.schema.base import Amount, Fraction, Name, Table, within
 from scenarios.schema.devices.batteries import Battery
 from scenarios.schema.devices.hubs import Hub
@@ -16,7 +19,7 @@ from scenarios.schema.devices.stations import Station
 from scenarios.schema.devices.units import Unit
 from scenarios.schema.devices.voltage_control import VoltageControl
 from scenarios.schema.gas import Gas
-from scenarios.schema.grid import Grid
+from scenarios.schema.grid_table import Grid
 from scenarios.schema.script import SCRIPT_KEYS, Event, Sensor
 
 CASE_FORMAT = 1
@@ -70,8 +73,8 @@ class UnservedValues(Table):
     heat_per_mwh: Amount = 1_000.0
 
 
-class Case(Table):
-    """A coupled system and the day that it faces. Get one from `load_case`."""
+class Case(Readable, Table):
+    """A coupled system and the day that it faces. Get one from `load_case`, `build_case` or `change_case`."""
 
     format: Literal[1]
     name: Name
@@ -92,6 +95,8 @@ class Case(Table):
     events: list[Event] = Field(default=[])
     sensors: list[Sensor] = Field(default=[])
     _network: Any = PrivateAttr(default=None)
+    _checked_digest: str | None = PrivateAttr(default=None)  # of the content that last passed all checks
+    _checked_network: str | None = PrivateAttr(default=None)  # `grid.network`, when `_network` was read
 
     @property
     def network(self) -> Any:
@@ -120,7 +125,7 @@ class Case(Table):
         """Identifies all that a plan depends on. Defaults are left out, so that new optional keys do not alter it."""
         ignored: Any = {"name": True, "description": True, "tolerances": True, "unserved": True, "time": {"step_s"}}
         ignored |= dict.fromkeys(SCRIPT_KEYS, True)
-        ignored["grid"] = {"network", "network_text"}  # the digest stands for them
+        ignored["grid"] = {"network", "network_text", "units"}  # the digest and the changed units stand for them
         ignored["gas"] = {"nodes": {"__all__": {"x", "y"}}}  # they only place a node on the map
         content = self.model_dump(exclude_defaults=True, exclude=ignored)
         for node in content.get("gas", {}).get("nodes", []):
@@ -129,3 +134,20 @@ class Case(Table):
         content["time"] = content.get("time", {})
         content["network"] = self._network and self._network.digest
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+    def _overview(self) -> Overview:
+        time = self.time
+        network = self._network
+        lines = {
+            "About": textwrap.shorten(self.description, 100, placeholder=" ..."),
+            "Time": f"{time.hours:g} h, in steps of {time.step_s} s and periods of {time.period_s} s",
+            "Grid": f"buses {len(network.buses):,}, branches {len(network.branches):,}" if network else "",
+            "Gas": _counts(self.gas),
+            "Elements": _counts([*self, *(self.voltage_control or ())]),
+            "Fingerprint": self.fingerprint,
+        }
+        return Overview(f"Case {self.name}", lines)
+
+
+def _counts(keys: Iterable[tuple[str, Any]]) -> str:
+    return ", ".join(f"{key} {len(rows):,}" for key, rows in keys if isinstance(rows, list) and rows)

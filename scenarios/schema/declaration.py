@@ -269,7 +269,7 @@ class Kind:
         """The same for a case that has not been checked, so that all of its faults can be reported together."""
         added = self.unlisted(raw["grid"], grid_file) if self.unlisted and grid_file else []
         listed = rows_at(raw, self.table) if self.table else []
-        return added + [row for row in listed if has(row, self.only_with)]
+        return [row for row in added + listed if has(row, self.only_with)]
 
     @property
     def quantities(self) -> str:

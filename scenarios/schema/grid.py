@@ -1,20 +1,16 @@
-"""The [grid] table, and what its buses and branches report."""
+"""A grid's branches, switches and buses: a case's keys for them, and what they report."""
 
 from collections.abc import Iterator, Sequence
 from math import inf
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import Field, model_validator
 
 from hcng_base.arrays import Flags, Floats, Ints
 from scenarios.schema.base import (
     NO_SHEDDING_MW,
     Element,
-    Fraction,
     Positive,
-    Table,
-    Voltage,
 )
 from scenarios.schema.declaration import (
     Bound,
@@ -30,7 +26,6 @@ from scenarios.schema.profile import (
     ONE,
     ZERO,
     Profile,
-    VaryingAmount,
     VaryingFraction,
     sample,
 )
@@ -54,28 +49,6 @@ class Switch(Element):
     """One of the network's switches between two buses, which gets a set-point."""
 
     closed: VaryingFraction
-
-
-class Grid(Table):
-    network: str
-    network_text: str | None = Field(default=None, repr=False)
-    generators: Literal["keep", "replace"] = "keep"
-    load_scale: VaryingAmount = ONE
-    vm_min_pu: Voltage | None = None
-    vm_max_pu: Voltage | None = None
-    reactive_limits: bool = True
-    shed_per_mwh: Positive | None = None
-    shed_max_fraction: Fraction = 1.0
-    branches: list[Branch] = Field(default=[])
-    switches: list[Switch] = Field(default=[])
-
-    ordered = (("vm_min_pu", "vm_max_pu"),)
-
-    @model_validator(mode="after")
-    def _shedding_has_a_price(self) -> Self:
-        if self.shed_per_mwh is None:
-            self._refuse_idle(("shed_max_fraction",), "shed_per_mwh")
-        return self
 
 
 def branch_rows(case: Any, branches: Sequence[Any]) -> Ints:

@@ -1,4 +1,4 @@
-"""Values that may vary in time: a number, knots, or a column of a file."""
+"""Values that may vary in time: a number, knots, a column of a file, or a pandas Series."""
 
 import logging
 import re
@@ -16,6 +16,7 @@ from hcng_base.arrays import Floats
 from hcng_base.errors import suggest
 from scenarios.schema.base import AMOUNT, FRACTION, PRESSURE, RATIO
 from scenarios.schema.conversions import CONVERSIONS, conversion_of
+from scenarios.schema.pandas_series import PandasSeries, series_knots
 
 log = logging.getLogger(__name__)
 _FORMS = 'expected a number, { time_s = [...], value = [...] } or { file = "...", column = "..." }'
@@ -113,11 +114,22 @@ def _from_file(table: dict[str, Any], key: str, context: dict[str, Any], site: d
     series.require(first_s, first_s + horizon_s)
     known = np.isfinite(series.value)
     time_s = series.start_s[known] + series.interval_s / 2 - first_s
-    used = np.searchsorted(time_s, max(horizon_s, _LONGEST_DAY_S)) + 1  # later rows are no part of the case
+    used = _rows_used(time_s, horizon_s)
     value = series.value[known][:used]
     if conversion:
         value = np.minimum(conversion.power_mw(value), site.get("rating_mw", np.inf))
     return _simplest(time_s[:used].tolist(), value.tolist())
+
+
+def _from_pandas(given: PandasSeries, key: str, context: dict[str, Any]) -> Profile:
+    time_s, value, are_means = series_knots(given.series, key, context)
+    used = _rows_used(time_s, context.get("horizon_s", 0)) if are_means else len(time_s)
+    return _simplest(time_s[:used].tolist(), value[:used].tolist())
+
+
+def _rows_used(time_s: Floats, horizon_s: float) -> int:
+    """How many rows of a dated series the case needs. Later ones are no part of it."""
+    return int(np.searchsorted(time_s, max(horizon_s, _LONGEST_DAY_S))) + 1
 
 
 def _parse(raw: Any, info: ValidationInfo) -> Profile:
@@ -125,6 +137,8 @@ def _parse(raw: Any, info: ValidationInfo) -> Profile:
         return raw
     if _is_number(raw):
         return Profile.constant(raw)
+    if isinstance(raw, PandasSeries):
+        return _from_pandas(raw, info.field_name or "", info.context or {})
     if not isinstance(raw, dict):
         raise ValueError(f"is {raw!r:.60}; {_FORMS}")
     known = (*KNOT_KEYS, *FILE_KEYS, *CONVERSIONS)

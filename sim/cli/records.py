@@ -109,6 +109,7 @@ def report(
 
 def _report_plan(plan_file: Path, out: Path | None, as_json: bool) -> None:
     from dispatch.plan import load_plan
+    from hcng_base.plan_tables import NO_INSIGHT
     from monitoring.report.plan_page import write_plan_report
     from sim.runs import folders
 
@@ -121,7 +122,7 @@ def _report_plan(plan_file: Path, out: Path | None, as_json: bool) -> None:
     caveat = ""
     if plan.edited or not plan.insight:
         data["insight"] = None
-        caveat = "only an unedited plan of the smooth method has prices and binding limits, and older ones lack them"
+        caveat = NO_INSIGHT
         log.warning("Warning: prices.csv and binding.csv hold no figures: %s; plan again", caveat)
     path = write_plan_report(out, data, certified=plan.certified, caveat=caveat)
     print(json.dumps(plan.summary) if as_json else path)

@@ -27,6 +27,7 @@ from plant_models.plant import Plant
 from plant_models.state import GasState, PlantState
 from scenarios.forecast.history import RealDay
 from scenarios.forecast.outlook import Outlook
+from scenarios.loading import require_checked
 from scenarios.schema.case import Case
 from scenarios.schema.profile import sample
 from scenarios.schema.script import Event
@@ -304,10 +305,10 @@ class Simulation:
 
 def require_loaded(case: object, plan: object = None) -> None:
     """Commands take names and paths, so it is natural to try them here too."""
-    if not isinstance(case, Case):
-        raise InputError(f"the case is {case!r:.60}; expected what load_case returns")
+    require_checked(case)
     if not isinstance(plan, Plan | None):
-        raise InputError(f"the plan is {plan!r:.60}; expected what make_plan or load_plan returns")
+        shown = f"{plan!r:.60}".partition("\n")[0]
+        raise InputError(f"the plan is {shown}; expected what make_plan or load_plan returns")
 
 
 def _planned_for(plan: Plan, forecast_mw: Floats) -> bool:

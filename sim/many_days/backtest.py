@@ -25,6 +25,7 @@ from sim.certification.planning import make_plan
 from sim.engine.simulation import Simulation, require_loaded
 from sim.many_days.day_journal import REPORT, SUMMARY, TABLE, Record, case_inputs, digest, open_journal
 from sim.many_days.day_record import ANY_KIND, DAYLIGHT, OUTSIDE_BAND, pack_marks, simulate_day, step_periods
+from sim.many_days.days_summary import DaysSummary
 from sim.many_days.rates import NO_PLAN, Days, shared_summary, step_counts
 from sim.many_days.workers import ProgressCallback, Workers
 
@@ -110,7 +111,7 @@ def run_backtest(
     kind: str = "pv",
     preset: str = "default",
     **settings: Any,
-) -> dict[str, Any]:
+) -> DaysSummary:
     """Plan and simulate each of the real `days`, and return the summary. `settings` are those of `make_plan`.
 
     A day with no plan violates in every step. A day whose data are missing is counted, but enters no rate.
@@ -145,7 +146,8 @@ def run_backtest(
             summary = _summary(case, records, len(keys), chosen)
             if folder and records:
                 _store(folder, job, records, summary)
-    return summary
+    rows = [{column: row.get(column, np.nan) for column in _COLUMNS} for row in _with_counts(records)]
+    return DaysSummary(summary, f"Backtest of {case.name}", rows)
 
 
 def _reworded(record: Record, reword: Callable[[str], str]) -> Record:
@@ -205,8 +207,12 @@ def _summary(case: Case, records: list[Record], asked: int, settings: Settings) 
     }
 
 
+def _with_counts(records: list[Record]) -> list[Record]:
+    return [record | (step_counts(record, with_daylight=True) if "marks" in record else {}) for record in records]
+
+
 def _store(folder: Path, job: _PastDay, records: list[Record], summary: dict[str, Any]) -> None:
-    rows = [record | (step_counts(record, with_daylight=True) if "marks" in record else {}) for record in records]
+    rows = _with_counts(records)
     write_json(folder / SUMMARY, summary)
     write_csv(folder / TABLE, _COLUMNS, ([row.get(column) for column in _COLUMNS] for row in rows))
     write_backtest_report(folder / REPORT, job.case.name, summary, rows)

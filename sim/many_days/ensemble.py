@@ -17,6 +17,7 @@ from sim.engine.simulation import Simulation, require_loaded
 from sim.engine.weather import require_seed
 from sim.many_days.day_journal import REPORT, SUMMARY, TABLE, Record, case_inputs, digest, open_journal
 from sim.many_days.day_record import OUTCOMES, curve_of, simulate_day
+from sim.many_days.days_summary import DaysSummary
 from sim.many_days.rates import Days, shared_summary, step_counts
 from sim.many_days.workers import ProgressCallback, Workers
 
@@ -54,7 +55,7 @@ def run_ensemble(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: ProgressCallback | None = None,
-) -> dict[str, Any]:
+) -> DaysSummary:
     """Simulate a plan on independent random days, each from the plan's starting state, and return the summary.
 
     With `out`, each day is stored in that folder as it finishes, and a second call adds only the days that it lacks.
@@ -82,7 +83,7 @@ def run_ensemble(
             summary = _summary(job, records, int(days))
             if folder and records:
                 _store(folder, job, records, summary, pilot.info)
-    return summary
+    return DaysSummary(summary, f"Ensemble of {case.name}", _day_rows(records, seed))
 
 
 def _telling_channels(pilot: Simulation) -> list[str]:
@@ -119,13 +120,17 @@ def _summary(job: _RandomDay, records: list[Record], asked: int) -> dict[str, An
     }
 
 
-def _store(folder: Path, job: _RandomDay, records: list[Record], summary: dict[str, Any], info: RunInfo) -> None:
-    rows = [
-        {"day": record["day"], "run_seed": run_seed(job.seed, record["day"])}
+def _day_rows(records: list[Record], seed: int) -> list[dict[str, Any]]:
+    return [
+        {"day": record["day"], "run_seed": run_seed(seed, record["day"])}
         | step_counts(record)
         | {key: record.get(key) for key in OUTCOMES}
         for record in records
     ]
+
+
+def _store(folder: Path, job: _RandomDay, records: list[Record], summary: dict[str, Any], info: RunInfo) -> None:
+    rows = _day_rows(records, job.seed)
     write_json(folder / SUMMARY, summary)
     write_csv(folder / TABLE, list(rows[0]), (row.values() for row in rows))
     fans = [_fan(name, records, info) for name in job.curves]

@@ -21,6 +21,7 @@ from sim.runs.input_files import INPUT_FILES, REAL_DAY, save_inputs
 from sim.runs.journal import JOURNAL_FILE, Journal, begin_journal
 from sim.runs.loop import Loop
 from sim.runs.pacing import Pacer
+from sim.runs.run_summary import FramesInMemory, RunSummary
 
 RUN_FILES = (
     "run.json",
@@ -48,18 +49,23 @@ def run(
     overrun: str = "catch-up",
     controller: Controller | Link | None = None,
     observers: Sequence[Observer] = (),
-) -> dict[str, Any]:
+    keep_frames: bool = False,
+) -> RunSummary:
     """Simulate a case under a plan, or under its own values, and return the summary.
 
     With `out`, the frames, violations, summary and report are stored in that folder, even if the run is interrupted.
+    With `keep_frames`, the frames and violations stay in memory. Either lets the summary give them as DataFrames.
     """
     simulation = Simulation(case, plan, deviation=deviation, seed=seed, days=days)
     if plan:
         plan.warn_of_certificate(case)
     pacer = None if speed is None else Pacer(speed, case.time.step_s, overrun)
     settings = {"deviation": _describe(deviation), "seed": seed, "days": int(days), "speed": speed, "overrun": overrun}
+    kept = FramesInMemory() if keep_frames else None
+    observers = [*observers, kept] if kept else observers
     with new_records(out, overwrite, simulation, settings) as records:
-        return Loop(simulation, controller=controller, pacer=pacer, observers=observers, **records).run()
+        summary = Loop(simulation, controller=controller, pacer=pacer, observers=observers, **records).run()
+    return RunSummary(summary, simulation.info, out, kept)
 
 
 class Records(TypedDict, total=False):

@@ -14,6 +14,7 @@ from sim.runs.folder_lock import locked
 from sim.runs.loop import Loop
 from sim.runs.new_run import new_records
 from sim.runs.pacing import Pacer
+from sim.runs.run_summary import RunSummary
 from sim.runs.stored_run import CORRECTIONS, Difference, StoredRun
 
 log = logging.getLogger(__name__)
@@ -27,7 +28,7 @@ def replay(
     speed: float | None = None,
     overrun: str = "catch-up",
     observers: Sequence[Observer] = (),
-) -> dict[str, Any]:
+) -> RunSummary:
     """Simulate a folder's run again, as far as it was recorded, with its journal in place of any controller.
 
     Returns the summary, with `identical` and `first_difference`. With `out`, the replay is stored as a run is.
@@ -47,7 +48,7 @@ def replay(
             summary = loop.run(until_step=stored.last_step)
     if stored.recording.from_earlier_release and not summary["identical"]:
         log.warning("Warning: the replay differs. %s", CORRECTIONS)
-    return summary
+    return RunSummary(summary, simulation.info, out)
 
 
 class _Replayer(Link):

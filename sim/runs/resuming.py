@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from hcng_base.errors import InputError
 from monitoring.frames import Frame, Observer, Violation
@@ -19,6 +18,7 @@ from sim.runs.folder_lock import locked
 from sim.runs.loop import Loop
 from sim.runs.new_run import keeping_records
 from sim.runs.pacing import Pacer
+from sim.runs.run_summary import RunSummary
 from sim.runs.stored_run import CORRECTIONS, StoredRun
 
 log = logging.getLogger(__name__)
@@ -31,7 +31,7 @@ def resume(
     overrun: str = "catch-up",
     controller: Controller | Link | None = None,
     observers: Sequence[Observer] = (),
-) -> dict[str, Any]:
+) -> RunSummary:
     """Take a folder's run from its last recorded step to its end, and return the summary of the whole run.
 
     Observers are shown the recorded frames first. A folder that is refused is left as it was.
@@ -56,7 +56,8 @@ def resume(
             log.warning("Warning: the run had a controller and now has none, so its remaining steps go without one")
         with keeping_records(folder, recorder) as records:
             loop = Loop(simulation, controller=controller, pacer=pacer, observers=observers, **records)
-            return loop.run(past=_past(folder), past_fallback_steps=stored.fallback_steps)
+            summary = loop.run(past=_past(folder), past_fallback_steps=stored.fallback_steps)
+    return RunSummary(summary, simulation.info, folder)
 
 
 def open_unfinished(folder: Path) -> Recording:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from scenarios.checks.targets import Targets
 from scenarios.schema.case import Case
 from sim.studies.measures.base import Measure
 from sim.studies.measures.violations import VIOLATIONS
@@ -31,6 +32,14 @@ class Variant:
     @property
     def slug(self) -> str:
         return re.sub(r"[^a-z0-9.]+", "-", self.name.lower()).strip("-")
+
+    def applied_to(self, case: Case) -> Case:
+        """The changed case, without the events and sensors of elements that the change took away."""
+        case = self.change(case)
+        targets = Targets.of_case(case)
+        events = [event for event in case.events if targets.find(event.kind, event.target)]
+        sensors = [sensor for sensor in case.sensors if targets.find("stuck_sensor", sensor.target)]
+        return case.model_copy(update={"events": events, "sensors": sensors})
 
 
 @dataclass(frozen=True)

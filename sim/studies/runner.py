@@ -48,7 +48,8 @@ def run_study(
     rows = []
     for number, (variant, chosen) in enumerate(zip(study.variants, settings, strict=True), 1):
         log.info("Variant %d of %d: %s, %s", number, len(settings), variant.name, variant.about)
-        variant_run = VariantRun(variant.change(case), chosen, out / "variants" / variant.slug, days, seed, workers)
+        folder = out / "variants" / variant.slug
+        variant_run = VariantRun(variant.applied_to(case), chosen, folder, days, seed, workers)
         rows.append(_row(variant, variant_run, study.measure))
     for row in rows:
         if row["reason"]:

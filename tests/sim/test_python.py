@@ -28,6 +28,8 @@ def test_the_examples_run(tmp_path, monkeypatch):
     assert names["summary"]["complete"] and names["simulation"].done
     assert len(names["pressure_bar"]) == 1441
     assert names["lowest"].bar == names["pressure_bar"].min()
+    assert load_case("valley").fingerprint == names["mine"].fingerprint
+    assert len(names["frames"]) == 289
     assert names["guarded"]["max_hvf"] < names["summary"]["max_hvf"]
 
 
@@ -84,6 +86,17 @@ def test_refused_set_points_leave_the_simulation_as_it_was(setpoints, advice, pi
     [
         (lambda case: run("demo"), "load_case"),
         (lambda case: make_plan("demo"), "load_case"),
+        (lambda case: run({"format": 1}), "build_case"),
+        (lambda case: make_plan({"format": 1}), "build_case"),
+        (lambda case: Simulation({}), "build_case"),
+        (lambda case: load_case({"format": 1}), "build_case"),
+        (lambda case: hcng_sim.certify({}, None), "build_case"),
+        (lambda case: hcng_sim.run_ensemble({}, None, days=1), "build_case"),
+        (lambda case: hcng_sim.run_backtest({}, None, None, []), "build_case"),
+        (lambda case: hcng_sim.change_case({}, {}), "build_case"),
+        (lambda case: hcng_sim.save_case({}, "unwritten"), "build_case"),
+        (lambda case: load_plan(Path(__file__).parents[1] / "released/9eff8ad/plans/demo.json", {}), "build_case"),
+        (lambda case: hcng_sim.build_case("demo"), "load_case"),
         (lambda case: make_plan(case, riks=0.1), "did you mean 'risk'"),
         (lambda case: run(case, "plan.json"), "load_plan"),
         (lambda case: run(case, days=1.5), "whole number"),

@@ -9,6 +9,7 @@ from scenarios.schema.declaration import (
     Reading,
     Setpoint,
 )
+from scenarios.schema.devices.kept_units import kept_unit_rows
 
 
 def committed_limits(unit: Any, power: Bound, ramps: list[Bound], step_s: int) -> Iterator[Bound]:
@@ -24,6 +25,7 @@ def committed_limits(unit: Any, power: Bound, ramps: list[Bound], step_s: int) -
 COMMITTABLE_UNIT = Kind(
     name="unit",
     table="units",
+    unlisted=kept_unit_rows,
     only_with="committable",
     readings=(
         Reading("on", measured=True),

@@ -29,6 +29,7 @@ from scenarios.schema.declaration import (
 )
 from scenarios.schema.devices.commitment import committed_limits
 from scenarios.schema.devices.flexible import Flexible, power_span
+from scenarios.schema.devices.kept_units import kept_unit_rows
 from scenarios.schema.profile import (
     ONE,
     ZERO,
@@ -37,7 +38,6 @@ from scenarios.schema.profile import (
     VaryingAmount,
     VaryingFraction,
 )
-from scenarios.schema.raw import Raw
 
 Hours = Annotated[float, within(0, 24 * 366, "hours")]
 
@@ -93,11 +93,6 @@ class Unit(Flexible):
         return self
 
 
-def _kept_generators(grid: Raw, grid_file: Any) -> list[Raw]:
-    kept = grid_file.kept_units(grid.get("generators"))
-    return [{"name": unit.name, "balancing": unit.balancing} for unit in kept]
-
-
 def _span_while_on(span: Span, readings: Mapping[str, float]) -> Span:
     on = readings.get("on", 1.0)
     return on * span[0], on * span[1]
@@ -137,7 +132,7 @@ def _limits(units: Sequence[Unit], case: Any) -> Iterator[Bound]:
 UNIT = Kind(
     name="unit",
     table="units",
-    unlisted=_kept_generators,
+    unlisted=kept_unit_rows,
     readings=(
         Reading("power_mw", measured=True),
         Reading("reactive_mvar", measured=True),

@@ -6,6 +6,7 @@ import numpy as np
 
 from dispatch.plan import Plan
 from monitoring.report.study_table import Column, Presentation, Row, headed
+from scenarios.changing import change_case
 from scenarios.schema.case import Case
 from scenarios.schema.devices.voltage_control import VoltageControl
 from sim.studies.measures.base import Measure, VariantRun
@@ -23,7 +24,11 @@ def without_stations(case: Case) -> Case:
 
 
 def without_turbines(case: Case) -> Case:
-    return case.model_copy(update={"units": [unit for unit in case.units if unit.balancing or not unit.gas_node]})
+    """One of the network's own generators cannot be taken away, so it stays, with no active power."""
+    turbines = {unit.name for unit in case.units if unit.gas_node and not unit.balancing}
+    kept = turbines.intersection(change.name for change in case.grid.units) if case.grid else set()
+    case = change_case(case, {f"units[{name!r}].{key}": 0 for name in kept for key in ("p_min_mw", "p_max_mw")})
+    return case.model_copy(update={"units": [unit for unit in case.units if unit.name not in turbines - kept]})
 
 
 def uncoupled(case: Case) -> Case:

@@ -45,6 +45,15 @@ def test_the_examples_couple_the_networks_by_their_own_names(cli, files, given):
     assert case.network.buses[case.renewables[0].bus] == case.network.net.load.set_index("bus").p_mw.idxmax()
 
 
+@pytest.mark.parametrize(("given", "gas_fired"), [(["grid.m"], False), (["grid.m", "gas.net"], True)])
+def test_the_remark_on_changing_a_generator_is_a_valid_entry(cli, files, given, gas_fired):
+    assert cli("import", *given, "-o", ".").status == 0
+    head, start, entry = Path("case.toml").read_text(encoding="utf-8").partition("##   [[grid.units]]")
+    Path("case.toml").write_text(head + (start + entry).replace("##", ""), encoding="utf-8")
+    (changed,) = [unit for unit in load_case("case.toml").units if unit.ramp_mw_min]
+    assert (changed.p_max_mw, bool(changed.gas_node)) == (600, gas_fired)
+
+
 def test_a_matgas_file_is_told_from_a_matpower_file(cli, files, reference_data):
     assert cli("import", reference_data / "matgas_networks/gaslib-40-E.m", "grid.m", "-o", "out").status == 0
     case = switched_on("out/case.toml")
