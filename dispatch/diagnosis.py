@@ -5,41 +5,51 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatch.model.core.day import BOTTOM, TOP
+from dispatch.case_keys import case_key, fixed_pressures
+from dispatch.model.core.day import BOTTOM, TOP, Day
+from dispatch.model.core.program import Inequality
 from dispatch.model.core.rows import Rows
-from dispatch.solvers.ipopt import IpoptSolver, Termination
+from dispatch.solvers.ipopt import IpoptSolver
+from dispatch.solvers.nlp import Termination
 from hcng_base.arrays import Flags, Floats
 from hcng_base.errors import NoPlanError
-from hcng_base.wording import clock
+from hcng_base.wording import clock, first_few
 from scenarios.schema.gas import INDICES
 
-_BROKEN = 1e-4  # of a limit's scale
+HAIR = 1e-4  # of a limit's scale: no more than this is no breach, and far inside the plant's tolerances
 _HOLDS_BACK = 0.02  # the share of a limit's relaxation that would go to the broken ones
 _GROSS = 0.1  # of a limit's scale: more than the coarse model and the full one can differ by
 _QUALITIES = tuple(f"/{quantity}" for quantity in ("hvf", *INDICES, "composition_change_per_h"))
-_LISTED = 6
+_LISTED, _MOST_KEYS = 6, 30
 # What the limits mean that are no key of the case.
 _MEANINGS = {
     "share_of_error_covered": "the reserves must cover the whole forecast error",
-    "linepack_gain_mwh": "the pipes must end the day with as much gas as they began with",
     "unserved_share": "the load must be served in full",
     "fixed_hvf": "the HVF is fixed by the plan's settings",
 }
+
+
+class Finding(NamedTuple):
+    """One side of one limit, on the path where it matters most."""
+
+    weight: float
+    text: str
+    channel: str
+    side: int
+    key: str | None  # of the case
+    bound: float
+    excess: float  # in the channel's unit; zero if the limit only holds others back
 
 
 class Conflict(NoPlanError):
     """There is no plan, and the message names the limits that conflict."""
 
     knots: Flags  # at which a limit breaks
-    channels: set[str]  # of the limits that break
+    broken: list[Finding]
+    holding_back: list[Finding]
 
 
-class _Finding(NamedTuple):
-    weight: float
-    text: str
-
-
-def gross_conflict(coarse: IpoptSolver, knots_s: Floats) -> NoPlanError | None:
+def gross_conflict(coarse: IpoptSolver, day: Day) -> Conflict | None:
     """A conflict in the coarse model so large that the full one need not be tried.
 
     Limits on quality are left out, since one blend for the whole network says little about any node's. Shedding
@@ -50,70 +60,115 @@ def gross_conflict(coarse: IpoptSolver, knots_s: Floats) -> NoPlanError | None:
         for limit in coarse.program.limits
         if not limit.channels[0].endswith(_QUALITIES)
     ]
-    solver = IpoptSolver(replace(coarse.program, limits=limits), coarse.point, elastic=True)
-    if solver.solve().solved and solver.rows.excess(solver.x)[:, ~solver.rows.waivable].max(initial=0) > _GROSS:
-        return _conflict(solver, knots_s)
-    return None
+    nearest, outcome = nearest_point(coarse, limits)
+    return conflict_in(nearest, day) if outcome.solved and _worst_excess(nearest) > _GROSS else None
 
 
-def explain_failure(failed: IpoptSolver, outcome: Termination, knots_s: Floats) -> NoPlanError:
-    """Solve again with every limit elastic. What still breaks is at fault, with the limits that hold it back."""
+def nearest_point(failed: IpoptSolver, limits: list[Inequality] | None = None) -> tuple[IpoptSolver, Termination]:
+    """Solve again with every limit elastic, and without regard to cost or to the limits that may be waived."""
+    program = failed.program if limits is None else replace(failed.program, limits=limits)
+    solver = IpoptSolver(program, failed.point, elastic=True, clock=failed.clock)
+    outcome = solver.solve()
+    if not (outcome.solved or outcome.out_of_time):
+        solver.careful = True
+        outcome = solver.solve()
+    return solver, outcome
+
+
+def explain_failure(failed: IpoptSolver, outcome: Termination, day: Day) -> NoPlanError:
+    """The limits that conflict, or else how the solver failed."""
     if outcome.out_of_time:
-        return NoPlanError(f"Ipopt had no plan after {failed.time_limit_s:g} s; raise `time_limit_s`, or leave it out")
-    solver = IpoptSolver(failed.program, failed.point, elastic=True)
-    relaxed = solver.solve()
-    if not relaxed.solved or solver.rows.excess(solver.x).max(initial=0) < _BROKEN:
-        advice = (
-            'No limits conflict, so a plan should exist: try another `risk`, or `preset="paper"`'
-            if relaxed.solved
-            else "It failed with every limit relaxed too: check that the networks carry their load, with "
-            "a run with `plan=None`"
-        )
+        return solver_failure(outcome, day)
+    nearest, relaxed = nearest_point(failed)
+    return (conflict_in(nearest, day) if relaxed.solved else None) or solver_failure(outcome, day)
+
+
+def solver_failure(outcome: Termination, day: Day) -> NoPlanError:
+    """With those simpler models as the remedy that this plan did not use already."""
+    settings = day.settings
+    if outcome.out_of_time:
         return NoPlanError(
-            f"Ipopt stopped with {outcome.status} after {outcome.iterations} iterations, with a scaled residual of "
-            f"{outcome.residual:.2g} where 1e-06 is needed. {advice}."
+            f"Ipopt had no plan after {settings.time_limit_s:g} s; raise `time_limit_s`, or leave it out"
         )
-    return _conflict(solver, knots_s)
+    untried = {
+        "a longer time.period_s": day.period_s < 3600,
+        '`power_flow="dc"`': bool(day.case.grid) and settings.power_flow == "ac",
+        '`hvf_model="network"`': bool(day.case.gas.nodes) and settings.hvf_model == "nodal",
+    }
+    simpler = " or ".join(remedy for remedy, applies in untried.items() if applies)
+    return NoPlanError(
+        f"Ipopt stopped with {outcome.status} after {outcome.iterations} iterations, with a scaled residual of "
+        f"{outcome.residual:.2g} where 1e-06 is needed, and found no limits that conflict. Check that the networks "
+        "carry their load, with a run with `plan=None`."
+        + (f" Or plan a simpler model, with {simpler}." * bool(simpler))
+    )
 
 
-def _conflict(solver: IpoptSolver, knots_s: Floats) -> Conflict:
-    excess = solver.rows.excess(solver.x)
-    broken = _findings(solver.rows, np.where(excess > _BROKEN, excess, 0), knots_s, amounts=True)
-    prices = np.where(solver.soft_prices > _HOLDS_BACK, solver.soft_prices, 0)
-    binding = {key: found for key, found in _findings(solver.rows, prices, knots_s).items() if key not in broken}
+def conflict_in(nearest: IpoptSolver, day: Day) -> Conflict | None:
+    """What still breaks at the nearest point is at fault, with the limits that hold it back."""
+    if _worst_excess(nearest) <= HAIR:
+        return None
+    rows = nearest.rows
+    excess = np.where(rows.waivable, 0, rows.excess(nearest.x))
+    broken = _findings(rows, np.where(excess > HAIR, excess, 0), day, are_excesses=True)
+    prices = np.where(nearest.soft_prices > _HOLDS_BACK, nearest.soft_prices, 0)
+    priced = _findings(rows, prices, day)
+    # A value that is pinned from both sides has a price on each, whether or not it matters.
+    named = {(finding.channel, finding.side) for finding in broken}
+    named |= {(finding.channel, -finding.side) for finding in priced}
+    holding_back = [finding for finding in priced if (finding.channel, finding.side) not in named]
+
     lines = ["No plan keeps every limit. The nearest one breaks:", *_listed(broken)]
-    if binding:
-        lines += ["These limits keep it from doing better:", *_listed(binding)]
-    advice = "Widen one of these limits in the case, or change the demand."
-    if any(sign in finding.text for finding in broken.values() for sign in (TOP, BOTTOM, "share_of_error")):
-        advice += " A higher `risk` narrows the band of forecast errors that the plan must cover."
-    if any(channel.rpartition("/")[2] in INDICES for channel, _ in broken):
-        advice += " The sources' gas may itself be out of range: a run with `plan=None` shows its quality."
-    knots = np.zeros(len(knots_s), bool)
-    for limit, table in zip(solver.rows.limits, solver.rows.by_limit(excess.max(axis=0)), strict=True):
-        knots[limit.knots[(table > _BROKEN).any(axis=0)]] = True
-    conflict = Conflict("\n".join([*lines, advice]))
-    conflict.knots = knots
-    conflict.channels = {channel for channel, _ in broken}
+    if holding_back:
+        lines += ["These limits keep it from doing better:", *_listed(holding_back)]
+    conflict = Conflict("\n".join([*lines, _advice(broken, day)]))
+    conflict.knots = np.zeros(len(day.knots), bool)
+    for limit, table in zip(rows.limits, rows.by_limit(excess.max(axis=0)), strict=True):
+        conflict.knots[limit.knots[(table > HAIR).any(axis=0)]] = True
+    conflict.broken = broken
+    conflict.holding_back = holding_back
     return conflict
 
 
-def _findings(rows: Rows, weights: Floats, knots_s: Floats, amounts: bool = False) -> dict[tuple[str, int], _Finding]:
-    """For each channel and side that has any weight, a line about the path on which it has most."""
-    found: dict[tuple[str, int], _Finding] = {}
+def _worst_excess(nearest: IpoptSolver) -> float:
+    return float(nearest.rows.excess(nearest.x)[:, ~nearest.rows.waivable].max(initial=0))
+
+
+def _advice(broken: list[Finding], day: Day) -> str:
+    advice = "Widen the limits that break by more than that, or those that hold them back, or change the demand."
+    if any(finding.channel.endswith("/pressure_bar") for finding in broken) and (fixed := fixed_pressures(day.case)):
+        advice += f" No plan moves these, which set the pressures: {first_few(fixed, _LISTED)}."
+    if any(sign in finding.text for finding in broken for sign in (TOP, BOTTOM, "share_of_error")):
+        advice += " A higher `risk` narrows the band of forecast errors that the plan must cover."
+    if any(finding.channel.rpartition("/")[2] in INDICES for finding in broken):
+        advice += " The sources' gas may itself be out of range: a run with `plan=None` shows its quality."
+    return advice
+
+
+def _findings(rows: Rows, weights: Floats, day: Day, are_excesses: bool = False) -> list[Finding]:
+    """One for each channel and side that has any weight, the weightiest first."""
+    found: dict[tuple[str, int], list[Finding]] = {}
     for side, flat in zip((-1, 1), weights, strict=True):
         for limit, table in zip(rows.limits, rows.by_limit(flat), strict=True):
-            for row in np.flatnonzero(table.any(axis=1)):
-                key = (limit.channels[row], side)
-                worst = table[row].argmax()
-                bound = f"at most {limit.high[row, worst]:.4g}" if side > 0 else f"at least {limit.low[row, worst]:.4g}"
-                amount = f" by {table[row, worst] * limit.scale[row, worst]:.3g}" if amounts else ""
-                text = f"{key[0]} ({bound}){amount}, {_when(knots_s[limit.knots[table[row] > 0]])}, {limit.path}"
-                text = text.removesuffix(", ")
-                if meaning := _MEANINGS.get(key[0].rpartition("/")[2]):
-                    text += f": {meaning}"
-                found[key] = max(_Finding(table[row].sum(), text), found.get(key, _Finding(0, "")))
-    return found
+            for row in np.flatnonzero(table.any(axis=1)).tolist():
+                finding = _finding(day, limit, row, side, table[row], are_excesses)
+                found.setdefault((finding.channel, side), []).append(finding)
+    # The path of the largest excess is named, so that a limit which is widened by that much holds on them all.
+    worst = (max(paths, key=lambda finding: (round(finding.excess, 9), finding.weight)) for paths in found.values())
+    return sorted(worst, key=lambda finding: -finding.weight)
+
+
+def _finding(day: Day, limit: Inequality, row: int, side: int, weights: Floats, are_excesses: bool) -> Finding:
+    channel = limit.channels[row]
+    knot = weights.argmax()
+    bound = (limit.high if side > 0 else limit.low)[row, knot]
+    excess = weights[knot] * limit.scale[row, knot] if are_excesses else 0.0
+    key = case_key(day.case, channel, side, bound)
+    text = f"{channel} (at {'most' if side > 0 else 'least'} {bound:.4g})" + (f" by {excess:.3g}" if excess else "")
+    text = ", ".join(filter(None, [text, _when(day.outlook.knots_s[limit.knots[weights > 0]]), limit.path]))
+    if meaning := _MEANINGS.get(channel.rpartition("/")[2]):
+        text += f": {meaning}"
+    return Finding(weights.sum(), f"{text}; see {key}" if key else text, channel, side, key, bound, excess)
 
 
 def _when(times_s: Floats) -> str:
@@ -121,8 +176,10 @@ def _when(times_s: Floats) -> str:
     return f"at {first}" if first == last else f"between {first} and {last}"
 
 
-def _listed(findings: dict[tuple[str, int], _Finding]) -> list[str]:
-    lines = [f"  - {finding.text}" for finding in sorted(findings.values(), reverse=True)]
-    if len(lines) > _LISTED:
-        return [*lines[:_LISTED], f"  - and {len(lines) - _LISTED} more"]
+def _listed(findings: list[Finding]) -> list[str]:
+    """The first few in full, and the others by their keys."""
+    lines = [f"  - {finding.text}" for finding in findings[:_LISTED]]
+    if others := findings[_LISTED:]:
+        keys = dict.fromkeys(finding.key or finding.channel for finding in others)
+        lines.append(f"  - and {len(others)} more: {first_few(list(keys), _MOST_KEYS)}")
     return lines

@@ -1,23 +1,28 @@
-"""What a solution says beyond its set-points: nodal prices, the limits that bind, and the states across the band."""
+"""What a solution says beyond its set-points: nodal prices, the limits that bind, and flows and states."""
 
 from collections import defaultdict
 
 import numpy as np
 
-from dispatch.model.core.day import Day
+from dispatch.model.core.day import NOMINAL, Day
 from dispatch.model.core.rows import SIDES
 from dispatch.plan import Binding, Envelope, Insight
 from dispatch.solvers.ipopt import IpoptSolver
 from hcng_base.arrays import Floats
 
-_STATES = ("/pressure_bar", "/hvf")
 _NO_CHOICE = "/unserved_share"  # held at zero only so that a diagnosis can name it
 _DECIMALS = 6
 
 
 def insight(day: Day, solver: IpoptSolver) -> Insight:
     """Of the solver's latest solution."""
-    return Insight(prices=_prices(day, solver), binding=_binding(day, solver), envelopes=_envelopes(day, solver))
+    courses = _courses(day, solver)
+    return Insight(
+        prices=_prices(day, solver),
+        binding=_binding(day, solver),
+        envelopes={channel: Envelope(low=low, high=high) for channel, (_, low, high) in courses.items()},
+        flows={channel: rows[0] for channel, rows in courses.items() if not channel.startswith("node/")},
+    )
 
 
 def _prices(day: Day, solver: IpoptSolver) -> dict[str, list[float | None]]:
@@ -60,14 +65,15 @@ def _binding(day: Day, solver: IpoptSolver) -> list[Binding]:
     return [Binding(channel=key[0], side=key[1], saving=savings[key].round(_DECIMALS)) for key in dearest_first]
 
 
-def _envelopes(day: Day, solver: IpoptSolver) -> dict[str, Envelope]:
-    """The least and the most of each node's pressure and HVF over the paths, where the case limits them."""
-    limits = [limit for limit in solver.program.limits if limit.channels[0].startswith("node/")]
-    limits = [limit for limit in limits if limit.channels[0].endswith(_STATES)]
-    low: dict[str, Floats] = defaultdict(lambda: np.full(len(day.knots), np.inf))
-    high: dict[str, Floats] = defaultdict(lambda: np.full(len(day.knots), -np.inf))
-    for limit, table in zip(limits, solver.values(*(limit.values for limit in limits)), strict=True):
-        for channel, values in zip(limit.channels, table.round(_DECIMALS), strict=True):
-            np.minimum.at(low[channel], limit.knots, values)
-            np.maximum.at(high[channel], limit.knots, values)
-    return {name: Envelope(low=low[name], high=high[name]) for name in low if np.isfinite(low[name]).all()}
+def _courses(day: Day, solver: IpoptSolver) -> dict[str, Floats]:
+    """For each channel that is shown, three rows: its value on the forecast, and its least and most on any path."""
+    shown = solver.program.shown
+    courses: dict[str, Floats] = defaultdict(lambda: np.repeat([[0.0], [np.inf], [-np.inf]], len(day.knots), axis=1))
+    for part, table in zip(shown, solver.values(*(part.values for part in shown)), strict=True):
+        for channel, values in zip(part.channels, table.round(_DECIMALS) + 0.0, strict=True):
+            nominal, low, high = courses[channel]
+            if part.path == NOMINAL:
+                nominal[part.knots] = values
+            low[part.knots] = np.minimum(low[part.knots], values)
+            high[part.knots] = np.maximum(high[part.knots], values)
+    return courses

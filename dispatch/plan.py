@@ -87,7 +87,7 @@ class Margin(_Part):
 
 
 class Certificate(_Part):
-    """What running the plan on the plant showed, and what it was shown for. Older plans lack the last three."""
+    """What running the plan on the plant showed, and what it was shown for. Older plans lack the last four."""
 
     rounds: int
     paths: int
@@ -98,6 +98,7 @@ class Certificate(_Part):
     content_digest: str | None = None
     step_s: int | None = None
     tolerances: dict[str, float] | None = None  # those that the case gave
+    days: int = 1  # on end, on the forecast
 
 
 class Binding(_Part):
@@ -121,6 +122,7 @@ class Insight(_Part):
     prices: dict[str, list[float | None]]
     binding: list[Binding]
     envelopes: dict[str, Envelope]
+    flows: dict[str, Stored] = {}  # into each branch and pipe, on the forecast
 
 
 class WorstCase(_Part):
@@ -203,7 +205,7 @@ class Plan(Readable, _Part):
         tried = self.certificate.content_digest if self.certificate else None
         return tried is not None and tried != self.content_digest
 
-    def certificate_fault(self, case: Case) -> str | None:
+    def certificate_fault(self, case: Case, days: int = 1) -> str | None:
         """Why its certificate says nothing about a run of this case, if it has one and that is so."""
         certificate = self.certificate
         if certificate is None:
@@ -214,11 +216,14 @@ class Plan(Readable, _Part):
             return f"its certificate is for steps of {certificate.step_s} s, and time.step_s is {case.time.step_s}"
         if certificate.tolerances not in (None, case.tolerances.model_dump(exclude_unset=True)):
             return "its certificate is for other [tolerances]"
+        if days > certificate.days:
+            tried = "one day" if certificate.days == 1 else f"{certificate.days} days on end"
+            return f"it was tried for {tried}, and stores and blends may drift over {days} (see `repeat_days`)"
         return None
 
-    def warn_of_certificate(self, case: Case) -> None:
+    def warn_of_certificate(self, case: Case, days: int = 1) -> None:
         """Log the `certificate_fault`, if there is one."""
-        if fault := self.certificate_fault(case):
+        if fault := self.certificate_fault(case, days):
             log.warning("Warning: the plan is not certified for this run: %s; `certify` tries it again", fault)
 
     @property
@@ -234,7 +239,7 @@ class Plan(Readable, _Part):
         } | self.model_dump(include={"commitment", "misocp", "lower_bound"}, exclude_defaults=True)
 
     def to_dataframe(self, table: str = "setpoints") -> "DataFrame":
-        """The "setpoints", "response_low", "response_high", "band", "expected", "prices" or "binding", by time."""
+        """One of `PLAN_TABLES`, such as "setpoints", "expected", "flows" or "prices", by time."""
         self.require_whole()
         data = self.model_dump(mode="json")
         return plan_dataframe(data | {"insight": None} if self.edited else data, table)
@@ -277,7 +282,7 @@ class Plan(Readable, _Part):
         rows += [row for _, row in band.ball or ()]
         if insight := self.insight:
             rows += [np.array(row, float) for row in insight.prices.values()]
-            rows += [limit.saving for limit in insight.binding]
+            rows += [*insight.flows.values(), *(limit.saving for limit in insight.binding)]
             rows += [row for envelope in insight.envelopes.values() for _, row in envelope]
         if any(row.shape != knots_s.shape for row in rows):
             yield "a table does not have one value for each period boundary"

@@ -24,6 +24,7 @@ GAMMA_SETS = ("unimodal", "split", "outer", "moment", "bonferroni")  # whose siz
 RADIUS_SETS = ("kl", "wasserstein", "box")
 AMBIGUITY_SETS = (*GAMMA_SETS, "gaussian", *RADIUS_SETS)
 DEFAULT_RADII = {"kl": 0.02, "wasserstein": 0.02}
+MOST_REPEAT_DAYS = 366
 SMALLEST_GAMMA2, LARGEST_GAMMA = 0.01, 100
 
 
@@ -46,6 +47,7 @@ class Settings(BaseModel):
     curtailment_reserve: bool = True
     fixed_hvf: Annotated[float, within(0, 1, "a fraction: write 8 % as 0.08")] | None = None
     certify: bool = True
+    repeat_days: Annotated[int, within(1, MOST_REPEAT_DAYS, "days on end that the plan is tried for")] = 1
     robust: bool | None = None  # left out: if the case has a box of errors and units to commit
     method: Literal["smooth", "misocp"] = "smooth"
     bits: Annotated[int, within(1, 12, "binary digits of the HVF")] = 3

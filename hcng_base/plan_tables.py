@@ -13,7 +13,7 @@ PlanData = Mapping[str, Any]
 SIDES = {1: "upper", -1: "lower"}
 BINDING_COLUMNS = ("channel", "side", "time_s", "saving_per_unit")
 NO_INSIGHT = "only an unedited plan of the smooth method has prices and binding limits, and older ones lack them"
-PLAN_TABLES = ("setpoints", "response_low", "response_high", "band", "expected", "prices", "binding")
+PLAN_TABLES = ("setpoints", "response_low", "response_high", "band", "expected", "flows", "prices", "binding")
 
 
 def whole_knots_s(plan: PlanData) -> list[int]:
@@ -59,6 +59,7 @@ def plan_dataframe(plan: PlanData, table: str) -> "DataFrame":
         "response_high": lambda: at_knots(setpoint_columns(plan, "response_high")),
         "band": lambda: at_knots({edge: plan["band"][edge] for edge in ("low_mw", "high_mw")}),
         "expected": lambda: at_knots(plan["expected"]),
+        "flows": lambda: at_knots(insight()["flows"]),
         "prices": lambda: at_knots(insight()["prices"]),
         "binding": binding,
     }

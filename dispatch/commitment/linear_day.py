@@ -12,6 +12,7 @@ from dispatch.model.day_ahead import DayAhead, build_day_ahead
 from dispatch.model.devices.commitment import DECISIONS, ON
 from dispatch.model.grid.snapshots import ANGLE
 from dispatch.solvers.building import continuous, with_fixed
+from dispatch.solvers.clock import Clock
 from dispatch.solvers.ipopt import IpoptSolver
 from dispatch.solvers.problem import Problem
 from hcng_base.arrays import Flags, Floats, Ints
@@ -30,9 +31,9 @@ class LinearDay(NamedTuple):
         """The coarse model of the day, expanded about its optimum with units that may be partly on."""
         day = replace(day.coarse, on=None, dc_losses=day.settings.power_flow == "ac")
         model = build_day_ahead(day)
-        solver = IpoptSolver(model.program, waive=True, time_limit_s=day.settings.time_limit_s)
+        solver = IpoptSolver(model.program, waive=True, clock=Clock(day.settings.time_limit_s))
         if not (outcome := solver.solve_once()).solved:
-            raise explain_failure(solver, outcome, day.outlook.knots_s)
+            raise explain_failure(solver, outcome, day)
         if deficits:
             model = build_day_ahead(replace(day, deficits=True))
         return cls(day, model, linearise(model.program, model.program.scaled(solver.point)))
@@ -41,7 +42,7 @@ class LinearDay(NamedTuple):
         """The limits that conflict even with units partly on. Those that rarely bind were not watched so far."""
         solver = IpoptSolver(self.model.program, waive=True)
         outcome = solver.solve()
-        return None if outcome.solved else explain_failure(solver, outcome, self.day.outlook.knots_s)
+        return None if outcome.solved else explain_failure(solver, outcome, self.day)
 
     def places(self, name: str) -> Ints:
         """The problem's columns that hold the programme's variable of that name."""

@@ -1,69 +1,30 @@
 """Solving a programme with Ipopt, again and again as its margins change."""
 
 import logging
-import os
-import time
 from collections.abc import Mapping
-from functools import cache
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
+from scipy import sparse
 
 from dispatch.model.core.algebra import Expression
 from dispatch.model.core.program import Program
 from dispatch.model.core.rows import SIDES, Margins, Rows
-from hcng_base.arrays import Floats
+from dispatch.solvers.clock import Clock
+from dispatch.solvers.derivatives import Derivatives
+from dispatch.solvers.layers import Layers
+from dispatch.solvers.nlp import COLD, MOVED, NUDGED, Approach, Nlp, Termination
+from hcng_base.arrays import Flags, Floats
 
 log = logging.getLogger(__name__)
 _NEAR = 0.2  # of a limit's scale: a solution this close to it brings it into the problem
-_BROKEN = 1e-6  # of a limit's scale
+_BROKEN, _ROUGHLY_BROKEN = 1e-6, 0.1  # of a limit's scale
 _OVERLAP = 2e-3  # of their scale: how far two variables that exclude each other may both be above zero
 _MARGIN_PRICE = 300.0  # of giving up a whole scale of margin, where the dearest variable costs 100
 _LARGEST_GRADIENT = 100.0
 _ACTIVE = 1e-3  # a row binds if it is this near its edge, in its scale, and its multiplier is above this
-_COLD, _MOVED, _NUDGED = 0.1, 1e-3, 1e-5  # the first barrier parameter, by how far the solution may be
-_SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
-_OPTIONS = {
-    "print_level": 0,
-    "sb": "yes",
-    "option_file_name": "",  # or an ipopt.opt in the working folder would change the plan
-    "max_iter": 400,
-    "tol": 1e-5,
-    "constr_viol_tol": 1e-6,
-    "acceptable_tol": 1e-4,
-    "acceptable_constr_viol_tol": 1e-5,
-    "acceptable_iter": 8,
-    "nlp_scaling_method": "none",  # the model scales itself
-    "mu_strategy": "monotone",
-    "mumps_pivot_order": 5,  # METIS: the default ordering fills in badly on a problem that is long in time
-    "mumps_pivtol": 1e-8,  # fewer delayed pivots; Ipopt raises it if a solution is inexact
-    "mumps_mem_percent": 50,
-    "fast_step_computation": "yes",
-}
-_ROUGH = {"tol": 1e-3, "compl_inf_tol": 1e-3, "constr_viol_tol": 1e-4}
-_WARM = {"warm_start_init_point": "yes"} | {
-    f"warm_start_{what}": 1e-4
-    for what in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-}
-
-
-class Termination(NamedTuple):
-    """How a solve ended: Ipopt's own status, and the largest scaled violation of a constraint."""
-
-    status: str
-    iterations: int
-    residual: float
-
-    @property
-    def solved(self) -> bool:
-        """To the desired or to the acceptable tolerance."""
-        return self.status in _SOLVED
-
-    @property
-    def out_of_time(self) -> bool:
-        """Stopped by the time limit."""
-        return self.status == "Maximum_WallTime_Exceeded"
 
 
 class _Multipliers(NamedTuple):
@@ -79,8 +40,8 @@ class IpoptSolver:
     Variables that exclude each other are left free until a solution uses both. The smaller is then held at zero.
 
     Limits are hard, and margins inside them are soft: kept at a high price, so that they never make a plan
-    impossible. For an `elastic` solver the limits themselves are soft, and cost does not count. With `waive`, the
-    waivable limits are soft.
+    impossible. For an `elastic` solver the limits themselves are soft, and neither cost nor the waivable
+    limits count.
     """
 
     def __init__(
@@ -90,12 +51,12 @@ class IpoptSolver:
         *,
         elastic: bool = False,
         waive: bool = False,
-        time_limit_s: float | None = None,
+        clock: Clock | None = None,
     ) -> None:
-        self.time_limit_s = time_limit_s
+        self.clock = clock or Clock()
+        self.careful = False  # see `Approach`
         self.program = program
         self.rows = Rows(program)
-        self.solve_time_s = 0.0
         self._symbols = program.symbols
         self._scale = program.flat("scale")
         self._equations = program.residuals
@@ -104,69 +65,85 @@ class IpoptSolver:
         self._objective = self._scaled_objective(elastic)
         self._price = 1.0 if elastic else _MARGIN_PRICE
         bounded = np.isfinite(self.rows.edges)
-        relaxed = ~self.rows.physical & elastic | self.rows.waivable & waive
+        relaxed = ~self.rows.physical & elastic
         self._as_bounds = (self.rows.places >= 0) & ~relaxed
         self._may_be_hard = bounded.any(axis=0) & ~self._as_bounds & ~relaxed
         self._hard = self._may_be_hard & ~self.rows.rarely_binds
-        self._soft = bounded & relaxed
+        self._elastic = bounded & relaxed & ~self.rows.waivable
+        self._soft = self._elastic & ~self.rows.rarely_binds
+        self.waived = False
         self._soft_edges = self.rows.edges
         self._shut = np.zeros(len(self.x), bool)
         self._multipliers: _Multipliers | None = None
-        self._nlp: dict[tuple[float, bool], Any] = {}
+        self._nlp: Nlp | None = None
+        if waive:
+            self.waive()
         if start:
             self._watch_near_limits()
 
-    def solve(self, margins: Margins | None = None) -> Termination:
-        """Solve until every hard limit holds and no exclusive pair overlaps. `margins` are kept where they can be."""
+    def waive(self) -> None:
+        """Make the waivable limits soft."""
+        waivable = self.rows.waivable
+        self._may_be_hard &= ~waivable
+        self._hard &= ~waivable
+        self._soft = self._soft | np.isfinite(self.rows.edges) & waivable
+        self._nlp = None
+        self.waived = True
+
+    def widen(self, sides: Flags, by: float) -> None:
+        """Move these sides of rows outwards, in their scale. A row that fixes a value stays as it is."""
+        low, high = self._variable_bounds()
+        rows = self.rows
+        fixes = (rows.edges.sum(axis=0) <= 0) | self._as_bounds & (low == high)[rows.places]
+        room = by * (sides & ~fixes & ~rows.waivable)
+        rows.edges = rows.edges + room
+        self._soft_edges = self._soft_edges + room
+
+    def restart(self, point: Mapping[str, Floats]) -> None:
+        """Make the next solve start afresh from there."""
+        self.x = self.program.scaled(point)
+        self._multipliers = None
+        self._watch_near_limits()
+
+    def solve(self, margins: Margins | None = None, *, rough: bool = False) -> Termination:
+        """Solve until every hard limit holds and no exclusive pair overlaps. `margins` are kept where they can be.
+
+        A `rough` solution is near enough to try on the plant, or to base discrete choices on. What it breaks a little,
+        or uses on both sides of a pair, is left to the next solve.
+        """
+        barrier = NUDGED
         if margins:
-            amounts = self.rows.spread(margins)
-            self._soft_edges = self.rows.edges - amounts
-            wanted = (amounts > 0) & np.isfinite(self.rows.edges)
-            if (wanted & ~self._soft).any():
-                self._soft = self._soft | wanted
-                self._nlp = {}
-        barrier = _MOVED
+            self._keep(margins)
+            barrier = MOVED
         while True:
-            outcome = self.solve_once(barrier)
-            barrier = _NUDGED
-            if not outcome.solved and self._multipliers:  # a warm start can strand it
+            outcome = self.solve_once(max(barrier, 1e-3) if rough else barrier, rough=rough)
+            if not (outcome.solved or outcome.out_of_time) and self._multipliers:  # a warm start can strand it
                 self._multipliers = None
-                outcome = self.solve_once()
+                outcome = self.solve_once(rough=rough)
             if not outcome.solved:
                 return outcome
-            if (self.rows.excess(self.x)[:, self._may_be_hard & ~self._hard] > _BROKEN).any():
+            unwatched = self._may_be_hard & ~self._hard | self._elastic & ~self._soft
+            broken = self.rows.excess(self.x)[unwatched].max(initial=0)
+            if broken > _BROKEN:
                 self._watch_near_limits()
-            elif self._shut_overlaps():
-                barrier = _MOVED
-            else:
+            overlapped = (rough or broken <= _BROKEN) and self._shut_overlaps()
+            if broken <= _ROUGHLY_BROKEN if rough else broken <= _BROKEN and not overlapped:
                 return outcome
+            barrier = MOVED if overlapped else NUDGED
 
-    def solve_roughly(self) -> Termination:
-        """Near enough to base discrete choices on. The last digits can take more iterations than all the others."""
-        if (outcome := self.solve_once(rough=True)).solved:
-            self._shut_overlaps()
-            self._watch_near_limits()
-        return outcome
-
-    def solve_once(self, barrier: float = _COLD, *, rough: bool = False) -> Termination:
+    def solve_once(self, barrier: float = COLD, *, rough: bool = False) -> Termination:
         """With the limits watched so far, whether or not the others hold."""
         given = self._problem_data()
-        barrier = barrier if self._multipliers else _COLD
         if (overlap := np.append(given["lbx"] - given["ubx"], given["lbg"] - given["ubg"]).max()) > 0:
             return Termination("Infeasible_Problem_Detected", 0, overlap)
-        if (barrier, rough) not in self._nlp:
-            self._nlp[barrier, rough] = self._build(barrier, rough)
-        nlp = self._nlp[barrier, rough]
-        began_s = time.perf_counter()
-        result = {key: value.full().ravel() for key, value in nlp(**given).items()}
-        taken_s = time.perf_counter() - began_s
-        self.solve_time_s += taken_s
-        stats = nlp.stats()
-        if stats["return_status"] in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):  # how Ctrl-C comes back
-            raise KeyboardInterrupt
-        residual = np.maximum(result["g"] - given["ubg"], given["lbg"] - result["g"]).max(initial=0)
-        outcome = Termination(stats["return_status"], stats["iter_count"], float(residual))
-        log.debug("Ipopt: %d variables, %d rows, %s, %.1f s", len(self.x), len(result["g"]), outcome, taken_s)
+        self._nlp = self._nlp or self._build()
+        approach = Approach(barrier if self._multipliers else COLD, rough, self.careful)
+        before_s = self.clock.total_s
+        outcome, result = self._nlp.solve(given, approach, self.clock)
+        sizes = len(self.x), len(result["g"])
+        log.debug(
+            "Ipopt: %d variables, %d rows, %s, %s, %.1f s", *sizes, approach, outcome, self.clock.total_s - before_s
+        )
         if outcome.solved:
             self.x = result["x"][: len(self.x)]
             hard = np.zeros(self._hard.shape)
@@ -211,9 +188,22 @@ class IpoptSolver:
         excess = rows.excess(self.x)
         on_bound = self._as_bounds & (excess > -_ACTIVE).any(axis=0)
         net = SIDES * (known.hard + known.soft[1] - known.soft[0] + self._from_bounds() * on_bound)
-        room = np.subtract(rows.edges, self._soft_edges, out=np.zeros(excess.shape), where=self._soft)
-        binds = (excess + room > -_ACTIVE) & (net > _ACTIVE)
+        binds = (excess + self.margins / rows.scale > -_ACTIVE) & (net > _ACTIVE)
         return np.where(binds, net, 0.0) / rows.scale / self._cost_weight
+
+    @property
+    def margins(self) -> Floats:
+        """On each side of each row, in its own unit."""
+        rows = self.rows
+        return np.subtract(rows.edges, self._soft_edges, out=np.zeros(self._soft.shape), where=self._soft) * rows.scale
+
+    def _keep(self, margins: Margins) -> None:
+        amounts = self.rows.spread(margins)
+        self._soft_edges = self.rows.edges - amounts
+        wanted = (amounts > 0) & np.isfinite(self.rows.edges)
+        if (wanted & ~self._soft).any():
+            self._soft = self._soft | wanted
+            self._nlp = None
 
     def _from_bounds(self) -> Floats:
         """For each row that bounds a variable directly, that variable's multiplier in the row's scale."""
@@ -235,8 +225,13 @@ class IpoptSolver:
         return float(_LARGEST_GRADIENT / steepest)
 
     def _watch_near_limits(self) -> None:
-        self._hard |= self._may_be_hard & self.rows.whole_days(self.rows.excess(self.x).max(axis=0) > -_NEAR)
-        self._nlp = {}
+        near = self.rows.whole_days(self.rows.excess(self.x).max(axis=0) > -_NEAR)
+        hard = self._hard | self._may_be_hard & near
+        soft = self._soft | self._elastic & near
+        if (hard != self._hard).any() or (soft != self._soft).any():
+            self._hard = hard
+            self._soft = soft
+            self._nlp = None
 
     def _shut_overlaps(self) -> bool:
         """Of every pair, or the waste would only move to another."""
@@ -246,29 +241,32 @@ class IpoptSolver:
             self._shut[smaller] = True
         return overlapping
 
-    def _build(self, barrier: float, rough: bool) -> Any:
-        rows = Expression(self.rows.cells, (1, len(self._hard)))
+    @cached_property
+    def _layers(self) -> Layers:
+        return Layers([*self.program.equations, *self.rows.tables], self.program.size)
+
+    def _build(self) -> Nlp:
+        """The constraints are the equations, the hard rows, and then each soft side of a row as an upper limit."""
         sides, soft = np.nonzero(self._soft)
-        slack = casadi.MX.sym("slack", len(soft))
-        constraints = [self._equations, rows[:, self._hard].cells, (rows[:, soft] * SIDES[sides].T).cells - slack]
-        problem = {
-            "x": casadi.vertcat(self._symbols, slack),
-            "f": self._objective + self._price * casadi.sum1(slack),
-            "g": casadi.densify(casadi.vertcat(*constraints)),
-        }
-        quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
-        _load_ipopt()
-        options = _OPTIONS | {"mu_init": barrier} | (_WARM if barrier < _COLD else {}) | (_ROUGH if rough else {})
-        options |= {"max_wall_time": self.time_limit_s} if self.time_limit_s else {}
-        return casadi.nlpsol("plan", "ipopt", problem, {"ipopt": options, **quiet})
+        laws = self._equations.numel()
+        rows = np.concatenate([np.arange(laws), laws + np.flatnonzero(self._hard), laws + soft])
+        signs = np.append(np.ones(len(rows) - len(soft)), SIDES[sides, 0])
+        every = Expression(casadi.vertcat(self._equations, self.rows.cells), (1, laws + len(self._hard)))
+        outputs = sparse.diags_array(signs) @ self._layers.outputs[rows]
+        derivatives = Derivatives(self._layers, outputs.tocsr(), self._symbols)
+        return Nlp(self._symbols, self._objective, (every[:, rows] * signs).cells, derivatives, len(soft), self._price)
+
+    def _variable_bounds(self) -> tuple[Floats, Floats]:
+        low, high = self.program.flat("low"), self.program.flat("high")
+        self.rows.narrow(low, high, self._as_bounds)
+        high[self._shut] = 0
+        return low, high
 
     def _problem_data(self) -> dict[str, Floats]:
         rows = self.rows
         hard = self._hard
         soft = self._soft
-        low, high = self.program.flat("low"), self.program.flat("high")
-        rows.narrow(low, high, self._as_bounds)
-        high[self._shut] = 0
+        low, high = self._variable_bounds()
         zeros = np.zeros(self._equations.numel())
         endless = np.full(soft.sum(), np.inf)
         slack = np.maximum(rows.excess(self.x)[soft] + rows.edges[soft] - self._soft_edges[soft], 0)
@@ -283,13 +281,3 @@ class IpoptSolver:
             given["lam_x0"] = [known.bounds, known.soft[soft] - self._price]
             given["lam_g0"] = [known.equations, known.hard[hard], known.soft[soft]]
         return {key: np.concatenate(parts) for key, parts in given.items()}
-
-
-@cache
-def _load_ipopt() -> None:
-    """Its own copy of OpenBLAS reads this setting as it loads. The blocks are so small that more threads only spin."""
-    given = os.environ.get("OPENBLAS_NUM_THREADS")
-    os.environ["OPENBLAS_NUM_THREADS"] = given or "1"
-    casadi.has_nlpsol("ipopt")
-    if given is None:
-        del os.environ["OPENBLAS_NUM_THREADS"]

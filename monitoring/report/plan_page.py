@@ -14,6 +14,7 @@ from monitoring.report.page import Section, write_page
 from monitoring.report.wording import clock_time, count, number, percent
 
 _MOST_CHARTS = 12  # of one kind; the rest are folded away
+_MOST_FLOWS = 48  # of each network
 _MOST_LIMITS = 15
 _LEAST_RESPONSE = 1e-3  # of the band's width
 _POWERS = ("power_mw", "curtail_mw", "chp_mw", "heat_pump_mw")  # the set-points that take up the error
@@ -25,9 +26,9 @@ _PRICE_NOTE = (
 
 
 def write_plan_report(folder: Path, plan: PlanData, *, certified: bool, caveat: str = "") -> Path:
-    """Write report.html, setpoints.csv, prices.csv and binding.csv. `caveat` says why the plan has no `insight`."""
+    """Write report.html and the CSV tables beside it. `caveat` says why the plan has no `insight`."""
     knots_s = whole_knots_s(plan)
-    insight = plan["insight"] or {"prices": {}, "binding": [], "envelopes": {}}
+    insight = plan["insight"] or {"prices": {}, "binding": [], "envelopes": {}, "flows": {}}
     _write_tables(folder, plan, insight, knots_s)
 
     axis = charts.clock_axis(knots_s[-1], len(knots_s))
@@ -37,6 +38,7 @@ def write_plan_report(folder: Path, plan: PlanData, *, certified: bool, caveat: 
         Section("Who responds", _responses(plan, axis, knots_s)),
         Section("Hydrogen", _states(plan, insight, axis, "/hvf", "HVF (%)", 100)),
         Section("Pressure", _states(plan, insight, axis, "/pressure_bar", "Pressure (bar)", 1)),
+        Section("Flows", unknown or _flows(insight, axis)),
         Section("Prices", unknown or _prices(insight["prices"], axis)),
         Section("Limits that bind", unknown or _limits(insight["binding"], knots_s)),
     ]
@@ -50,7 +52,8 @@ def write_plan_report(folder: Path, plan: PlanData, *, certified: bool, caveat: 
 
 def _write_tables(folder: Path, plan: PlanData, insight: PlanData, knots_s: list[int]) -> None:
     schedules = setpoint_columns(plan, "schedule")
-    for file, columns in (("setpoints.csv", schedules), ("prices.csv", insight["prices"])):
+    tables = {"setpoints.csv": schedules, "flows.csv": insight["flows"], "prices.csv": insight["prices"]}
+    for file, columns in tables.items():
         write_csv(folder / file, ["time_s", *columns], zip(knots_s, *columns.values(), strict=True))
     write_csv(folder / "binding.csv", BINDING_COLUMNS, binding_rows(insight, knots_s))
 
@@ -136,6 +139,21 @@ def _states(plan: PlanData, insight: PlanData, axis: charts.Axis, ending: str, t
             if np.any([middle, *edges]):
                 found.append((-np.ptp([middle, *edges]), _curve(node, title, axis, middle, edges)))
     return _multiples([chart for _, chart in sorted(found, key=lambda entry: entry[0])], "nodes")
+
+
+def _flows(insight: PlanData, axis: charts.Axis) -> list[Html]:
+    """What enters each branch and each pipe at its first end, by the planner's own model. The largest come first."""
+    parts = []
+    for kind, label, title in (("branch/", "branches", "Power (MW)"), ("pipe/", "pipes", "Gas (kg/s)")):
+        flows = {name: np.round(row, 4) for name, row in insight["flows"].items() if name.startswith(kind)}
+        largest = sorted(flows, key=lambda name: -np.abs(flows[name]).max())
+        found = []
+        for name in largest[:_MOST_FLOWS]:
+            edges = [np.round(edge, 4) for edge in insight["envelopes"][name].values()]
+            found.append(_curve(name.rpartition("/")[0].replace("/", " ", 1), title, axis, flows[name], edges))
+        parts += _multiples(found, label)
+    meaning = "A negative flow runs towards the first end. The largest are drawn, and flows.csv has them all."
+    return [note(meaning), *parts] if parts else []
 
 
 def _prices(prices: Mapping[str, Sequence[float | None]], axis: charts.Axis) -> list[Html]:

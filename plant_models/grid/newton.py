@@ -4,6 +4,7 @@ A first round lets every unit hold its voltage. Each later round fixes, at their
 them. Every round keeps its own last solution and factorised Jacobian, which the next step reuses while they serve.
 """
 
+from functools import lru_cache
 from math import sqrt
 from typing import NamedTuple
 
@@ -39,17 +40,22 @@ class NewtonSolver(NamedTuple):
     tolerance_pu: float
 
 
+@lru_cache(maxsize=4)  # each trial of a plan builds the same plant anew
+def _jacobian_pattern(row_lengths: tuple[int, ...], columns: tuple[int, ...]) -> tuple[sparse_lu.Pattern, Ints]:
+    """For an admittance matrix's pattern: that of the Jacobian's factors, and the four slots of each entry."""
+    rows = np.repeat(np.arange(len(row_lengths)), row_lengths).tolist()
+    blocks = [[(2 * i + a, 2 * k + b) for a in (0, 1) for b in (0, 1)] for i, k in zip(rows, columns, strict=True)]
+    pattern, slots = sparse_lu.analyse(2 * len(row_lengths), (pair for block in blocks for pair in block))
+    return pattern, np.array([[slots[pair] for pair in block] for block in blocks], np.uint32)
+
+
 def build_solver(y_bus: sparse.csr_array, *, voltage_dependent: bool = False) -> NewtonSolver:
     """For one admittance matrix, with or without loads that follow the voltage."""
     size, found = y_bus.shape[0], y_bus.tocoo()
     diagonal = np.arange(size)
     places = np.append(found.row, diagonal), np.append(found.col, diagonal)
     y = sparse.csr_array((np.append(found.data, np.zeros(size)), places), y_bus.shape)  # with every diagonal present
-    blocks = [
-        [(2 * i + a, 2 * k + b) for a in (0, 1) for b in (0, 1)]
-        for i, k in zip(np.repeat(diagonal, np.diff(y.indptr)).tolist(), y.indices.tolist(), strict=True)
-    ]
-    pattern, slots = sparse_lu.analyse(2 * size, (pair for block in blocks for pair in block))
+    pattern, slots = _jacobian_pattern(tuple(np.diff(y.indptr).tolist()), tuple(y.indices.tolist()))
     nodes = records(size, "p q vm q_min q_max q_held", "kind kind_now")
     nodes["vm"] = 1.0
     return NewtonSolver(
@@ -57,11 +63,11 @@ def build_solver(y_bus: sparse.csr_array, *, voltage_dependent: bool = False) ->
         row_start=y.indptr.astype(np.uint32),
         column=y.indices.astype(np.uint32),
         y=y.data.astype(complex),
-        slots=np.array([[slots[pair] for pair in block] for block in blocks], np.uint32),
+        slots=slots,
         pattern=pattern,
         v=np.ones((_KEPT_ROUNDS, size), complex),
         kinds=np.full((_KEPT_ROUNDS, size), -1),
-        jacobians=np.zeros((_KEPT_ROUNDS, len(slots))),
+        jacobians=np.zeros((_KEPT_ROUNDS, 2 * size + 2 * len(pattern.later))),
         power=np.zeros(size, complex),
         vector=np.zeros(2 * size),
         load_by_current=np.zeros(size if voltage_dependent else 0, complex),

@@ -17,7 +17,8 @@ from scenarios.checks.cautions import idle_initial_pressures
 from scenarios.forecast.history import RealDay
 from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
-from sim.certification.tightening import certificate_of, tighten_until_clean, try_plan
+from sim.certification.tightening import tighten_until_clean
+from sim.certification.trying import certificate_of, try_plan
 from sim.engine.simulation import require_loaded
 
 log = logging.getLogger(__name__)
@@ -51,16 +52,17 @@ def make_plan(case: Case, *, real_day: RealDay | None = None, preset: str = "def
     return planner.bounded(plan) if chosen.lower_bound else plan
 
 
-def certify(case: Case, plan: Plan) -> Plan:
+def certify(case: Case, plan: Plan, *, repeat_days: int | None = None) -> Plan:
     """Try a plan on the plant as it is, and return it with a new certificate. Its stated cost is not worked out anew.
 
-    This is for a plan that was edited, or that is to run with another step or other tolerances.
+    This is for a plan that was edited, or that is to run with another step, other tolerances or for more days.
     """
     require_loaded(case, "None" if plan is None else plan)
     plan.require_case(case)
     began_s = time.perf_counter()
     log.info("Trying the plan on the plant")
-    trial = try_plan(case, plan)
+    days = plan.settings.repeat_days if repeat_days is None else Settings.of(repeat_days=repeat_days).repeat_days
+    trial = try_plan(case, plan, days)
     certificate = certificate_of(case, plan, trial, time.perf_counter() - began_s)
     return plan.model_copy(update={"certificate": certificate, "insight": None if plan.edited else plan.insight})
 

@@ -1,5 +1,7 @@
 """The `hcng-sim` command. Commands import what they need when they run, so that `--help` answers at once."""
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -32,6 +34,7 @@ from sim.cli.study import study
 from sim.cli.watch import watch
 from sim.runs.pacing import OverrunError
 
+_ALLOCATIONS_PER_COLLECTION = 200_000
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     cases,
@@ -83,6 +86,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    if arguments is None:  # the process is ours, and the libraries' objects would be scanned again and again
+        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+        atexit.register(gc.freeze)
     given = sys.argv[1:] if arguments is None else arguments
     flags = FlagTranslator(given)
     on_sigterm = signal.signal(signal.SIGTERM, signal.default_int_handler)

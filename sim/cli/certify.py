@@ -16,6 +16,9 @@ def certify(
     out: Annotated[
         Path | None, Option("--out", "-o", metavar="FILE", help="Store the plan here, with its new certificate.")
     ] = None,
+    repeat_days: Annotated[
+        int | None, Option(metavar="N", help="Days on end, on the forecast. By default as the plan was made for.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Try a plan on the plant as it is, after an edit or for another step. Nothing is planned again."""
@@ -34,7 +37,7 @@ def certify(
         if out.is_dir() or out.resolve() == find_case(case).resolve():
             raise InputError(f"{out}: is a folder or the case itself; give -o a file such as plan.json")
     with compile_notice():
-        tried = planning.certify(loaded, plan)
+        tried = planning.certify(loaded, plan, repeat_days=repeat_days)
     lines = [f"Plan {plan_file}, tried on {loaded.name} at steps of {loaded.time.step_s} s", *certificate_lines(tried)]
     lines.append(row("Cost", f"{tried.cost:,.0f} as the file has it; a run gives the cost of an edited plan"))
     if out:

@@ -19,9 +19,8 @@ def row(label: str, text: str) -> str:
 def plan_lines(plan: Plan) -> Iterator[str]:
     band = plan.band
     yield f"Plan for {plan.case}, solved in {plan.solve_time_s:.1f} s"
-    yield row(
-        "Cost", f"{plan.cost:,.0f} (" + ", ".join(f"{name} {cost:,.0f}" for name, cost in plan.costs.items()) + ")"
-    )
+    parts = ", ".join(f"{name.replace('_', ' ')} {cost:z,.0f}" for name, cost in plan.costs.items())
+    yield row("Cost", f"{plan.cost:,.0f} ({parts})")
     yield from _conic_lines(plan)
     if band.high_mw.any() or band.low_mw.any():
         width = f"{band.sigmas:.2f} sigma, " if band.sigmas is not None else ""
@@ -44,7 +43,8 @@ def certificate_lines(plan: Plan) -> Iterator[str]:
     elif plan.certified:
         added = (plan.cost - certificate.uncertified_cost) / max(abs(certificate.uncertified_cost), 1e-9)
         tightening = f", rounds of tightening {certificate.rounds}, cost {added:+.3%}" if certificate.rounds else ""
-        yield row("Certified", f"yes: clean on the plant (trial paths {certificate.paths}{tightening})")
+        days = f", the forecast for {certificate.days} days" if certificate.days > 1 else ""
+        yield row("Certified", f"yes: clean on the plant (trial paths {certificate.paths}{days}{tightening})")
     else:
         yield row("Certified", f"no: after {certificate.rounds} rounds of tightening, on the plant")
         yield from (row("", text) for text in certificate.still_broken[:_LISTED])

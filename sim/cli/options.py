@@ -126,6 +126,9 @@ class PlanOptions:
     real_gas: Annotated[bool | None, Option(help="Off, plan with Liu's constant Z and line pack (on).")] = None
     constant_z: Annotated[bool | None, Option("--constant-z", help="Plan with one Z, and change nothing else.")] = None
     certify: Annotated[bool | None, Option(help="Tighten the plan until it holds on the plant (on).")] = None
+    repeat_days: Annotated[
+        int | None, Option(metavar="N", help="Certify it for this many days on end (1; a run's --days, up to 7).")
+    ] = None
     robust: Annotated[bool | None, Option(help="Commit units for the case's box of errors (on, if it has one).")] = None
     method: Annotated[
         str | None,

@@ -123,6 +123,6 @@ def _report_plan(plan_file: Path, out: Path | None, as_json: bool) -> None:
     if plan.edited or not plan.insight:
         data["insight"] = None
         caveat = NO_INSIGHT
-        log.warning("Warning: prices.csv and binding.csv hold no figures: %s; plan again", caveat)
+        log.warning("Warning: flows.csv, prices.csv and binding.csv hold no figures: %s; plan again", caveat)
     path = write_plan_report(out, data, certified=plan.certified, caveat=caveat)
     print(json.dumps(plan.summary) if as_json else path)

@@ -3,7 +3,7 @@
 import json
 import logging
 from contextlib import ExitStack
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -28,6 +28,8 @@ from sim.cli.options import (
 from sim.cli.verdicts import VerdictOptions, exit_if_failed
 
 log = logging.getLogger(__name__)
+
+_USUAL_MOST_REPEATS = 7  # days that a new plan is tried for, unless more are asked
 
 
 @grouped
@@ -94,7 +96,8 @@ def run(
         link = remote.open(links, controller, live, loaded.time.step_s)
         link = rig.open(links, link, live.insecure)
         if not plan and controller != "none":
-            plan = make_plan(loaded, real_day=real_day, **planning.given)
+            settings: dict[str, Any] = {"repeat_days": min(days, _USUAL_MOST_REPEATS)} | planning.given
+            plan = make_plan(loaded, real_day=real_day, **settings)
             log.info("\n".join(plan_lines(plan)))
         out = out or folders.fresh_path(loaded.name)  # only now: another run may have begun while this one planned
         errors = deviation or real_day or "model"

@@ -58,7 +58,7 @@ def run(
     """
     simulation = Simulation(case, plan, deviation=deviation, seed=seed, days=days)
     if plan:
-        plan.warn_of_certificate(case)
+        plan.warn_of_certificate(case, days)
     pacer = None if speed is None else Pacer(speed, case.time.step_s, overrun)
     settings = {"deviation": _describe(deviation), "seed": seed, "days": int(days), "speed": speed, "overrun": overrun}
     kept = FramesInMemory() if keep_frames else None

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
@@ -11,17 +11,35 @@ from scipy import sparse
 from hcng_base.arrays import Floats, Ints
 
 
+class Origin(NamedTuple):
+    """The operation that made a table from others, which is what the chain rule needs to know.
+
+    A `linear` operation maps the operands' gradients, as sparse matrices with a row for each cell, to the table's.
+    Any other maps their cells to the table's, one by one.
+    """
+
+    operands: tuple["Expression", ...]
+    operation: Callable[..., Any]
+    linear: bool = True
+
+
 class Expression:
     """A table of symbolic values, with a row per element and a column per knot.
 
     One CasADi operation covers the whole table, which keeps building fast. A table that is a plain selection of
-    variables knows their `places`, so that limits on it can become bounds.
+    variables knows their `places`, so that limits on it can become bounds. One without an `origin` is a constant,
+    or else the solver's own variables at those places.
     """
 
     __array_ufunc__ = None  # so that `array * table` comes here
 
-    def __init__(self, cells: Any, shape: tuple[int, ...], places: Ints | None = None) -> None:
-        self.cells, self.shape, self.places = cells, shape, places  # `cells` is one column, row after row
+    def __init__(
+        self, cells: Any, shape: tuple[int, ...], places: Ints | None = None, origin: Origin | None = None
+    ) -> None:
+        self.cells = cells  # one column, row after row
+        self.shape = shape
+        self.places = places
+        self.origin = origin
 
     @classmethod
     def of(cls, values: Any) -> "Expression":
@@ -36,7 +54,8 @@ class Expression:
 
     def _gather(self, index: Ints) -> "Expression":
         cells = self.cells[index.ravel().tolist(), 0] if index.size else casadi.MX(0, 1)
-        return Expression(cells, index.shape, None if self.places is None else self.places.ravel()[index])
+        places = None if self.places is None else self.places.ravel()[index]
+        return Expression(cells, index.shape, places, Origin((self,), lambda gradient: gradient[index.ravel()]))
 
     @property
     def _index(self) -> Ints:
@@ -50,11 +69,17 @@ class Expression:
         return self if shape == self.shape else self._gather(np.broadcast_to(self._index, shape))
 
     def _with(self, other: Any, combine: Callable[[Any, Any], Any]) -> "Expression":
-        if np.isscalar(other):
-            return Expression(combine(self.cells, float(other)), self.shape)  # type: ignore[arg-type]
-        shape = np.broadcast_shapes(self.shape, other.shape)
-        other = other.spread(shape) if isinstance(other, Expression) else Expression.of(np.broadcast_to(other, shape))
-        return Expression(combine(self.spread(shape).cells, other.cells), shape)
+        """Add, subtract, multiply or divide, with broadcasting."""
+        shape = np.broadcast_shapes(self.shape, getattr(other, "shape", ()))
+        own = self.spread(shape)
+        adds = combine in (operator.add, operator.sub)
+        if isinstance(other, Expression):
+            other = other.spread(shape)
+            return Expression(combine(own.cells, other.cells), shape, origin=Origin((own, other), combine, adds))
+        numbers = float(other) if np.isscalar(other) else np.broadcast_to(other, shape).ravel()  # type: ignore[arg-type]
+        cells = combine(own.cells, numbers if np.isscalar(numbers) else Expression.of(numbers).cells)
+        origin = Origin((own,), lambda gradient: gradient if adds else _scaled_rows(gradient, combine(1.0, numbers)))
+        return Expression(cells, shape, origin=origin)
 
     def __add__(self, other: Any) -> "Expression":
         return self._with(other, operator.add)
@@ -69,10 +94,10 @@ class Expression:
         return self._with(other, operator.truediv)
 
     def __pow__(self, power: float) -> "Expression":
-        return self._with(power, operator.pow)
+        return self.apply(lambda cells: cells ** float(power))
 
     def __neg__(self) -> "Expression":
-        return self.apply(operator.neg)
+        return Expression(-self.cells, self.shape, origin=Origin((self,), operator.neg))
 
     def __rsub__(self, other: Any) -> "Expression":
         return -self + other
@@ -84,7 +109,7 @@ class Expression:
 
     def apply(self, function: Callable[[Any], Any]) -> "Expression":
         """An element-wise function that CasADi knows, such as `casadi.cos`."""
-        return Expression(function(self.cells), self.shape)
+        return Expression(function(self.cells), self.shape, origin=Origin((self,), function, linear=False))
 
     def combine(self, matrix: Any) -> "Expression":
         """`matrix @ table`: each new row is a weighted sum of the rows."""
@@ -93,7 +118,8 @@ class Expression:
         shape = (matrix.shape[0], self.shape[1])
         if not weights.nnz:
             return Expression.of(np.zeros(shape))
-        return Expression(casadi.densify(casadi.mtimes(casadi.DM(weights), self.cells)), shape)
+        cells = casadi.densify(casadi.mtimes(casadi.DM(weights), self.cells))
+        return Expression(cells, shape, origin=Origin((self,), lambda gradient: weights.tocsr() @ gradient))
 
     def at(self, rows: Any, count: int) -> "Expression":
         """Add each row into the given one of `count` rows, as devices add up at their nodes. Row -1 is nowhere."""
@@ -111,7 +137,16 @@ def stack(tables: Sequence[Any], axis: int = 0) -> Expression:
     parts = [Expression.of(table) for table in tables]
     firsts = np.cumsum([0, *(part.cells.numel() for part in parts)])
     index = np.concatenate([first + part._index for first, part in zip(firsts, parts, strict=False)], axis)
-    return Expression(casadi.vertcat(*(part.cells for part in parts)), (1, int(firsts[-1])))._gather(index)
+    origin = Origin(tuple(parts), lambda *gradients: sparse.vstack(gradients, format="csr"))
+    joined = Expression(casadi.vertcat(*(part.cells for part in parts)), (1, int(firsts[-1])), origin=origin)
+    return joined._gather(index)
+
+
+def _scaled_rows(gradient: Any, factors: Floats | float) -> Any:
+    scaled = gradient.copy()
+    scaled.data *= np.repeat(np.broadcast_to(factors, gradient.shape[0]), np.diff(gradient.indptr))
+    scaled.eliminate_zeros()
+    return scaled
 
 
 def magnitude(table: Expression, rounding: Floats | float) -> Expression:

@@ -53,6 +53,7 @@ class Day:
     band: Band
     settings: Settings
     pipe_cells: Ints | None = None
+    pipe_flow_mol_s: Floats | None = None  # the mean size of each pipe's flow, in a first solution
     flushed: bool = False  # the network's gas is replaced within a period, so its composition has no memory
     surplus: Flags | bool = False  # the knots at which renewable output is expected to be curtailed
     on: Flags | None = None  # whether each unit runs at each knot; left out, the model decides for those that it can

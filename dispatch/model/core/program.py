@@ -24,6 +24,13 @@ class Variable(NamedTuple):
     whole: Flags  # takes whole values only, which Ipopt ignores
     fraction: Flags  # is a mole fraction, so at any solution it lies between 0 and 1
 
+    @property
+    def table(self) -> Expression:
+        """Its values, in their own unit."""
+        table = Expression(self.symbol, self.scale.shape, self.places) * self.scale
+        table.places = self.places
+        return table
+
 
 class Inequality(NamedTuple):
     """An expression that must stay between bounds, a row for each of the plant's channels and a column for each knot.
@@ -52,6 +59,15 @@ class Balance(NamedTuple):
     per_mw: Expression  # what a MW of demand takes from each cell of the scaled equation
 
 
+class Shown(NamedTuple):
+    """Values that a plan's report shows: a row for each of the plant's channels and a column for each knot."""
+
+    channels: list[str]
+    knots: Ints
+    path: str
+    values: Expression
+
+
 @dataclass
 class Program:
     """Minimise costs + penalties + preferences, with every equation at zero and every limit kept.
@@ -63,6 +79,7 @@ class Program:
     equations: list[Expression] = field(default_factory=list)
     balances: list[Balance] = field(default_factory=list)
     limits: list[Inequality] = field(default_factory=list)
+    shown: list[Shown] = field(default_factory=list)
     costs: dict[str, Any] = field(default_factory=dict)
     totals: dict[str, Any] = field(default_factory=dict)
     preferences: list[Any] = field(default_factory=list)
@@ -90,7 +107,7 @@ class Program:
         flags = np.full(shape, whole), np.full(shape, fraction)
         self.variables[name] = Variable(symbol, places, scale, low, high, start, *flags)
         self.size += scale.size
-        return Expression((Expression(symbol, shape) * scale).cells, shape, places)
+        return self.variables[name].table
 
     def require_zero(self, residual: Expression, *, scale: Any) -> None:
         """Add a law, which is never relaxed. `scale` is the usual size of its terms."""

@@ -18,7 +18,8 @@ class Rows:
 
     def __init__(self, program: Program) -> None:
         self.limits = limits = program.limits
-        self.cells = casadi.vertcat(casadi.MX(0, 1), *((limit.values / limit.scale).cells for limit in limits))
+        self.tables = [limit.values / limit.scale for limit in limits]
+        self.cells = casadi.vertcat(casadi.MX(0, 1), *(table.cells for table in self.tables))
         self.scale = joined(limit.scale for limit in limits)
         self.edges = SIDES * np.array([joined(getattr(x, key) for x in limits) for key in ("low", "high")]) / self.scale
         self.rarely_binds, self.physical, self.waivable = (

@@ -49,8 +49,13 @@ def mix_at_nodes(network: GasPath, earlier_mol: Expression, earlier: Blend, supp
     courant = network.flow_mol_s / held_mol_s
     theta = ((1 + courant**4) ** -0.25)[pipe]
 
-    scale = np.full((places, 1), 1e-3 * network.usual_mol_s)
-    np.maximum.at(scale, np.append(tails, heads), np.concatenate([usual_mol_s, usual_mol_s]))
+    size_mol_s = usual_mol_s.copy()
+    if day.pipe_flow_mol_s is not None:  # or the law of a place with little flow would hardly count
+        found_mol_s = np.repeat(day.pipe_flow_mol_s, cells + 1)[:, None]
+        faces = slice(len(found_mol_s))
+        size_mol_s[faces] = found_mol_s.clip(FLOW_ROUNDING * usual_mol_s[faces], usual_mol_s[faces])
+    scale = np.full((places, 1), 1e-4 * network.usual_mol_s)
+    np.maximum.at(scale, np.append(tails, heads), np.concatenate([size_mol_s, size_mol_s]))
     scale[nodes:] += (network.usual_mol / (cells[:, None] * day.period_s))[pipe]
 
     for g, at_nodes in enumerate(network.node_blend.fractions):

@@ -55,7 +55,7 @@ def _pay_for_maintenance(network: GasPath, gas_mol_s: Expression) -> None:
 
 def _tie_factors(program: Program, day: Day, affine: Flags) -> None:
     """The zone's law is linear, so it holds between the responses as it does between the schedules."""
-    source, inject, zone = (_declared(program, name) for name in ("source factor", "inject factor", ZONE_FACTOR))
+    source, inject, zone = (program.variables[name].table for name in ("source factor", "inject factor", ZONE_FACTOR))
     gas_mol_s = -(source / source_property(day, "kg_mol"))[zones(day.case)[1]]  # it gives less for more error
     gap = zone - _hydrogen_kg_s(day, day.knots, gas_mol_s, inject)[affine]
     knots = np.flatnonzero(day.uncertain)
@@ -74,8 +74,3 @@ def _hydrogen_kg_s(day: Day, knots: Ints, gas_mol_s: Expression, sent_kg_s: Expr
 def _methane_mol_s(case: Case, sent_kg_s: Expression) -> Expression:
     made_mol_s = sent_kg_s[len(case.stations) :] * methane_mol_kg(case)[:, None]
     return made_mol_s.at(reactor_rows(case), len(case.stations))[zones(case)[0]]
-
-
-def _declared(program: Program, name: str) -> Expression:
-    variable = program.variables[name]
-    return Expression(variable.symbol, variable.scale.shape) * variable.scale

@@ -4,7 +4,7 @@ import numpy as np
 
 from dispatch.model.core.algebra import Expression, stack
 from dispatch.model.core.day import Day, Path
-from dispatch.model.core.program import Program
+from dispatch.model.core.program import Program, channels
 from dispatch.model.devices.sources import source_mixes
 from dispatch.model.gas.blend import Blend, Gases
 from dispatch.model.gas.costs import pay_for_gas, pay_for_shedding, restore_linepack
@@ -77,4 +77,13 @@ def _add_laws(network: GasPath, earlier_mol: Expression, earlier_blend: Blend) -
     limit_flows(network)
     hold_mixing_zones(network, supplies)
     limit_quality(network)
+    _show_states(network)
     return supplies
+
+
+def _show_states(network: GasPath) -> None:
+    gas = network.gas
+    inlet_kg_mol = network.node_blend.mean("kg_mol")[network.starts[: len(gas.pipes)]]
+    network.show(channels("node", gas.nodes, "pressure_bar"), network.pressure_bar)
+    network.show(channels("node", gas.nodes, "hvf"), network.node_blend.hvf)
+    network.show(channels("pipe", gas.pipes, "inflow_kg_s"), network.inflow_mol_s * inlet_kg_mol)

@@ -8,7 +8,7 @@ import numpy as np
 from dispatch.model.core.algebra import Expression
 from dispatch.model.core.contribution import Feed
 from dispatch.model.core.day import Control, Day, Path
-from dispatch.model.core.program import Program, column
+from dispatch.model.core.program import Program, Shown, column
 from dispatch.model.devices.gas_stores import StoreSchedule
 from dispatch.model.devices.links import Drives
 from dispatch.model.gas.blend import Blend, Gases
@@ -98,6 +98,10 @@ class GasPath:
     def limit(self, names: list[str], values: Expression, **bounds: Any) -> None:
         """`Program.limit`, at this path's knots."""
         self.program.limit(names, values, knots=self.path.knots, path=self.path.name, **bounds)
+
+    def show(self, names: list[str], values: Expression) -> None:
+        """Have the plan's report show these, at this path's knots."""
+        self.program.shown.append(Shown(names, self.path.knots, self.path.name, values))
 
     def setpoint(self, control: Control) -> Expression:
         """What the policy commands at this path's knots."""

@@ -72,6 +72,9 @@ def add_ac_flow(
 
     for rated in rated_branches(grid):
         _limit_branches(grid, rated, vm_pu)
+    start, end = model.branch_nodes.T
+    mutual_pu, _ = _mutual_power_pu(grid, vm_pu, start, end, model.y_ends[:, 1])
+    grid.show_flows((mutual_pu + model.y_ends[:, :1].real * vm_pu[start] ** 2) * model.base_mva)
 
 
 def _saturating_mvar(grid: Snapshots, roles: _NodeRoles, setpoint_pu: Expression, vm_pu: Expression) -> Expression:

@@ -23,6 +23,7 @@ def add_dc_flow(grid: Snapshots, net_mw: Expression) -> None:
     if grid.day.dc_losses:
         sent_mw += _losses_mw(grid)
     grid.balance(net_mw - sent_mw)
+    grid.show_flows(_flow_pu(grid, np.arange(len(model.y_ends))) * model.base_mva)
 
     for rated in rated_branches(grid):
         flow = _flow_pu(grid, rated.rows) * (model.base_mva * rated.per_mva.max(axis=1, keepdims=True))

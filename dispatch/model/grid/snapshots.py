@@ -8,7 +8,7 @@ import numpy as np
 from dispatch.model.core.algebra import Expression
 from dispatch.model.core.contribution import Feed
 from dispatch.model.core.day import Day, Path
-from dispatch.model.core.program import Program
+from dispatch.model.core.program import Program, Shown, channels
 from dispatch.model.grid.topology import bus_rows
 from hcng_base.arrays import Ints
 from plant_models.grid.reference import GridModel
@@ -41,6 +41,11 @@ class Snapshots:
     def limit(self, names: list[str], values: Expression, **bounds: Any) -> None:
         """`Program.limit`, at these knots of this path."""
         self.program.limit(names, values, knots=self.path.knots, path=self.path.name, **bounds)
+
+    def show_flows(self, sent_mw: Expression) -> None:
+        """Have the plan's report show the power that enters each branch at its first end."""
+        names = channels("branch", self.day.case.network.branches, "power_mw")
+        self.program.shown.append(Shown(names, self.path.knots, self.path.name, sent_mw))
 
     def balance(self, surplus_mw: Expression) -> None:
         """Require that nothing is left over at any node."""

@@ -5,8 +5,8 @@ from dispatch.planner import Planner
 from hcng_sim import Simulation, load_case, load_plan, make_plan, run
 from scenarios.loading import build_case
 from sim.certification import tightening as certification
-from sim.certification.tightening import try_plan
 from sim.certification.trials import trial_places
+from sim.certification.trying import try_plan
 from sim.engine.weather import along, errors_in_band_mw
 
 BOTH = ["demo", pytest.param("belgium118", marks=pytest.mark.slow)]

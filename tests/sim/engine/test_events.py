@@ -9,7 +9,7 @@ import pytest
 from hcng_sim import Simulation, load_case, load_plan
 from scenarios.loading import build_case, find_case
 from scenarios.toml_files import read_toml
-from sim.certification.tightening import try_plan
+from sim.certification.trying import try_plan
 
 BOOSTED = """
 format = 1
