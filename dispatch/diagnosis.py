@@ -19,6 +19,7 @@ from scenarios.schema.gas import INDICES
 HAIR = 1e-4  # of a limit's scale: no more than this is no breach, and far inside the plant's tolerances
 _HOLDS_BACK = 0.02  # the share of a limit's relaxation that would go to the broken ones
 _GROSS = 0.1  # of a limit's scale: more than the coarse model and the full one can differ by
+_GROSS_OVERPRESSURE = 0.02  # pressures are highest where little has been lost, so the blend matters least there
 _QUALITIES = tuple(f"/{quantity}" for quantity in ("hvf", *INDICES, "composition_change_per_h"))
 _LISTED, _MOST_KEYS = 6, 30
 # What the limits mean that are no key of the case.
@@ -61,7 +62,12 @@ def gross_conflict(coarse: IpoptSolver, day: Day) -> Conflict | None:
         if not limit.channels[0].endswith(_QUALITIES)
     ]
     nearest, outcome = nearest_point(coarse, limits)
-    return conflict_in(nearest, day) if outcome.solved and _worst_excess(nearest) > _GROSS else None
+    if not outcome.solved:
+        return None
+    rows = nearest.rows
+    too_high = zip(rows.limits, rows.by_limit(rows.excess(nearest.x)[1]), strict=True)
+    overpressure = max((table.max() for limit, table in too_high if "/pressure_bar" in limit.channels[0]), default=0)
+    return conflict_in(nearest, day) if _worst_excess(nearest) > _GROSS or overpressure > _GROSS_OVERPRESSURE else None
 
 
 def nearest_point(failed: IpoptSolver, limits: list[Inequality] | None = None) -> tuple[IpoptSolver, Termination]:

@@ -87,6 +87,7 @@ class Planner:
         self._solver = IpoptSolver(program, start, clock=self._clock)
         self._positions = Positions(self._day, self._solver) if POSITION in program.variables else None
         self.rough = day.settings.certify and program.size > _WORTH_A_ROUGH_SOLVE
+        self.cost_of_margins = 0.0  # in the latest plan, by their multipliers, which tend to overstate it
         self._busy_s = time.perf_counter() - began_s
 
     def solve(self) -> Plan:
@@ -125,8 +126,15 @@ class Planner:
         began_s = time.perf_counter()
         solver = self._solver
         positions = self._positions
-        self.rough = False
-        if not solve_with_margins(solver, margins).solved:
+        follows_rough, self.rough = self.rough, False
+        outcome = solve_with_margins(solver, margins)
+        if not outcome.solved:
+            if (
+                follows_rough
+                and margins
+                and isinstance(failure := explain_failure(solver, outcome, self._day), Conflict)
+            ):
+                raise failure  # a rough solution can hide a slight one
             return None
         if positions and positions.fall_short(solver, margins):
             before = solver.point[POSITION]
@@ -134,15 +142,12 @@ class Planner:
                 positions.fix(before)
                 if not solver.solve(margins).solved:
                     return None
+        self.cost_of_margins = float((solver.limit_prices * solver.margins).sum())
         return self._plan(began_s)
 
     def headroom(self) -> Margins:
         """How far inside each limit the latest plan stays, by the planner's own model."""
         return self._solver.rows.headroom(self._solver.x, len(self._day.knots))
-
-    def cost_of_margins(self) -> float:
-        """What the latest plan's margins add to its cost, by their multipliers. That tends to overstate it."""
-        return float((self._solver.limit_prices * self._solver.margins).sum())
 
     def bounded(self, plan: Plan) -> Plan:
         """One of this planner's plans, with a lower bound on the cost."""

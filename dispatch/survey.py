@@ -1,5 +1,6 @@
 """A first look at the day, in a cheap model, which shapes the full one and gives it a start."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +10,9 @@ from dispatch.model.core.day import Day
 from dispatch.model.day_ahead import build_day_ahead
 from dispatch.model.gas.mixing import cells_for, is_flushed
 from dispatch.model.gas.path import GasPath
-from dispatch.model.gas.quality import unblended
 from dispatch.solvers.clock import Clock
 from dispatch.solvers.ipopt import IpoptSolver
-from dispatch.steady_start import steady_start
+from dispatch.steady_start import steady_state
 from hcng_base.arrays import Flags, Floats
 
 _CURTAILING = 1e-3  # of the sites' ratings
@@ -24,20 +24,21 @@ def surveyed(day: Day, clock: Clock) -> tuple[Day, dict[str, Floats]]:
 
     Raises `NoPlanError` if limits plainly conflict.
     """
-    start = steady_start(day)
+    steady = steady_state(day)
+    start = steady.start(day.coarse) if steady else {}
     if day.coarse.settings == day.settings:
         return day, start
     coarse = build_day_ahead(day.coarse)
     solver = IpoptSolver(coarse.program, start, waive=True, clock=clock)
     outcome = solver.solve_once(rough=True)
     if outcome.out_of_time:
-        return day, start
+        return day, {}
     if not outcome.solved:
         if conflict := gross_conflict(solver, day):
             raise conflict
         solver, outcome = nearest_point(solver)
         if not outcome.solved:
-            return day, start
+            return day, steady.start(day) if steady else {}
 
     start = solver.point
     day = replace(day, surplus=start["curtail"].sum(axis=0) > _CURTAILING * day.outlook.rating_mw.sum())
@@ -50,9 +51,13 @@ def surveyed(day: Day, clock: Clock) -> tuple[Day, dict[str, Floats]]:
         day = replace(
             day, pipe_cells=cells, pipe_flow_mol_s=np.abs(flow_mol_s).mean(axis=1), flushed=is_flushed(*flows)
         )
-        if day.case.gas.manages_quality:
-            start = unblended(start)
+        start = _unblended(start) | (steady.blends(day) if steady else {})
     return day, start
+
+
+def _unblended(point: dict[str, Floats]) -> dict[str, Floats]:
+    """Without anything injected. One blend for the whole network is far from what any node would get."""
+    return {name: values for name, values in point.items() if not re.match(r"inject|dose|(stored )?gas \d", name)}
 
 
 def _reached_by_fronts(day: Day, network: GasPath, flow_mol_s: Floats) -> Flags:

@@ -23,6 +23,7 @@ _NEAR = 0.2  # of a limit's scale: a solution this close to it brings it into th
 _BROKEN, _ROUGHLY_BROKEN = 1e-6, 0.1  # of a limit's scale
 _OVERLAP = 2e-3  # of their scale: how far two variables that exclude each other may both be above zero
 _MARGIN_PRICE = 300.0  # of giving up a whole scale of margin, where the dearest variable costs 100
+_MANY_CARRIED = 80
 _LARGEST_GRADIENT = 100.0
 _ACTIVE = 1e-3  # a row binds if it is this near its edge, in its scale, and its multiplier is above this
 
@@ -137,7 +138,9 @@ class IpoptSolver:
         if (overlap := np.append(given["lbx"] - given["ubx"], given["lbg"] - given["ubg"]).max()) > 0:
             return Termination("Infeasible_Problem_Detected", 0, overlap)
         self._nlp = self._nlp or self._build()
-        approach = Approach(barrier if self._multipliers else COLD, rough, self.careful)
+        approach = Approach(
+            barrier if self._multipliers else COLD, rough, self.program.carried > _MANY_CARRIED, self.careful
+        )
         before_s = self.clock.total_s
         outcome, result = self._nlp.solve(given, approach, self.clock)
         sizes = len(self.x), len(result["g"])

@@ -16,8 +16,9 @@ from hcng_base.arrays import Floats
 log = logging.getLogger(__name__)
 COLD, MOVED, NUDGED = 1.0, 1e-2, 1e-4  # the first barrier parameter, by how far away the solution may be
 _DAMPING = 1e-4  # added to the Hessian's diagonal, so that no pivot is zero
-_JAMMED_MULTIPLIER = 1e6  # where the dearest variable costs 100
+_JAMMED_MULTIPLIER = 1e5  # where the dearest variable costs 100
 _JAMMED_ITERATIONS = 10
+_AMD, _METIS = 0, 5
 _SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 _OPTIONS = {
     "print_level": 0,
@@ -26,7 +27,6 @@ _OPTIONS = {
     "max_iter": 200,
     "nlp_scaling_method": "none",  # the model scales itself
     "mu_strategy": "monotone",
-    "mumps_pivot_order": 5,  # METIS: the default ordering fills in badly on a problem that is long in time
     "mumps_mem_percent": 20,
     "fast_step_computation": "yes",
     "barrier_tol_factor": 100,  # lower the barrier without finding its own optimum exactly
@@ -88,6 +88,7 @@ class Approach(NamedTuple):
 
     barrier: float = COLD  # below that, the multipliers given are used
     rough: bool = False  # to within about 0.03 % of the cost
+    dissect: bool = False  # order the system by METIS, not AMD, which fills in badly if many values link the knots
     careful: bool = False  # choose pivots by their size, which takes up to three times as long
 
 
@@ -125,6 +126,7 @@ class Nlp:
         watcher = _Numeric("progress", [*shapes, casadi.Sparsity(0, 1)], casadi.Sparsity.scalar(), progress.note)
         options = _OPTIONS | (_CHOSEN_PIVOTS if approach.careful else _STATIC_PIVOTS)
         options |= (_ROUGH if approach.rough else _FINE) | {"mu_init": approach.barrier}
+        options |= {"mumps_pivot_order": _METIS if approach.dissect or approach.careful else _AMD}
         if approach.barrier < COLD:
             options |= {"warm_start_init_point": "yes", "max_iter": _MOST_WARM_ITERATIONS}
             options |= {f"warm_start_{push}": approach.barrier for push in _PUSHES}

@@ -1,8 +1,11 @@
 """A way to operate a gas network whose file gives limits and flows, but no pressures or set-points.
 
 A *zone* is a set of nodes joined by pipes, resistors and open valves. Its *level* is nine tenths of the way from the
-highest lower limit of its nodes to their lowest upper limit. Nothing is solved here, so limits may still be broken.
+highest lower limit of its nodes to their lowest upper limit, and no higher than the outlet of a compressor
+that it feeds may be. Nothing is solved here, so limits may still be broken.
 """
+
+from math import floor
 
 from scipy.cluster.hierarchy import DisjointSet
 
@@ -28,6 +31,9 @@ def assume_controls(gas: Raw, outlet_max_bar: dict[str, float], held_bar: float 
     level_bar: dict[str, float] = {}
     for zone in zones.subsets():
         level_bar |= dict.fromkeys(zone, _level_bar([nodes[name] for name in zone]))
+    for link in (link for link in gas["compressors"] if "ratio_max" in link):  # it cannot lower the pressure
+        most_bar = nodes[link["to"]].get("p_max_bar", 1e3) / link.get("ratio_min", 1.0)
+        level_bar |= dict.fromkeys(zones.subset(link["from"]), min(level_bar[link["from"]], floor(most_bar)))
     for source in gas["sources"]:
         if "pressure_bar" in source:
             level_bar |= dict.fromkeys(zones.subset(source["node"]), source["pressure_bar"])

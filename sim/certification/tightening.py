@@ -55,7 +55,7 @@ def tighten_until_clean(case: Case, planner: Planner, plan: Plan) -> Plan:
             break
     tightening = {
         "rounds": rounds,
-        "uncertified_cost": plan.cost - planner.cost_of_margins() if uncertified_cost is None else uncertified_cost,
+        "uncertified_cost": plan.cost - planner.cost_of_margins if uncertified_cost is None else uncertified_cost,
         "margins": [Margin(channel=channel, side=side, margin=margin) for (channel, side), margin in margins.items()],
     }
     certificate = certificate_of(case, plan, trial, time.perf_counter() - began_s).model_copy(update=tightening)

@@ -38,7 +38,7 @@ def trips(*names, at_s=5400):
 
 
 FIELD = {"name": "field", "node": "works", "flow_kg_s": 5, "flow_max_kg_s": 10, "price_per_mwh": 20}
-DARK = {"bus/4/vm_pu has no value"}
+DARK = {"bus/4/vm_pu has no value, as where a bus is cut off from every unit"}
 SPARE = {"name": "spare", "bus": 4, "p_max_mw": 50, "cost_per_mwh": 5}
 FEEDER = {
     "grid": {"network": "case33bw"},

@@ -86,6 +86,7 @@ class Program:
     penalties: list[Any] = field(default_factory=list)
     exclusions: list[Ints] = field(default_factory=list)  # two rows of places
     size: int = 0
+    carried: int = 0  # about how many values of one path pass from each knot to the next
 
     def variable(
         self,

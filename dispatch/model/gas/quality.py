@@ -1,7 +1,5 @@
 """The limits on the blend at each node: Zhao's (19) and (20), and the cap on hydrogen."""
 
-import re
-from collections.abc import Mapping
 from itertools import product
 
 import numpy as np
@@ -26,11 +24,6 @@ def _binding(day: Day, key: str, side: int) -> Floats:
     if day.settings.hvf_model == "nodal" or np.isnan(bounds).all():
         return bounds
     return np.where(np.arange(len(bounds))[:, None] == np.nanargmin(side * bounds), bounds, np.nan)
-
-
-def unblended(point: Mapping[str, Floats]) -> dict[str, Floats]:
-    """A start with plain natural gas. One blend for the whole network would be far off limits where hydrogen enters."""
-    return {name: values for name, values in point.items() if not re.match(r"inject|dose|(stored )?gas \d", name)}
 
 
 def limit_quality(network: GasPath) -> None:
