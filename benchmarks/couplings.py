@@ -147,3 +147,18 @@ def _couple(rng: np.random.Generator, raw: Raw, grid: GridFile) -> None:
     raw["stations"] = [station | {"store_max_kg": 4 * 3600 * made_kg_s, "store_initial_kg": 2 * 3600 * made_kg_s}]
     reachable_hvf = 0.7 * station_mw / (flows_kg_s[fed_at] * _MJ_KG) / _H2_ENERGY_PER_HVF
     gas["hvf_max"] = float(np.clip(reachable_hvf * rng.uniform(0.05, 0.3), 0.005, 0.2))
+
+
+def large() -> Raw:
+    """case1354pegase with GasLib-40, by the hour. PV stands at the 20 largest loads, at 1.5 times each."""
+    raw = draw(1, grid="case1354pegase", gas="gaslib_native/GasLib-40/*", period_s=3600).raw
+    load_mw = {bus: mva.real for bus, mva in read_grid("case1354pegase", Path()).load_mva.items()}
+    buses = sorted(load_mw, key=lambda bus: -load_mw[bus])[:20]
+    site = raw["renewables"][0]
+    raw["renewables"] = [
+        site | {"name": f"pv{bus}", "bus": bus, "rating_mw": rating_mw, "forecast_mw": _profile(rating_mw * _SUN_SHAPE)}
+        for bus in buses
+        for rating_mw in [1.5 * load_mw[bus]]
+    ]
+    raw["stations"][0]["bus"], raw["units"][0]["bus"] = buses[:2]
+    return raw

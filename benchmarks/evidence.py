@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import friction, manual, misocp, outages
+from benchmarks import friction, manual, misocp, outages, sturdiness
 from benchmarks.common import FOLDER, markdown, plan_path
 from dispatch.bands import History, fit_band, sized
 from dispatch.settings import Settings
@@ -211,6 +211,11 @@ def outage_rows(scope: Scope) -> Iterator[list[str]]:
         yield [f"`{name}`", str(worst.outages), f"{worst.steps_cut:,} of {worst.steps:,}", *figures]
 
 
+def coupling_rows(scope: Scope) -> Iterator[list[str]]:
+    seeds = [31] if scope.short else sturdiness.UNSEEN_SEEDS
+    return sturdiness.rows(scope.folder / "couplings", seeds, scope.workers)
+
+
 def manual_rows(scope: Scope) -> Iterator[list[str]]:
     pages = manual.PAGES[:1] if scope.short else manual.PAGES
     return manual.rows(scope.folder / "manual", Path(os.environ["HCNG_REFERENCE_DATA"]), pages)
@@ -231,6 +236,7 @@ TABLES = {
     "kinds": kind_rows,
     "outages": outage_rows,
     "misocp": misocp_rows,
+    "couplings": coupling_rows,
     "manual": manual_rows,
     "friction": friction_rows,
 }
@@ -247,7 +253,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     scope = Scope(options.folder, *size, options.workers)
     scope.folder.mkdir(parents=True, exist_ok=True)
     for name in options.only or TABLES:
-        if name in ("backtests", "sets", "manual") and not os.environ.get("HCNG_REFERENCE_DATA"):
+        if name in ("backtests", "sets", "manual", "couplings") and not os.environ.get("HCNG_REFERENCE_DATA"):
             print(f"No {name}: set HCNG_REFERENCE_DATA to the folder of reference data\n")
             continue
         table = markdown(TABLES[name](scope))

@@ -20,6 +20,7 @@ HAIR = 1e-4  # of a limit's scale: no more than this is no breach, and far insid
 _HOLDS_BACK = 0.02  # the share of a limit's relaxation that would go to the broken ones
 _GROSS = 0.1  # of a limit's scale: more than the coarse model and the full one can differ by
 _GROSS_OVERPRESSURE = 0.02  # pressures are highest where little has been lost, so the blend matters least there
+_LAST_RESORT = 20.0  # times as dear to break is a limit that no key of the case could widen
 _QUALITIES = tuple(f"/{quantity}" for quantity in ("hvf", *INDICES, "composition_change_per_h"))
 _LISTED, _MOST_KEYS = 6, 30
 # What the limits mean that are no key of the case.
@@ -72,8 +73,11 @@ def gross_conflict(coarse: IpoptSolver, day: Day) -> Conflict | None:
 
 def nearest_point(failed: IpoptSolver, limits: list[Inequality] | None = None) -> tuple[IpoptSolver, Termination]:
     """Solve again with every limit elastic, and without regard to cost or to the limits that may be waived."""
-    program = failed.program if limits is None else replace(failed.program, limits=limits)
-    solver = IpoptSolver(program, failed.point, elastic=True, clock=failed.clock)
+    weighted = [
+        limit._replace(scale=limit.scale / _LAST_RESORT) if limit.channels[0].startswith("system/") else limit
+        for limit in (failed.program.limits if limits is None else limits)
+    ]
+    solver = IpoptSolver(replace(failed.program, limits=weighted), failed.point, elastic=True, clock=failed.clock)
     outcome = solver.solve()
     if not (outcome.solved or outcome.out_of_time):
         solver.careful = True
@@ -145,7 +149,7 @@ def _advice(broken: list[Finding], day: Day) -> str:
     if any(finding.channel.endswith("/pressure_bar") for finding in broken) and (fixed := fixed_pressures(day.case)):
         advice += f" No plan moves these, which set the pressures: {first_few(fixed, _LISTED)}."
     if any(sign in finding.text for finding in broken for sign in (TOP, BOTTOM, "share_of_error")):
-        advice += " A higher `risk` narrows the band of forecast errors that the plan must cover."
+        advice += " The reserves must cover the whole forecast error within the band, which a higher `risk` narrows."
     if any(finding.channel.rpartition("/")[2] in INDICES for finding in broken):
         advice += " The sources' gas may itself be out of range: a run with `plan=None` shows its quality."
     return advice

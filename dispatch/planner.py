@@ -107,14 +107,14 @@ class Planner:
         log.info("Choosing whole positions for taps and capacitors")
         solver = self._solver
         positions.choose(solver)
-        outcome = solver.solve(rough=self.rough)
+        outcome = solver.solve(rough=self.rough, moved=True)
         for _ in range(_MOST_ROUNDINGS - 1):
             if outcome.solved or outcome.out_of_time:
                 break
             nearest = IpoptSolver(solver.program, solver.point, elastic=True, clock=self._clock)
             if not (nearest.solve().solved and positions.choose(nearest)):
                 break
-            outcome = solver.solve(rough=self.rough)
+            outcome = solver.solve(rough=self.rough, moved=True)
         if not outcome.solved:
             failure = explain_failure(solver, outcome, self._day)
             advice = "Fractional positions would do, so try smaller steps, more moves a day, or shorter periods."

@@ -64,7 +64,7 @@ class IpoptSolver:
         self.x = program.scaled(start or {})
         self._cost_weight = 0.0 if elastic else self._weight_of_cost()
         self._objective = self._scaled_objective(elastic)
-        self._price = 1.0 if elastic else _MARGIN_PRICE
+        self._price = _LARGEST_GRADIENT if elastic else _MARGIN_PRICE
         bounded = np.isfinite(self.rows.edges)
         relaxed = ~self.rows.physical & elastic
         self._as_bounds = (self.rows.places >= 0) & ~relaxed
@@ -106,16 +106,15 @@ class IpoptSolver:
         self._multipliers = None
         self._watch_near_limits()
 
-    def solve(self, margins: Margins | None = None, *, rough: bool = False) -> Termination:
+    def solve(self, margins: Margins | None = None, *, rough: bool = False, moved: bool = False) -> Termination:
         """Solve until every hard limit holds and no exclusive pair overlaps. `margins` are kept where they can be.
 
         A `rough` solution is near enough to try on the plant, or to base discrete choices on. What it breaks a little,
-        or uses on both sides of a pair, is left to the next solve.
+        or uses on both sides of a pair, is left to the next solve. `moved` says that variables were fixed anew.
         """
-        barrier = NUDGED
+        barrier = MOVED if margins or moved else NUDGED
         if margins:
             self._keep(margins)
-            barrier = MOVED
         while True:
             outcome = self.solve_once(max(barrier, 1e-3) if rough else barrier, rough=rough)
             if not (outcome.solved or outcome.out_of_time) and self._multipliers:  # a warm start can strand it
@@ -167,13 +166,13 @@ class IpoptSolver:
 
     @property
     def soft_prices(self) -> Floats:
-        """What a unit of room on each side of each soft row would gain.
+        """What a unit of room on each side of each soft row would gain, as a share of the price of its slack.
 
         Where a row is pinned from both sides, by itself or by its variable's bound, only the net multiplier counts.
         """
         assert self._multipliers
         soft = self._multipliers.soft
-        return np.clip(SIDES * (soft[1] - soft[0] + self._from_bounds()), 0, soft)
+        return np.clip(SIDES * (soft[1] - soft[0] + self._from_bounds()), 0, soft) / self._price
 
     @property
     def equation_prices(self) -> list[Floats]:
@@ -217,7 +216,7 @@ class IpoptSolver:
     def _scaled_objective(self, elastic: bool) -> Any:
         preference = sum(self.program.preferences, casadi.MX(0))
         if elastic:
-            return 1e-3 * preference
+            return 0.1 * preference
         return self._cost_weight * sum(self.program.penalties, self.program.cost) + preference
 
     def _weight_of_cost(self) -> float:

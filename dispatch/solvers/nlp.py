@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 COLD, MOVED, NUDGED = 1.0, 1e-2, 1e-4  # the first barrier parameter, by how far away the solution may be
 _DAMPING = 1e-4  # added to the Hessian's diagonal, so that no pivot is zero
 _JAMMED_MULTIPLIER = 1e5  # where the dearest variable costs 100
-_JAMMED_ITERATIONS = 10
+_JAMMED_ITERATIONS = 12
 _AMD, _METIS = 0, 5
 _SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 _OPTIONS = {
@@ -163,7 +163,7 @@ class _Progress:
         earlier, lately = residuals[:-_JAMMED_ITERATIONS], residuals[-_JAMMED_ITERATIONS:]
         if self._clock.out_of_time:
             self.stopped_as = "Maximum_WallTime_Exceeded"
-        elif earlier and min(lately) > 0.5 * earlier[-1] and np.abs(lam_g).max(initial=0) > _JAMMED_MULTIPLIER:
+        elif len(earlier) > 5 and min(lately) > 0.7 * earlier[-1] and np.abs(lam_g).max(initial=0) > _JAMMED_MULTIPLIER:
             self.stopped_as = "Jammed"
         return bool(self.stopped_as) or self._clock.interruption is not None
 

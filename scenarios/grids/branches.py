@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from math import inf, nan, sqrt
+from math import inf, isclose, nan, sqrt
 from typing import Any, NamedTuple
 
 SWITCH_TYPES = {"line": "l", "trafo": "t", "trafo3w": "t3"}  # a switch's `et`, by the table of its branch
 _TOKEN_MVA = 9899.0  # converted networks write 9,900 MVA or more for a branch without a rating
+_TOKEN_TRANSFORMER_MVA = 99.999  # what pandapower's converted networks give one that the source left unrated
 
 
 class CurrentRating(NamedTuple):
@@ -64,7 +65,8 @@ def list_branches(net: Any, bus_names: Mapping[int, str], *, by_current: bool) -
     def branch(name: str, table: str, row: Any, ends: Any, rating_mva: float, ends_mva: list[float]) -> GridBranch:
         derating = 1.0 if table == "trafo3w" else row.parallel * row.df
         current_rating = None
-        if not rating_mva < _TOKEN_MVA or (by_current and not rating_mva * derating > 0):
+        placeholder = not rating_mva < _TOKEN_MVA or (table == "trafo" and isclose(rating_mva, _TOKEN_TRANSFORMER_MVA))
+        if placeholder or (by_current and not rating_mva * derating > 0):
             rating_mva = nan
         elif by_current:
             current_rating = CurrentRating(ends_mva[0] * derating, ends_mva[1] * derating, _max_loading_percent(row))

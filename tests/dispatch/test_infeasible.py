@@ -5,7 +5,14 @@ from importlib.resources import files
 
 import pytest
 
-from hcng_sim import NoPlanError, make_plan
+from benchmarks.sturdiness import widened
+from dispatch.bands import fit_band
+from dispatch.case_keys import case_key
+from dispatch.model.core.day import Day
+from dispatch.model.day_ahead import build_day_ahead
+from dispatch.settings import Settings
+from hcng_sim import InputError, NoPlanError, change_case, load_case, make_plan
+from scenarios.forecast.outlook import Outlook
 from scenarios.loading import build_case
 
 
@@ -54,6 +61,37 @@ def test_names_the_limits_at_fault(small_plan, conflict):
         small_plan(base, changes)
     assert [word for word in words if word not in str(refusal.value)] == []
     assert "curtail_mw" not in str(refusal.value)  # negative curtailment is no way out
+
+
+KEYS = {
+    "gas demand beyond supply": "gas.sources.import.flow_max_kg_s",
+    "pressure floor too high": "gas.nodes.works.p_min_bar",
+    "branch too weak": "grid.branches.0-1.rating_mva",
+    "ramp too slow": ".ramp_mw_min",
+    "supply above the hydrogen cap": "gas.hvf_max",
+}
+
+
+@pytest.mark.parametrize("conflict", KEYS)
+def test_names_the_keys_whose_widening_gives_a_plan(small_case, conflict):
+    case = small_case(*CONFLICTS[conflict][:2])
+    with pytest.raises(NoPlanError, match=KEYS[conflict]) as refusal:
+        make_plan(case, certify=False)
+    assert make_plan(widened(case, refusal.value), certify=False).cost > 0
+
+
+@pytest.mark.parametrize("name", ["demo", "feeder33", "newengland39"])
+def test_every_key_that_a_message_may_name_can_be_changed(name):
+    case = load_case(name)
+    outlook = Outlook.of_case(case)
+    limits = build_day_ahead(Day(case, outlook, fit_band(outlook, Settings()), Settings())).program.limits
+    keys = {case_key(case, limit.channels[0], side, 1.0) for limit in limits for side in (-1, 1)} - {None}
+    assert len(keys) > 12
+    for key in keys:
+        with pytest.raises(InputError) as refusal:
+            change_case(case, {key: "?"})
+        assert "unknown key" not in str(refusal.value)
+        assert "no entry" not in str(refusal.value)
 
 
 def test_advice_leaves_out_what_would_not_help(small_plan):

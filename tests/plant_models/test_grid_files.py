@@ -327,3 +327,9 @@ def test_a_dc_line_is_a_pair_of_injections(p_mw, generators, tmp_path):
     assert_same_voltages(frame, net)
     drawn_mw = [-frame[f"unit/dcline0_{end}/power_mw"] for end in ("from", "to")]
     assert drawn_mw == pytest.approx([net.res_dcline.p_from_mw[0], net.res_dcline.p_to_mw[0]])
+
+
+def test_pandapowers_placeholder_for_an_unrated_transformer_is_no_rating():
+    """MATPOWER's case_ieee30 rates no branch, and pandapower's copy gives each transformer 99.999 MVA."""
+    case = build_case({"format": 1, "name": "ieee30", "grid": {"network": "case_ieee30"}})
+    assert np.isnan([branch.rating_mva for branch in case.network.branches]).all()

@@ -10,7 +10,7 @@ from dispatch.model.core.day import NOMINAL
 from dispatch.model.core.program import channels, column
 from dispatch.model.grid.branch_limits import RatedBranches, rated_branches
 from dispatch.model.grid.snapshots import Snapshots
-from dispatch.model.grid.voltages import VoltVar, limit_voltages, pay_for_deviation
+from dispatch.model.grid.voltages import VoltVar, limit_voltages, pay_for_deviation, starting_voltages_pu
 from hcng_base.arrays import Flags, Floats, Ints
 
 _REACTIVE_ROOM = 0.02  # of a unit's range, so that it still holds its voltage between knots
@@ -138,7 +138,8 @@ def _add_magnitudes(grid: Snapshots, roles: _NodeRoles, setpoint_pu: Expression,
     program = grid.program
     model = grid.model
     knots = grid.path.knots
-    loose_pu = program.variable(f"voltage {grid.label}", (len(roles.loose), len(knots)), scale=1, start=1, low=0.3)
+    start_pu = starting_voltages_pu(grid, roles.loose, roles.held, roles.holders)
+    loose_pu = program.variable(f"voltage {grid.label}", start_pu.shape, scale=1, start=start_pu, low=0.3)
     held_pu = setpoint_pu[roles.holders][:, knots]
     if volt_var.raised_pu:
         held_pu += grid.at_nodes(volt_var.raised_pu)[roles.held]

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from dispatch.model.core.algebra import Expression
 from dispatch.model.core.contribution import Feed
@@ -13,6 +15,9 @@ from dispatch.model.grid.snapshots import Snapshots
 from dispatch.model.grid.topology import Topology, bus_rows
 from hcng_base.arrays import Floats
 from scenarios.schema.grid import voltage_limits_pu
+
+_SETPOINT = "voltage set-point"
+_INSET = 0.25  # of a bus's range: how far inside it a set-point starts, since the solver begins well inside its bounds
 
 
 class VoltVar(NamedTuple):
@@ -49,7 +54,9 @@ def add_voltage_setpoints(program: Program, day: Day) -> Expression:
     low = np.where(free, 0.5, given_pu)
     high = np.where(free, 1.5, given_pu)
     shape = (len(rows), len(day.knots))
-    vm_pu = program.variable("voltage set-point", shape, scale=1, start=given_pu, low=low, high=high)
+    inset_pu = _INSET * (most_pu - least_pu)[rows, None]
+    start_pu = np.where(free, given_pu.clip(least_pu[rows, None] + inset_pu, most_pu[rows, None] - inset_pu), given_pu)
+    vm_pu = program.variable(_SETPOINT, shape, scale=1, start=start_pu, low=low, high=high)
     program.prefer_small((vm_pu - given_pu) / 3)
     return vm_pu[[rows.index(row) for row in unit_rows]]
 
@@ -67,6 +74,31 @@ def _fixed_voltages_pu(day: Day, rows: list[int]) -> Floats:
         for unit, row in zip(fixed, bus_rows(day, [unit.bus for unit in fixed]), strict=True):
             fixed_pu[(bus_node[rows] == bus_node[row]) & (bus_node[row] >= 0)] = unit.vm_pu
     return fixed_pu
+
+
+def starting_voltages_pu(grid: Snapshots, loose: list[int], held: list[int], holders: list[int]) -> Floats:
+    """For the loose nodes: one step of the decoupled power flow, from the voltages that the units start with.
+
+        B_ll V_loose = Q_demand / S_base - B_lh V_held
+
+    B is the imaginary part of the admittance matrix, in pu, without its phase shifts. A flat start would put huge
+    flows on any short branch beside a unit.
+    """
+    model = grid.model
+    if not loose:
+        return np.ones((0, len(grid.path.knots)))
+    unit_rows = bus_rows(grid.day, [unit.bus for unit in grid.day.case.units]).tolist()
+    rows = list(dict.fromkeys(unit_rows))
+    setpoints_pu = grid.program.variables[_SETPOINT].start[:, grid.path.knots]
+    held_pu = setpoints_pu[[rows.index(unit_rows[holder]) for holder in holders]]
+    turn = sparse.diags_array(np.exp(1j * model.dc_angles_rad(np.zeros((model.size, 1)))[:, 0]))
+    b = (turn.conj() @ model.y_bus @ turn).imag.tocsr()[loose]
+    known = grid.demand_mva.imag[loose] / model.base_mva - b[:, held] @ held_pu
+    try:
+        start_pu: Floats = splu(b[:, loose].tocsc()).solve(known)
+    except RuntimeError:  # singular, as where a branch has no reactance
+        return np.ones(known.shape)
+    return start_pu.clip(0.8, 1.2)
 
 
 def limit_voltages(grid: Snapshots, nodes: list[int], vm_pu: Expression, room_pu: float = 0.0) -> None:

@@ -1,31 +1,29 @@
-"""Ctrl-C reaches the caller, rather than passing for a failed solve."""
+"""A long solve reports its progress, and Ctrl-C reaches the caller rather than passing for a failed solve."""
 
 import signal
 
-import casadi
 import pytest
 
+from dispatch.solvers import clock
 
-class CtrlC(casadi.Callback):
-    """Ipopt calls this after each iteration."""
 
-    def __init__(self):
-        super().__init__()
-        self.construct("ctrl_c", {})
+def test_ctrl_c_during_a_solve_is_a_keyboard_interrupt_after_that_iteration(small_plan, monkeypatch, capfd):
+    reports = []
 
-    def get_n_in(self):
-        return casadi.nlpsol_n_out()
-
-    def get_sparsity_in(self, _):
-        return casadi.Sparsity(0, 0)
-
-    def eval(self, _):
+    def interrupt(self, progress):
+        reports.append(progress)
         signal.raise_signal(signal.SIGINT)
-        return [0]
 
-
-def test_ctrl_c_during_a_solve_is_a_keyboard_interrupt(small_plan, monkeypatch):
-    nlpsol, ctrl_c = casadi.nlpsol, CtrlC()
-    monkeypatch.setattr(casadi, "nlpsol", lambda *given: nlpsol(*given[:3], given[3] | {"iteration_callback": ctrl_c}))
+    monkeypatch.setattr(clock.Clock, "report", interrupt)
     with pytest.raises(KeyboardInterrupt):
         small_plan("gas")
+    assert len(reports) == 1
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_long_solve_reports_its_iterations(small_plan, monkeypatch, caplog):
+    caplog.set_level("INFO")
+    monkeypatch.setattr(clock, "REPORT_EVERY_S", 0.0)
+    small_plan("gas")
+    assert "s: iteration 3, residual" in caplog.text

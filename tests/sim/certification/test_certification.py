@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dispatch.planner import Planner
-from hcng_sim import Simulation, load_case, load_plan, make_plan, run
+from hcng_sim import Simulation, certify, load_case, load_plan, make_plan, run
 from scenarios.loading import build_case
 from sim.certification import tightening as certification
 from sim.certification.trials import trial_places
@@ -84,3 +84,33 @@ def test_tightening_stops_once_a_round_changes_nothing(monkeypatch, plan_file, c
     plan = make_plan(load_case("demo"))
     assert (plan.certified, plan.certificate.rounds) == (False, 1)
     assert "the last round changed nothing" in caplog.text
+
+
+def test_expected_flows_are_those_of_the_plant(plan_file):
+    """An hourly model misses the pipes' transients, which are a few percent of the largest flow."""
+    case, plan = load_case("demo"), load_plan(plan_file("demo"))
+    frames = run(case, plan, deviation="zero", keep_frames=True).to_dataframe("frames").iloc[::60]
+    flows = plan.to_dataframe("flows")
+    for kind, share in (("branch/", 1e-3), ("pipe/", 0.1)):
+        own = [name for name in flows if name.startswith(kind)]
+        gap = np.abs(flows[own].to_numpy() - frames[own].to_numpy())
+        assert gap.mean() < share * flows[own].abs().to_numpy().mean()
+
+
+def test_a_run_of_more_days_than_were_tried_says_so(plan_file, caplog):
+    case, plan = load_case("demo"), load_plan(plan_file("demo"))
+    run(case, plan, deviation="zero", days=2)
+    assert "it was tried for one day" in caplog.text
+    caplog.clear()
+    longer = certify(case, plan, repeat_days=2)
+    assert (longer.certified, longer.certificate.days) == (True, 2)
+    run(case, longer, deviation="zero", days=2)
+    assert not caplog.text
+
+
+@pytest.mark.slow
+def test_a_plan_meant_to_repeat_holds_on_its_later_days():
+    case = load_case("feeder33")
+    plan = make_plan(case, repeat_days=4)
+    assert plan.certified
+    assert run(case, plan, deviation="zero", days=4)["violation_rate"] == 0
