@@ -57,7 +57,7 @@ _FINE = {
     "acceptable_tol": 1.0,
     "acceptable_constr_viol_tol": 1e-5,
     "acceptable_compl_inf_tol": 1e-4,
-    "acceptable_obj_change_tol": 2e-6,
+    "acceptable_obj_change_tol": 5e-6,
     "acceptable_iter": 2,
 }
 _ROUGH = {"mu_target": 1.5e-4, "tol": 0.5, "compl_inf_tol": 1e-3, "constr_viol_tol": 3e-3, "acceptable_iter": 0}

@@ -23,17 +23,18 @@ def add_curtailment(program: Program, day: Day, live: Flags) -> Control:
     forecast_mw = day.outlook.forecast_mw
     rating_mw = column(sites, "rating_mw")
     takes_part = day.settings.participants == "everyone" and day.settings.curtailment_reserve
+    idle = (forecast_mw == 0) & (day.low_mw < 0)  # with nothing to release at the bottom of the band, it cannot respond
     curtail = Control(
         program.variable("curtail", forecast_mw.shape, scale=rating_mw, low=forecast_mw * ~live, high=forecast_mw),
-        day.factors(program, "curtail", live & takes_part, factor_scale(day, rating_mw)),
+        day.factors(program, "curtail", live & takes_part & ~idle, factor_scale(day, rating_mw)),
     )
     for path in day.paths[1:]:
         available_mw = (forecast_mw + day.outlook.spread(path.error_mw))[:, path.knots]
         program.limit(
             channels("renewable", sites, "commanded_curtail_mw"),
             curtail.on(path)[:, path.knots],
-            low=-_ROOM_MW,
-            high=np.where(live[:, path.knots], available_mw + _ROOM_MW, np.inf),
+            low=np.where(idle[:, path.knots], -np.inf, -_ROOM_MW),
+            high=np.where((live & ~idle)[:, path.knots], available_mw + _ROOM_MW, np.inf),
             scale=rating_mw,
             knots=path.knots,
             path=path.name,

@@ -25,6 +25,16 @@ def source_property(day: Day, key: str) -> Floats:
     return np.tensordot(supplied_gases(carried_gas(day.case))[key], source_mixes(day), 1)
 
 
+def usual_gas_mw(day: Day) -> float:
+    """The loads at their peak, and the gas-fired units at half power. A load given by mass counts as natural gas."""
+    loads = day.case.gas.loads
+    natural = supplied_gases(carried_gas(day.case))[1]
+    power_mw = day.at_knots(load.power_mw for load in loads).sum(axis=0).max()
+    power_mw += sum(unit.p_max_mw / unit.efficiency for unit in day.case.units if unit.efficiency) / 2
+    flow_kg_s = day.at_knots(load.flow_kg_s for load in loads).sum(axis=0).max()
+    return float(power_mw + flow_kg_s * natural["j_mol"] / natural["kg_mol"] / 1e6)
+
+
 def add_sources(program: Program, day: Day, needed_factor_mw: Expression, inject: Control) -> Control:
     """Each source's setting, in kg/s if it holds a flow and in bar if it holds a pressure: Liu's (4k) and (8).
 
@@ -41,7 +51,12 @@ def add_sources(program: Program, day: Day, needed_factor_mw: Expression, inject
     given = day.at_knots(source.pressure_bar or source.flow_kg_s for source in sources)
     low, high = column(sources, "flow_min_kg_s", 0.0), column(sources, "flow_max_kg_s")
     chosen = np.isfinite(high) & (column(sources, "holds_pressure") == 0)
-    scale = np.where(chosen, high, np.maximum(given.max(axis=1, keepdims=True, initial=0), 1e-3))
+    mj_kg = source_property(day, "j_mol") / source_property(day, "kg_mol") / 1e6
+    usual_kg_s = np.maximum(given.max(axis=1, keepdims=True, initial=0), 1e-3)
+    ample_kg_s = np.maximum(
+        usual_gas_mw(day) / mj_kg.max(axis=1, keepdims=True, initial=1), np.maximum(usual_kg_s, low)
+    )
+    scale = np.where(chosen, np.minimum(high, ample_kg_s), usual_kg_s)  # a file's limit may be far beyond any use
     setting = program.variable(
         "source",
         given.shape,
@@ -50,7 +65,6 @@ def add_sources(program: Program, day: Day, needed_factor_mw: Expression, inject
         low=np.where(chosen, 0, given),
         high=np.where(chosen, np.inf, given),
     )
-    mj_kg = source_property(day, "j_mol") / source_property(day, "kg_mol") / 1e6
     responds = chosen & (high > low) & (day.settings.participants == "everyone")
     usual_share = np.minimum(1, scale * mj_kg / np.maximum(day.high_mw - day.low_mw, 1e-3))
     factor = day.factors(program, "source", responds, 1 / mj_kg * usual_share)

@@ -24,8 +24,7 @@ def add_gas_network(program: Program, day: Day, controls: GasControls) -> GasPat
     nominal = _add_nominal_path(program, day, controls)
     edges = [_add_edge_path(nominal, path) for path in day.paths[1:]]
     limit_change([nominal, *edges])
-    remembers = day.settings.hvf_model == "nodal" and not day.flushed
-    program.carried += len(day.case.gas.pipes) + remembers * int(day.cells.sum()) * len(nominal.gases.tracked)
+    program.carried += len(day.case.gas.pipes) + int(day.cells.sum()) * len(nominal.gases.tracked)
     return nominal
 
 

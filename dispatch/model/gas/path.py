@@ -11,6 +11,7 @@ from dispatch.model.core.day import Control, Day, Path
 from dispatch.model.core.program import Program, Shown, column
 from dispatch.model.devices.gas_stores import StoreSchedule
 from dispatch.model.devices.links import Drives
+from dispatch.model.devices.sources import usual_gas_mw
 from dispatch.model.gas.blend import Blend, Gases
 from plant_models.gas.mesh import area_m2
 from plant_models.gas.properties import PA_PER_BAR, R_J_MOL_K
@@ -75,7 +76,7 @@ class GasPath:
 
         # The usual sizes of the network's flow, and of each pipe's flow and contents
         usual_bar = gases.usual_bar
-        self.usual_mol_s = _usual_flow_mol_s(day, gases)
+        self.usual_mol_s = usual_gas_mw(day) * 1e6 / gases.natural["j_mol"] or 1.0
         capacity_mol_s = self.area_m2 * _USUAL_M_S * usual_bar * PA_PER_BAR / self.rt_j_mol
         self.pipe_mol_s = np.minimum(capacity_mol_s, self.usual_mol_s)
         self.usual_mol = self.mol_per_bar * usual_bar
@@ -139,12 +140,3 @@ class GasPath:
             for g in self.gases.tracked
         ]
         self.store_blend = Blend(self.gases, fractions)
-
-
-def _usual_flow_mol_s(day: Day, gases: Gases) -> float:
-    """The loads at their peak and the gas-fired units at half power, as natural gas."""
-    loads = day.case.gas.loads
-    power_mw = day.at_knots(load.power_mw for load in loads).sum(axis=0).max()
-    power_mw += sum(unit.p_max_mw / unit.efficiency for unit in day.case.units if unit.efficiency) / 2
-    flow_kg_s = day.at_knots(load.flow_kg_s for load in loads).sum(axis=0).max()
-    return float(power_mw * 1e6 / gases.natural["j_mol"] + flow_kg_s / gases.natural["kg_mol"]) or 1.0
