@@ -17,7 +17,7 @@ from dispatch.diagnosis import Conflict
 from hcng_base.files import write_text
 from hcng_sim import Case, NoPlanError, build_case, change_case, make_plan
 
-UNSEEN_SEEDS = range(1000, 1040)  # the planner was tuned on seeds below 100
+UNSEEN_SEEDS = range(2000, 2040)  # the planner was tuned on seeds below these
 CERTIFIED, UNCERTIFIED, INFEASIBLE, FAILED = OUTCOMES = ("Certified", "Not certified", "Infeasible", "Solver failure")
 _SPARE = 0.05  # of a limit: what it is widened by beyond its excess
 

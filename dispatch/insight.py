@@ -6,11 +6,12 @@ import numpy as np
 
 from dispatch.model.core.day import NOMINAL, Day
 from dispatch.model.core.rows import SIDES
+from dispatch.model.gas.links import CHECK_VALVE
 from dispatch.plan import Binding, Envelope, Insight
 from dispatch.solvers.ipopt import IpoptSolver
 from hcng_base.arrays import Floats
 
-_NO_CHOICE = "/unserved_share"  # held at zero only so that a diagnosis can name it
+_NO_CHOICE = ("/unserved_share", CHECK_VALVE)  # limits only so that a diagnosis can name them
 _DECIMALS = 6
 
 

@@ -14,6 +14,7 @@ from dispatch.model.core.day import Day
 from dispatch.model.core.rows import Margins
 from dispatch.model.day_ahead import build_day_ahead
 from dispatch.model.devices.voltage_control import POSITION
+from dispatch.model.gas.links import CHECK_VALVE
 from dispatch.plan import Band, Plan, Search
 from dispatch.positions import Positions
 from dispatch.settings import Settings
@@ -57,17 +58,24 @@ def first_plan(case: Case, outlook: Outlook, band: Band, settings: Settings) -> 
 
 
 def _solve_smooth(day: Day, search: Search | None = None) -> tuple["Planner", Plan]:
-    """With every unit holding its voltage; or, if reactive limits forbid that, with units that may sit at them."""
+    """At first every unit holds its voltage, and check valves stay as the coarse model has them. If either is part of
+    a conflict, the plant's whole law takes its place, which is harder to solve.
+    """
     try:
         planner = Planner(day, search)
         return planner, planner.solve()
     except Conflict as conflict:
         reactive = {f"unit/{unit.name}/reactive_mvar" for unit in day.case.units if not unit.balancing}
-        if not any(finding.channel in reactive for finding in conflict.broken):
+        involved = [*conflict.broken, *conflict.holding_back]
+        if not day.saturating and any(finding.channel in reactive for finding in conflict.broken):
+            log.info("Not every unit can hold its voltage, so units may sit at a reactive limit")
+            day = replace(day, saturating=True)
+        elif any(finding.channel.endswith(CHECK_VALVE) for finding in involved):
+            log.info("Check valves must open or shut at other times than the coarse model showed")
+            day = replace(day, free_valves=True)
+        else:
             raise
-    log.info("Not every unit can hold its voltage, so units may sit at a reactive limit")
-    planner = Planner(replace(day, saturating=True), search)
-    return planner, planner.solve()
+    return _solve_smooth(day, search)
 
 
 class Planner:

@@ -16,11 +16,12 @@ from dispatch.steady_start import steady_state
 from hcng_base.arrays import Flags, Floats
 
 _CURTAILING = 1e-3  # of the sites' ratings
+_SHUT = 1e-3  # of the usual pressure: a check valve whose outlet is this far above its aim
 _TRICKLE = 0.02  # of a connection's largest flow: one that falls this low may yet turn round
 
 
 def surveyed(day: Day, clock: Clock) -> tuple[Day, dict[str, Floats]]:
-    """The day with what its coarse model shows: how fast the gas flows, and when power is left over. Also a start.
+    """The day with what its coarse model shows: the gas's flows and shut valves, and any surplus. Also a start.
 
     Raises `NoPlanError` if limits plainly conflict.
     """
@@ -42,6 +43,10 @@ def surveyed(day: Day, clock: Clock) -> tuple[Day, dict[str, Floats]]:
 
     start = solver.point
     day = replace(day, surplus=start["curtail"].sum(axis=0) > _CURTAILING * day.outlook.rating_mw.sum())
+    if coarse.gas and not day.free_valves:
+        paths = [coarse.gas, *coarse.gas.edges]
+        closures = zip(paths, solver.values(*(network.valve_closure for network in paths)), strict=True)
+        day = replace(day, shut_valves={network.path.name: closure > _SHUT for network, closure in closures})
     if coarse.gas and day.settings.hvf_model == "nodal":
         held_mol, flow_mol_s, link_mol_s = solver.values(
             coarse.gas.linepack_mol, coarse.gas.flow_mol_s, coarse.gas.link_mol_s

@@ -42,7 +42,9 @@ def with_lower_bound(plan: Plan, day: Day, *, waived: bool = False) -> Plan:
         own = False
     if len(day.committable):
         model += ", with units running when this plan runs them"
-    cost = least_cost(lift(build_day_ahead(day).program, waive=waived), day.settings.time_limit_s)
+    cost = least_cost(
+        lift(build_day_ahead(replace(day, shut_valves=None)).program, waive=waived), day.settings.time_limit_s
+    )
     if not np.isfinite(cost):
         reason = "has no solution" if cost > 0 else "was not solved far enough"
         log.warning("Warning: there is no lower bound, since the relaxation of %s %s.", model, reason)

@@ -1,6 +1,6 @@
 """What every constraint family shares: the day's data, the paths of the error, and the form of a decision."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -54,17 +54,20 @@ class Day:
     settings: Settings
     pipe_cells: Ints | None = None
     pipe_flow_mol_s: Floats | None = None  # the mean size of each pipe's flow, in a first solution
+    shut_valves: Mapping[str, Flags] | None = None  # by path, for each check valve and knot; None leaves it to the laws
     flushed: bool = False  # the network's gas is replaced within a period, so its composition has no memory
     surplus: Flags | bool = False  # the knots at which renewable output is expected to be curtailed
     on: Flags | None = None  # whether each unit runs at each knot; left out, the model decides for those that it can
     dc_losses: bool = False  # for a DC model that stands in for an AC one
     deficits: bool = False  # let power be lacking at the buses, to find out how much is
+    free_valves: bool = False  # keep the check valves' whole law, whatever a first solution shows
     saturating: bool = False  # a unit may sit at a reactive limit and leave its voltage, as on the plant
 
     @property
     def coarse(self) -> "Day":
         """The same day in a cheaper model: a DC grid, and one blend for the whole gas network."""
-        return replace(self, settings=self.settings.model_copy(update={"power_flow": "dc", "hvf_model": "network"}))
+        settings = self.settings.model_copy(update={"power_flow": "dc", "hvf_model": "network"})
+        return replace(self, settings=settings, shut_valves=None)
 
     @property
     def committable(self) -> Ints:

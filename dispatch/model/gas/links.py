@@ -11,6 +11,7 @@ from plant_models.gas.mesh import OUTLET_BAR, RATIO, link_constants
 from plant_models.gas.properties import PA_PER_BAR, compression_work
 from scenarios.schema.gas import Gas
 
+CHECK_VALVE = "check_valve"  # how the names of those limits end
 _ROUNDING = 5e-4  # of the usual pressure, or of the usual flow
 _STIFFNESS = 1e5  # a trace of resistance shares the flow among parallel links, as on the plant
 _SEEP = 1e-4  # of the usual flow: what a shut check valve lets back, which keeps its law smooth
@@ -141,13 +142,21 @@ def _either_zero(a: Expression, b: Expression) -> Expression:
 def _with_check_valves(network: GasPath, gap: Expression) -> Expression:
     """A regulator, or a compressor that the planner does not set, shuts while its outlet is above its aim.
 
-    Of gap ≥ 0 and flow ≥ 0, one is zero.
+    Of gap ≥ 0 and flow ≥ 0, one is zero. A plan often comes to rest where both are, and that corner stalls the
+    solver. So if the day says which valves are shut, the one is a law and the other a limit.
     """
     gas = network.gas
     shuts = [c.ratio_max is None for c in gas.compressors] + [True] * len(gas.regulators)
     rows = np.flatnonzero(shuts)
-    flow = network.link_mol_s[rows] / network.usual_mol_s + _SEEP
-    return stack([_either_zero(gap[rows], flow), gap[np.setdiff1d(np.arange(len(gap)), rows)]])
+    others = gap[np.setdiff1d(np.arange(len(gap)), rows)]
+    flow = network.link_mol_s[rows] / network.usual_mol_s
+    network.valve_closure = gap[rows] - flow
+    if network.day.shut_valves is None:
+        return stack([_either_zero(gap[rows], flow + _SEEP), others])
+    shut = network.day.shut_valves[network.path.name]
+    names = channels("compressor", gas.compressors, CHECK_VALVE) + channels("regulator", gas.regulators, CHECK_VALVE)
+    network.limit([names[row] for row in rows], gap[rows] * shut + flow * ~shut, low=-_SEEP, scale=0.1)
+    return stack([gap[rows] * ~shut + flow * shut, others])
 
 
 def _keep_outlets_in_reach(network: GasPath, ratio: Expression, by_outlet: np.ndarray) -> None:

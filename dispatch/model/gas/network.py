@@ -22,8 +22,8 @@ from dispatch.model.gas.stored_blend import mix_in_stores
 def add_gas_network(program: Program, day: Day, controls: GasControls) -> GasPath:
     """Liu's (4), on the forecast and on each edge of the band. Returns the path of the forecast."""
     nominal = _add_nominal_path(program, day, controls)
-    edges = [_add_edge_path(nominal, path) for path in day.paths[1:]]
-    limit_change([nominal, *edges])
+    nominal.edges = [_add_edge_path(nominal, path) for path in day.paths[1:]]
+    limit_change([nominal, *nominal.edges])
     program.carried += len(day.case.gas.pipes) + int(day.cells.sum()) * len(nominal.gases.tracked)
     return nominal
 

@@ -56,6 +56,7 @@ class GasPath:
         self.path = path
         self.controls = controls
         self._nominal = nominal
+        self.edges: list[GasPath] = []  # of the nominal path
         gas = self.gas
 
         self.unit_mw = self.setpoint(controls.units)
@@ -87,6 +88,7 @@ class GasPath:
         self.outflow_mol_s = self.variable("outflow", pipes, scale=self.pipe_mol_s, start=0.3 * self.pipe_mol_s)
         self.link_mol_s = self.variable("link flow", links, scale=self.usual_mol_s, start=0.1 * self.usual_mol_s)
         self.flow_mol_s = (self.inflow_mol_s + self.outflow_mol_s) / 2
+        self.valve_closure = Expression.of(np.zeros((0, len(path.knots))))  # of each check valve: above 0 if it is shut
         self._add_blends()
         self.linepack_mol = self.variable("line pack", pipes, scale=self.usual_mol, start=self.usual_mol)
         if gas.stores:
