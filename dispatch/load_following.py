@@ -15,33 +15,25 @@ import numpy as np
 
 from dispatch.model.core.day import Day
 from dispatch.model.devices.units import fixed_outputs
+from dispatch.model.grid.load_departure import LoadDeparture
 from dispatch.model.grid.topology import Topology
 from dispatch.plan import AffineRule, LoadFollowing
 from hcng_base.arrays import Floats, field
 from plant_models.grid.reference import GridModel
 
-_NEGLIGIBLE = 1e-6  # of the network's load
-
 
 def load_following(day: Day, setpoints: dict[str, AffineRule]) -> LoadFollowing | None:
     """None if the load is linear between the knots."""
-    case, knots_s = day.case, day.outlook.knots_s
-    if not case.grid or not case.units:
-        return None
-    scale = case.grid.load_scale
-    time_s = np.union1d(knots_s, np.clip(scale.time_s, 0, knots_s[-1]))
-    off_line = scale.at(time_s) - np.interp(time_s, knots_s, scale.at(knots_s))
-    if np.abs(off_line).max() < _NEGLIGIBLE:
-        return None
+    case = day.case
     topology = Topology.of(day)
-    load_mw = np.interp(time_s, knots_s, [model.load_mva.real.sum() for model in topology.models]) * off_line
-
+    if not (departure := LoadDeparture.of(topology)):
+        return None
     names = [f"unit/{unit.name}/power_mw" for unit in case.units]
     running = np.array([model.unit_node >= 0 for model in topology.models]).T & ~fixed_outputs(day)[:, None]
-    able = _ability(day, [setpoints[name] for name in names], time_s, load_mw) * (running[:, :-1] & running[:, 1:])
+    able = _ability(day, [setpoints[name] for name in names], departure) * (running[:, :-1] & running[:, 1:])
     shares = np.array([_share_out(model, w) for model, w in zip(topology.models, able.T, strict=False)]).T
     following = {name: share for name, share in zip(names, shares, strict=True) if share.any()}
-    return LoadFollowing(time_s=time_s, load_mw=load_mw, shares=following)
+    return LoadFollowing(time_s=departure.time_s, load_mw=departure.load_mw, shares=following)
 
 
 def _share_out(model: GridModel, able: Floats) -> Floats:
@@ -53,12 +45,13 @@ def _share_out(model: GridModel, able: Floats) -> Floats:
     return able * part / np.maximum(np.maximum(together, part), 1e-9)
 
 
-def _ability(day: Day, rules: list[AffineRule], time_s: Floats, load_mw: Floats) -> Floats:
+def _ability(day: Day, rules: list[AffineRule], departure: LoadDeparture) -> Floats:
     """w, with a row for each unit and a column for each period."""
     units, band = day.case.units, day.band
+    time_s, load_mw = departure
     first = np.searchsorted(time_s, day.outlook.knots_s[:-1])  # of each period
-    most_up_mw = np.maximum.reduceat(load_mw, first)
-    most_down_mw = np.maximum.reduceat(-load_mw, first)
+    most_up_mw = departure.most_mw(1, day.outlook.knots_s)
+    most_down_mw = departure.most_mw(-1, day.outlook.knots_s)
     fastest_mw_min = np.maximum.reduceat(np.abs(np.diff(load_mw)) * 60 / np.diff(time_s), first)
 
     schedule_mw = np.array([rule.schedule for rule in rules])

@@ -28,6 +28,7 @@ from dispatch.model.devices.voltage_control import add_voltage_control
 from dispatch.model.gas.network import add_gas_network
 from dispatch.model.gas.path import GasControls, GasPath
 from dispatch.model.grid.injections import BusInjections
+from dispatch.model.grid.load_departure import keep_room_for_load
 from dispatch.model.grid.power_flow import add_power_flow
 from dispatch.model.grid.topology import Topology
 from dispatch.model.grid.voltages import add_voltage_setpoints
@@ -58,6 +59,7 @@ def build_day_ahead(day: Day) -> DayAhead:
     # The devices on the grid, and their shares of the forecast error
     status = add_commitment(program, day)
     units = add_units(program, day, live_units, status)
+    keep_room_for_load(program, topology, units, live_units, status)
     electrolysers = add_electrolysers(program, day, live_stations)
     curtail = add_curtailment(program, day, live_sites)
     inject = add_injection(program, day)

@@ -81,3 +81,19 @@ def test_couplings(reference_data, seed, outcome):
     result = sturdiness.attempt(seed)
     assert result["outcome"] == outcome
     assert result.get("relaxed_plans", True)
+
+
+def test_units_keep_room_for_a_dip_of_load_between_knots(small_case):
+    """The load dips by 100 MW, which is more than the balancing unit's range, while the others would rest at zero."""
+    changes = {
+        "grid.load_scale": {"time_s": [3600, 5400, 7200], "value": [0.5, 0.4, 0.5]},
+        "units.0.p_min_mw": 100,
+        "units.0.p_max_mw": 150,
+        "renewables.0.rating_mw": 600,
+        "renewables.0.forecast_mw": 500,
+        "renewables.0.sigma_fraction": 0.01,
+    }
+    plan = make_plan(small_case("grid", changes))
+    assert plan.certified
+    above_least_mw = sum(plan.setpoints[f"unit/{name}/power_mw"].schedule for name in ("steam", "peaker")) - 100
+    assert above_least_mw[1:3].min() >= 100 - 0.01
