@@ -19,7 +19,7 @@ from hcng_sim import Case, NoPlanError, build_case, change_case, make_plan
 
 UNSEEN_SEEDS = range(2000, 2040)  # the planner was tuned on seeds below these
 CERTIFIED, UNCERTIFIED, INFEASIBLE, FAILED = OUTCOMES = ("Certified", "Not certified", "Infeasible", "Solver failure")
-_SPARE = 0.05  # of a limit: what it is widened by beyond its excess
+_OVERSHOOT, _SPARE = 1.25, 0.05  # a limit is widened by this much of its excess, and this much of itself
 
 
 def attempt(seed: int) -> dict[str, Any]:
@@ -54,16 +54,21 @@ def attempt(seed: int) -> dict[str, Any]:
 def widened(case: Case, conflict: Conflict) -> Case:
     """The case with each key that the message gives for a broken limit moved by the excess, and a little more."""
     changes = {}
-    for found in (found for found in conflict.broken if found.key):
-        assert found.key
-        if found.channel.endswith("/unserved_share"):
+    for found in conflict.broken:
+        if not found.key:
+            continue
+        path, value = found.key
+        if value is None:  # a load, of which a share is unserved
             (load,) = (load for load in case.gas.loads if f"load/{load.name}/unserved_share" == found.channel)
             demand = load.power_mw or load.flow_kg_s
             assert demand
-            changes[found.key] = min(demand.value) * max(1 - found.excess - _SPARE, 0)
-        else:
-            moved = found.bound + found.side * (found.excess + _SPARE * abs(found.bound))
-            changes[found.key] = abs(moved) if found.key.endswith(("flow_max_kg_s", "mw_min")) else moved
+            changes[path] = min(demand.value) * max(1 - found.excess - _SPARE, 0)
+            continue
+        excess = found.excess * (value / 100 if found.channel.endswith("/loading_percent") else 1)
+        either_way = path.endswith(("flow_max_kg_s", "mw_min"))
+        changes[path] = value + (1 if either_way else found.side) * (_OVERSHOOT * excess + _SPARE * abs(value))
+        if value >= 0 and not path.endswith("mvar"):
+            changes[path] = max(changes[path], 0)
     return change_case(case, changes)
 
 

@@ -1,7 +1,11 @@
 """The key of the case that sets each of the planner's limits, as a path that `change_case` takes."""
 
+from functools import reduce
+from typing import NamedTuple
+
 from scenarios.schema.case import Case
 from scenarios.schema.gas import INDICES
+from scenarios.schema.grid import branch_ratings_mva
 from scenarios.schema.registry import KINDS
 
 _RANGE = ("p_min_mw", "p_max_mw")
@@ -47,23 +51,43 @@ _KEYS: dict[str, tuple[str, str]] = {
 }
 
 
-def case_key(case: Case, channel: str, side: int, bound: float) -> str | None:
-    """Such as `gas.nodes.town.p_min_bar`. None for a limit that no key sets, as that no flow may be negative."""
+class CaseKey(NamedTuple):
+    """Such as `gas.nodes.town.p_min_bar`, with its value if that is one number."""
+
+    path: str
+    value: float | None
+
+
+def case_key(case: Case, channel: str, side: int, bound: float) -> CaseKey | None:
+    """None for a limit that no key sets, as that no flow may be negative."""
     kind, _, rest = channel.partition("/")
     name, _, quantity = rest.rpartition("/")
     keys = (_KEYS.get(f"{kind}/{quantity}") or _KEYS.get(quantity, ("", "")))[side > 0].split()
     if not keys or (side < 0 and bound == 0 and quantity != "reactive_mvar"):
         return None
     if kind == "bus":
-        return f"grid.{keys[0]}"
+        return CaseKey(f"grid.{keys[0]}", bound)
     if kind == "branch":
-        return f"grid.branches{_named(name)}.{keys[0]}"
-    for declared in (each for each in KINDS if each.name == kind and each.table):
-        for element in (element for element in declared.elements(case) if element.name == name):
-            for key in keys:
-                if getattr(element, key.partition(".")[0], None) is not None:
-                    return f"{declared.table}{_named(name)}.{key}"
-    return f"gas.{keys[0]}" if kind == "node" and getattr(case.gas, keys[0], None) is not None else None
+        row = [branch.name for branch in case.network.branches].index(name)
+        return CaseKey(f"grid.branches{_named(name)}.{keys[0]}", branch_ratings_mva(case)[row])
+    tables = [
+        (f"{declared.table}{_named(name)}", element)
+        for declared in KINDS
+        if declared.name == kind and declared.table
+        for element in declared.elements(case)
+        if element.name == name
+    ]
+    for path, table in tables + [("gas", case.gas)] * (kind == "node"):
+        for key in keys:
+            value = reduce(lambda part, name: getattr(part, name, None), key.split("."), table)
+            if value is not None:
+                return CaseKey(f"{path}.{key}", value if isinstance(value, float | int) else None)
+    return None
+
+
+def blended_supplies(case: Case) -> list[str]:
+    """The keys of the hydrogen that comes with the sources' gas."""
+    return [f"gas.sources{_named(source.name)}.hvf" for source in case.gas.sources if any(source.hvf.value)]
 
 
 def fixed_pressures(case: Case) -> list[str]:

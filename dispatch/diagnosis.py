@@ -1,14 +1,15 @@
 """Why there is no plan: the limits that conflict, where and when."""
 
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from dispatch.case_keys import case_key, fixed_pressures
-from dispatch.model.core.day import BOTTOM, TOP, Day
+from dispatch.case_keys import CaseKey, blended_supplies, case_key, fixed_pressures
+from dispatch.model.core.day import BOTTOM, NOMINAL, TOP, Day
 from dispatch.model.core.program import Inequality
-from dispatch.model.core.rows import Rows
+from dispatch.model.core.rows import Rows, joined
 from dispatch.solvers.ipopt import IpoptSolver
 from dispatch.solvers.nlp import Termination
 from hcng_base.arrays import Flags, Floats
@@ -22,6 +23,9 @@ _GROSS = 0.1  # of a limit's scale: more than the coarse model and the full one 
 _GROSS_OVERPRESSURE = 0.02  # pressures are highest where little has been lost, so the blend matters least there
 _LAST_RESORT = 20.0  # times as dear to break is a limit that no key of the case could widen
 _QUALITIES = tuple(f"/{quantity}" for quantity in ("hvf", *INDICES, "composition_change_per_h"))
+_AMOUNT = re.compile(r"(?<!export)(?<!gain)_(mw|mwh|kg|kg_s)$")
+_NEARLY = 0.8  # of the largest excess on any path: with this much on the forecast, the error is not the cause
+_END_OF_DAY = "to end the day"
 _LISTED, _MOST_KEYS = 6, 30
 # What the limits mean that are no key of the case.
 _MEANINGS = {
@@ -38,8 +42,8 @@ class Finding(NamedTuple):
     text: str
     channel: str
     side: int
-    key: str | None  # of the case
-    bound: float
+    key: CaseKey | None
+    path: str
     excess: float  # in the channel's unit; zero if the limit only holds others back
 
 
@@ -72,16 +76,26 @@ def gross_conflict(coarse: IpoptSolver, day: Day) -> Conflict | None:
 
 
 def nearest_point(failed: IpoptSolver, limits: list[Inequality] | None = None) -> tuple[IpoptSolver, Termination]:
-    """Solve again with every limit elastic, and without regard to cost or to the limits that may be waived."""
+    """Solve again with every limit elastic, and without regard to cost or to the limits that may be waived.
+
+    At first no output, flow or level may turn negative, since no user could allow that. If there is no such point
+    either, as when fixed supplies exceed the demand, they may.
+    """
     weighted = [
         limit._replace(scale=limit.scale / _LAST_RESORT) if limit.channels[0].startswith("system/") else limit
         for limit in (failed.program.limits if limits is None else limits)
     ]
     solver = IpoptSolver(replace(failed.program, limits=weighted), failed.point, elastic=True, clock=failed.clock)
-    outcome = solver.solve()
-    if not (outcome.solved or outcome.out_of_time):
-        solver.careful = True
+    rows = solver.rows
+    amounts = joined(np.full(limit.scale.shape, bool(_AMOUNT.search(limit.channels[0]))) for limit in rows.limits) > 0
+    least = -rows.edges[0]
+    solver.most_slack[0] = np.where(amounts & (least >= 0), least + HAIR / 2, np.inf)
+    for careful in (False, False, True):
+        solver.careful = careful
         outcome = solver.solve()
+        if outcome.solved or outcome.out_of_time:
+            break
+        solver.most_slack[:] = np.inf
     return solver, outcome
 
 
@@ -145,9 +159,15 @@ def _worst_excess(nearest: IpoptSolver) -> float:
 
 
 def _advice(broken: list[Finding], day: Day) -> str:
-    advice = "Widen the limits that break by more than that, or those that hold them back, or change the demand."
+    advice = "Widen the limits that break by more than that, or those that hold them back, or change the demand"
+    demands = {"grid.load_scale": day.case.grid, "gas.loads": day.case.gas.loads}
+    advice += f" ({', '.join(key for key, given in demands.items() if given)})." if any(demands.values()) else "."
     if any(finding.channel.endswith("/pressure_bar") for finding in broken) and (fixed := fixed_pressures(day.case)):
         advice += f" No plan moves these, which set the pressures: {first_few(fixed, _LISTED)}."
+    if any(finding.channel.endswith("/hvf") for finding in broken) and (supplied := blended_supplies(day.case)):
+        advice += f" No plan moves these, which bring hydrogen: {first_few(supplied, _LISTED)}."
+    if any(finding.channel.endswith("/vm_pu") for finding in broken):
+        advice += " A unit that its network marks as not controllable keeps its vm_pu."
     if any(sign in finding.text for finding in broken for sign in (TOP, BOTTOM, "share_of_error")):
         advice += " The reserves must cover the whole forecast error within the band, which a higher `risk` narrows."
     if any(finding.channel.rpartition("/")[2] in INDICES for finding in broken):
@@ -163,9 +183,14 @@ def _findings(rows: Rows, weights: Floats, day: Day, are_excesses: bool = False)
             for row in np.flatnonzero(table.any(axis=1)).tolist():
                 finding = _finding(day, limit, row, side, table[row], are_excesses)
                 found.setdefault((finding.channel, side), []).append(finding)
-    # The path of the largest excess is named, so that a limit which is widened by that much holds on them all.
-    worst = (max(paths, key=lambda finding: (round(finding.excess, 9), finding.weight)) for paths in found.values())
-    return sorted(worst, key=lambda finding: -finding.weight)
+    return sorted(map(_most_telling, found.values()), key=lambda finding: -finding.weight)
+
+
+def _most_telling(by_path: list[Finding]) -> Finding:
+    """That of the largest excess, unless the forecast's is nearly as large."""
+    worst = max(by_path, key=lambda finding: (finding.excess, finding.weight))
+    nominal = (finding for finding in by_path if finding.path == NOMINAL and finding.excess >= _NEARLY * worst.excess)
+    return next(nominal, worst)
 
 
 def _finding(day: Day, limit: Inequality, row: int, side: int, weights: Floats, are_excesses: bool) -> Finding:
@@ -173,12 +198,14 @@ def _finding(day: Day, limit: Inequality, row: int, side: int, weights: Floats, 
     knot = weights.argmax()
     bound = (limit.high if side > 0 else limit.low)[row, knot]
     excess = weights[knot] * limit.scale[row, knot] if are_excesses else 0.0
-    key = case_key(day.case, channel, side, bound)
+    key = None if limit.path.startswith(_END_OF_DAY) else case_key(day.case, channel, side, bound)
     text = f"{channel} (at {'most' if side > 0 else 'least'} {bound:.4g})" + (f" by {excess:.3g}" if excess else "")
     text = ", ".join(filter(None, [text, _when(day.outlook.knots_s[limit.knots[weights > 0]]), limit.path]))
     if meaning := _MEANINGS.get(channel.rpartition("/")[2]):
         text += f": {meaning}"
-    return Finding(weights.sum(), f"{text}; see {key}" if key else text, channel, side, key, bound, excess)
+    if key:
+        text += f"; see {key.path}" + ("" if key.value is None else f" = {key.value:.4g}")
+    return Finding(weights.sum(), text, channel, side, key, limit.path, excess)
 
 
 def _when(times_s: Floats) -> str:
@@ -190,6 +217,6 @@ def _listed(findings: list[Finding]) -> list[str]:
     """The first few in full, and the others by their keys."""
     lines = [f"  - {finding.text}" for finding in findings[:_LISTED]]
     if others := findings[_LISTED:]:
-        keys = dict.fromkeys(finding.key or finding.channel for finding in others)
+        keys = dict.fromkeys(finding.key.path if finding.key else finding.channel for finding in others)
         lines.append(f"  - and {len(others)} more: {first_few(list(keys), _MOST_KEYS)}")
     return lines

@@ -17,7 +17,6 @@ def solve_or_explain(solver: IpoptSolver, day: Day, *, rough: bool = False) -> N
     """Leave the solver at a solution, or raise `NoPlanError`, which names the limits that conflict if any do."""
     for outcome in _attempts(solver, day, rough):
         if outcome.solved:
-            _warn_of_linepack(solver)
             return
         if outcome.out_of_time:
             break
@@ -61,7 +60,7 @@ def _attempts(solver: IpoptSolver, day: Day, rough: bool) -> Iterator[Terminatio
     yield solver.solve(rough=rough)
 
 
-def _warn_of_linepack(solver: IpoptSolver) -> None:
+def warn_of_linepack(solver: IpoptSolver) -> None:
     """A case whose loads or pressures end the day unlike they began may leave no way to restore the line pack."""
     rows = solver.rows
     short_mwh = (rows.excess(solver.x) * rows.scale)[:, rows.waivable].max(initial=0) if solver.waived else 0.0

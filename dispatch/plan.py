@@ -218,13 +218,14 @@ class Plan(Readable, _Part):
             return "its certificate is for other [tolerances]"
         if days > certificate.days:
             tried = "one day" if certificate.days == 1 else f"{certificate.days} days on end"
-            return f"it was tried for {tried}, and stores and blends may drift over {days} (see `repeat_days`)"
+            return f"it was tried for {tried}, and stores and blends may drift over {days}"
         return None
 
     def warn_of_certificate(self, case: Case, days: int = 1) -> None:
         """Log the `certificate_fault`, if there is one."""
         if fault := self.certificate_fault(case, days):
-            log.warning("Warning: the plan is not certified for this run: %s; `certify` tries it again", fault)
+            remedy = "`certify` tries it again" + (", and can do so for more days" if days > 1 else "")
+            log.warning("Warning: the plan is not certified for this run: %s; %s", fault, remedy)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -278,12 +279,14 @@ class Plan(Readable, _Part):
         band = self.band
         knots_s = self.outlook.knots_s
         rows = [band.low_mw, band.high_mw, band.slew_mw_min, *self.expected.values()]
-        rows += [row for point in self.setpoints.values() for _, row in point]
         rows += [row for _, row in band.ball or ()]
         if insight := self.insight:
             rows += [np.array(row, float) for row in insight.prices.values()]
             rows += [*insight.flows.values(), *(limit.saving for limit in insight.binding)]
             rows += [row for envelope in insight.envelopes.values() for _, row in envelope]
+        for name, point in self.setpoints.items():
+            if any(row.shape != knots_s.shape for _, row in point):
+                yield f"a table of {name} does not have one value for each of the {len(knots_s)} period boundaries"
         if any(row.shape != knots_s.shape for row in rows):
             yield "a table does not have one value for each period boundary"
         if not np.allclose(np.diff(knots_s), knots_s[1]):

@@ -8,7 +8,7 @@ from dispatch.assembly import assemble
 from dispatch.commitment import Committer
 from dispatch.conic.bound import with_lower_bound
 from dispatch.diagnosis import Conflict, explain_failure
-from dispatch.fallbacks import solve_or_explain, solve_with_margins
+from dispatch.fallbacks import solve_or_explain, solve_with_margins, warn_of_linepack
 from dispatch.insight import insight
 from dispatch.model.core.day import Day
 from dispatch.model.core.rows import Margins
@@ -108,6 +108,7 @@ class Planner:
             self._make_whole(self._positions)
         elif choices_follow and not self.rough:
             solve_or_explain(solver, self._day)
+        warn_of_linepack(solver)
         return self._plan(began_s)
 
     def _make_whole(self, positions: Positions) -> None:

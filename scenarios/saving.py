@@ -15,6 +15,7 @@ def case_toml(case: Case) -> str:
     own_units = len(case.network.kept_units(case.grid.generators)) if case.grid else 0
     given = case.model_copy(update={"units": case.units[own_units:]})
     tables = given.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)
+    tables = {key: value for key, value in tables.items() if value != []}  # or TOML would let none be appended
     if not (case.grid and (source := case.network.source)):
         return tomli_w.dumps(tables)
     grid = tables.pop("grid") | {"network": source.format, "network_text": source.text}  # long, so it comes last

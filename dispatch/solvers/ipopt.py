@@ -23,7 +23,8 @@ _NEAR = 0.2  # of a limit's scale: a solution this close to it brings it into th
 _BROKEN, _ROUGHLY_BROKEN = 1e-6, 0.1  # of a limit's scale
 _OVERLAP = 2e-3  # of their scale: how far two variables that exclude each other may both be above zero
 _MARGIN_PRICE = 300.0  # of giving up a whole scale of margin, where the dearest variable costs 100
-_MANY_CARRIED = 80
+_LEAST_ROUGH_BARRIER = 1e-3
+_MANY_CARRIED = 80  # values that pass from knot to knot: with more, nested dissection fills in less
 _LARGEST_GRADIENT = 100.0
 _ACTIVE = 1e-3  # a row binds if it is this near its edge, in its scale, and its multiplier is above this
 
@@ -72,6 +73,7 @@ class IpoptSolver:
         self._hard = self._may_be_hard & ~self.rows.rarely_binds
         self._elastic = bounded & relaxed & ~self.rows.waivable
         self._soft = self._elastic & ~self.rows.rarely_binds
+        self.most_slack = np.full(bounded.shape, np.inf)  # how far each side of a soft row may give
         self.waived = False
         self._soft_edges = self.rows.edges
         self._shut = np.zeros(len(self.x), bool)
@@ -115,21 +117,29 @@ class IpoptSolver:
         barrier = MOVED if margins or moved else NUDGED
         if margins:
             self._keep(margins)
-        while True:
-            outcome = self.solve_once(max(barrier, 1e-3) if rough else barrier, rough=rough)
-            if not (outcome.solved or outcome.out_of_time) and self._multipliers:  # a warm start can strand it
-                self._multipliers = None
-                outcome = self.solve_once(rough=rough)
-            if not outcome.solved:
-                return outcome
+        while (outcome := self._solve_warm_or_cold(barrier, rough)).solved:
             unwatched = self._may_be_hard & ~self._hard | self._elastic & ~self._soft
             broken = self.rows.excess(self.x)[unwatched].max(initial=0)
+            barrier = NUDGED
             if broken > _BROKEN:
                 self._watch_near_limits()
-            overlapped = (rough or broken <= _BROKEN) and self._shut_overlaps()
-            if broken <= _ROUGHLY_BROKEN if rough else broken <= _BROKEN and not overlapped:
-                return outcome
-            barrier = MOVED if overlapped else NUDGED
+            if rough:
+                self._shut_overlaps()
+                if broken <= _ROUGHLY_BROKEN:
+                    break
+            elif broken <= _BROKEN:
+                if not self._shut_overlaps():
+                    break
+                barrier = MOVED
+        return outcome
+
+    def _solve_warm_or_cold(self, barrier: float, rough: bool) -> Termination:
+        """A warm start can strand the solver."""
+        outcome = self.solve_once(max(barrier, _LEAST_ROUGH_BARRIER) if rough else barrier, rough=rough)
+        if outcome.solved or outcome.out_of_time or not self._multipliers:
+            return outcome
+        self._multipliers = None
+        return self.solve_once(rough=rough)
 
     def solve_once(self, barrier: float = COLD, *, rough: bool = False) -> Termination:
         """With the limits watched so far, whether or not the others hold."""
@@ -137,15 +147,12 @@ class IpoptSolver:
         if (overlap := np.append(given["lbx"] - given["ubx"], given["lbg"] - given["ubg"]).max()) > 0:
             return Termination("Infeasible_Problem_Detected", 0, overlap)
         self._nlp = self._nlp or self._build()
-        approach = Approach(
-            barrier if self._multipliers else COLD, rough, self.program.carried > _MANY_CARRIED, self.careful
-        )
+        dissect = self.program.carried > _MANY_CARRIED
+        approach = Approach(barrier if self._multipliers else COLD, rough, dissect, self.careful)
         before_s = self.clock.total_s
         outcome, result = self._nlp.solve(given, approach, self.clock)
-        sizes = len(self.x), len(result["g"])
-        log.debug(
-            "Ipopt: %d variables, %d rows, %s, %s, %.1f s", *sizes, approach, outcome, self.clock.total_s - before_s
-        )
+        taken_s = self.clock.total_s - before_s
+        log.debug("Ipopt: %d variables, %s, %s, %.1f s", len(self.x), approach, outcome, taken_s)
         if outcome.solved:
             self.x = result["x"][: len(self.x)]
             hard = np.zeros(self._hard.shape)
@@ -275,7 +282,7 @@ class IpoptSolver:
         given = {
             "x0": [self.x, slack],
             "lbx": [low / self._scale, np.zeros(len(slack))],
-            "ubx": [high / self._scale, endless],
+            "ubx": [high / self._scale, self.most_slack[soft]],
             "lbg": [zeros, -rows.edges[0, hard], -endless],
             "ubg": [zeros, rows.edges[1, hard], self._soft_edges[soft]],
         }

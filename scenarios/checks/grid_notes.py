@@ -58,7 +58,7 @@ def _generators(network: GridFile, grid: Grid) -> Iterator[str]:
             clipped.append(f"{unit.name} ({given_mw:g} to {reached_mw:g} MW)")
     yield from _about(clipped, "These units' outputs lie outside their ranges, so a run without a plan clips them")
     fixed = [unit.name for unit in units if unit.name in network.fixed_voltage]
-    yield from _about(fixed, "These units are not controllable, so a plan keeps their voltage, and a gen's output")
+    yield from _about(fixed, "A plan keeps the voltage (and a gen's output) of these uncontrollable units")
 
 
 def _dc_lines(network: GridFile) -> list[str]:

@@ -46,10 +46,12 @@ def certificate_lines(plan: Plan) -> Iterator[str]:
         days = f", the forecast for {certificate.days} days" if certificate.days > 1 else ""
         yield row("Certified", f"yes: clean on the plant (trial paths {certificate.paths}{days}{tightening})")
     else:
-        yield row("Certified", f"no: after {certificate.rounds} rounds of tightening, on the plant")
+        after = f"after {certificate.rounds} rounds of tightening, " if certificate.rounds else ""
+        yield row("Certified", f"no: {after}on the plant")
         yield from (row("", text) for text in certificate.still_broken[:_LISTED])
         if (more := len(certificate.still_broken) - _LISTED) > 0:
             yield row("", f"and {more} more, listed in the plan's file")
+        yield row("", "Wider limits, or a shorter time.period_s, give a plan more room.")
 
 
 def _commitment_lines(plan: Plan, search: Search) -> Iterator[str]:

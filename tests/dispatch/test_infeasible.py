@@ -89,9 +89,22 @@ def test_every_key_that_a_message_may_name_can_be_changed(name):
     assert len(keys) > 12
     for key in keys:
         with pytest.raises(InputError) as refusal:
-            change_case(case, {key: "?"})
+            change_case(case, {key.path: "?"})
         assert "unknown key" not in str(refusal.value)
         assert "no entry" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("hvf", [0.22, 0.3, 0.6])
+def test_a_supply_above_the_cap_is_named_however_far_above_and_not_blamed_on_the_error(small_plan, hvf):
+    with pytest.raises(NoPlanError, match=r"gas\.hvf_max = 0\.2(.|\n)*gas\.sources\.import\.hvf") as refusal:
+        small_plan("coupled", {"gas.sources.0.hvf": hvf})
+    assert "`risk`" not in str(refusal.value)
+
+
+def test_no_output_is_said_to_fall_below_zero(small_plan):
+    with pytest.raises(NoPlanError) as refusal:
+        small_plan(*CONFLICTS["store too small"][:2])
+    assert all(found.excess <= found.key.value + 0.01 for found in refusal.value.broken if found.side < 0 and found.key)
 
 
 def test_advice_leaves_out_what_would_not_help(small_plan):
