@@ -27,7 +27,7 @@ from scenarios.schema.case import Case
 
 log = logging.getLogger(__name__)
 _MOST_COMMITMENTS = _MOST_ROUNDINGS = 4
-_WORTH_A_ROUGH_SOLVE = 10_000  # variables; with fewer, one more trial on the plant takes longer than it saves
+_LARGE = 10_000  # variables: with more, a solve takes longer than a trial on the plant
 
 
 def first_plan(case: Case, outlook: Outlook, band: Band, settings: Settings) -> tuple["Planner", Plan]:
@@ -94,7 +94,8 @@ class Planner:
         program = self._model.program
         self._solver = IpoptSolver(program, start, clock=self._clock)
         self._positions = Positions(self._day, self._solver) if POSITION in program.variables else None
-        self.rough = day.settings.certify and program.size > _WORTH_A_ROUGH_SOLVE
+        self.large = program.size > _LARGE
+        self.rough = day.settings.certify and self.large
         self.cost_of_margins = 0.0  # in the latest plan, by their multipliers, which tend to overstate it
         self._busy_s = time.perf_counter() - began_s
 

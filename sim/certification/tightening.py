@@ -91,26 +91,35 @@ def _widen(margins: Margins, planner: Planner, trial: Trial, period_s: float, wo
         if key in headroom:
             before = wider.get(key, margins.get(key, np.zeros(len(headroom[key]))))
             overshoot = _OVERSHOOT_AGAIN if key in margins else _OVERSHOOT
-            needed = _needed_margin(headroom[key], excess, breaches, tolerance, overshoot)
+            needed = _needed_margin(headroom[key], excess, breaches, tolerance, overshoot, foresee=planner.large)
             if (needed > before).any():
                 wider[key] = np.maximum(before, needed)
     return wider
 
 
-def _needed_margin(headroom: Floats, excess: Floats, breaches: Flags, tolerance: float, overshoot: float) -> Floats:
+def _needed_margin(
+    headroom: Floats, excess: Floats, breaches: Flags, tolerance: float, overshoot: float, foresee: bool
+) -> Floats:
     """At each knot, for one limit. In a period, the model's error is the headroom that it believed in plus the excess.
 
-    A period with a breach needs that error, and more. The next plan will differ, and come up to the limit at other
-    times. So the other periods get their own error if it is a fair part of the headroom, and a share of the worst.
+    A period with a breach needs that error, and more. With `foresee`, so may others.
     """
     believed = np.minimum(headroom[:-1], headroom[1:])
     known = np.isfinite(believed) & np.isfinite(excess)
     believed, excess = np.where(known, believed, 0), np.where(known, excess, 0)
-    error = believed + excess
-    foreseen = (error > tolerance) & (believed < _FORESIGHT * error)
-    needed = np.where(foreseen, np.minimum(_OVERSHOOT * error, believed), 0)
-    needed = np.where(breaches, believed + overshoot * excess, needed)
-    if (worst := excess.max()) > tolerance:
-        elsewhere = min(worst, _SHARE_ELSEWHERE * worst + tolerance)
-        needed = np.maximum(needed, np.where(believed < _FORESIGHT * elsewhere, elsewhere, 0))
+    needed = np.where(breaches, believed + overshoot * excess, 0)
+    if foresee:
+        needed = np.maximum(needed, _foreseen_margin(believed, excess, tolerance))
     return np.maximum(np.append(needed, 0), np.append(0, needed))
+
+
+def _foreseen_margin(believed: Floats, excess: Floats, tolerance: float) -> Floats:
+    """The next plan will come up to the limit at other times. A slightly dearer plan then saves a long round.
+
+    Each period that is near the limit gets the model's error there, and at least a share of the worst excess.
+    """
+    error = believed + excess
+    own = np.where((error > tolerance) & (believed < _FORESIGHT * error), np.minimum(_OVERSHOOT * error, believed), 0)
+    worst = excess.max()
+    shared = min(worst, _SHARE_ELSEWHERE * worst + tolerance) if worst > tolerance else 0.0
+    return np.maximum(own, np.where(believed < _FORESIGHT * shared, shared, 0))

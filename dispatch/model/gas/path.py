@@ -122,9 +122,10 @@ class GasPath:
         nodes = len(self.gas.nodes)
         cells = self.day.cells
         places = nodes + cells.sum()
-        rows = np.arange(places) if self.day.settings.hvf_model == "nodal" else np.zeros(places, int)
+        as_one = self.day.settings.hvf_model == "network"  # the nodal scheme can undershoot zero a little
+        rows = np.zeros(places, int) if as_one else np.arange(places)
         fractions = [
-            self.variable(f"gas {g}", rows[-1] + 1, scale=0.2, low=-0.2, high=1.2, fraction=True)[rows]
+            self.variable(f"gas {g}", rows[-1] + 1, scale=0.2, low=-0.2, high=1.2, fraction=as_one)[rows]
             for g in self.gases.tracked
         ]
         everywhere = Blend(self.gases, fractions)
