@@ -427,7 +427,10 @@ def test_a_feeders_report_shows_its_equipment_and_its_hubs_in_the_balance(show, 
 def test_a_plans_page_draws_its_schedules_prices_and_limits(show, plan_file, tmp_path):
     plan = load_plan(plan_file("demo"))
     shown = show(write_plan_report(tmp_path, plan.model_dump(mode="json"), certified=plan.certified))
-    assert shown.texts("h2") == ["Schedules", "Who responds", "Hydrogen", "Pressure", "Prices", "Limits that bind"]
+    headings = ["Schedules", "Who responds", "Hydrogen", "Pressure", "Flows", "Prices", "Limits that bind"]
+    assert shown.texts("h2") == headings
+    drawn_kg_s = shown.curves("flows", "pipe hub-town")["On the forecast"]
+    assert drawn_kg_s == pytest.approx(plan.insight.flows["pipe/hub-town/inflow_kg_s"], abs=1e-3)
     drawn_mw = shown.curves("schedules", "unit steam")["On the forecast"]
     assert drawn_mw == pytest.approx(plan.setpoints["unit/steam/power_mw"].schedule, abs=1e-3)
     assert "node/town/hvf" in shown.texts("#limits-that-bind td")
