@@ -1,6 +1,7 @@
 """Trying a plan on the plant, and what that shows."""
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +14,8 @@ from monitoring.frames import UPPER, Limit
 from scenarios.schema.case import Case
 from sim.certification.trials import trial_places
 from sim.engine.simulation import Simulation
-from sim.engine.weather import along
+from sim.engine.snapshots import Snapshot
+from sim.engine.weather import Weather, along
 
 
 @dataclass(frozen=True)
@@ -81,16 +83,44 @@ def shed_load(plan: Plan) -> list[str]:
 
 def try_plan(case: Case, plan: Plan, days: int = 1) -> Trial:
     """Run the plan on the plant along each trial path, without the case's events. The forecast runs for `days`."""
-    time_s = np.arange(0.0, plan.outlook.horizon_s + 1, case.time.step_s)
     worst = np.array(-np.inf)
-    for tried, place in enumerate(trial_places(case, plan, time_s), 1):
-        errors = along(plan.outlook, plan.band, place)
-        simulation = Simulation(case.unscripted(), plan, deviation=errors, days=days if tried == 1 else 1)
+    paths = 0
+    for simulation in _simulations(case.unscripted(), plan, days):
+        paths += 1
         excess, solved = _excess_by_period(simulation, plan.outlook.knots_s)
         worst = np.maximum(worst, excess)
         if not solved:
             break
-    return Trial(tried, days, simulation.info.limits, worst.T)
+    return Trial(paths, days, simulation.info.limits, worst.T)
+
+
+class _Branching(Simulation):
+    """Runs the night that all paths share only once."""
+
+    def branch(self, snapshot: Snapshot, errors: Weather) -> None:
+        self._weather = errors
+        self._day = -1  # so that the day's errors are drawn again
+        self.restore(snapshot)
+
+
+def _simulations(case: Case, plan: Plan, days: int) -> Iterator[Simulation]:
+    """One for each path, to be run before the next is asked for. All but the first may start where the band opens."""
+    knots_s, band = plan.outlook.knots_s, plan.band
+    time_s = np.arange(0.0, plan.outlook.horizon_s + 1, case.time.step_s)
+    forecast, *others = (along(plan.outlook, band, place) for place in trial_places(case, plan, time_s))
+    yield Simulation(case, plan, deviation=forecast, days=days)
+
+    opens = np.argmax(band.high_mw > band.low_mw)
+    if not (others and opens):
+        yield from (Simulation(case, plan, deviation=errors) for errors in others)
+        return
+    simulation = _Branching(case, plan, deviation=forecast)
+    while simulation.frame.time_s + case.time.step_s <= knots_s[opens - 1]:
+        simulation.step()
+    dawn = simulation.snapshot()
+    for errors in others:
+        simulation.branch(dawn, errors)
+        yield simulation
 
 
 def _excess_by_period(simulation: Simulation, knots_s: Floats) -> tuple[Floats, bool]:
@@ -105,7 +135,7 @@ def _excess_by_period(simulation: Simulation, knots_s: Floats) -> tuple[Floats, 
     failures = np.array([limit.kind == "solver" for limit in limits])
     worst = np.full((len(knots_s) - 1, len(limits)), -np.inf)
     rows = [simulation.frame.vector]
-    for count in itertools.count():
+    for count in itertools.count(int(simulation.frame.time_s // knots_s[1])):
         while not simulation.done and simulation.frame.time_s < (count + 1) * knots_s[1]:
             rows.append(simulation.step().vector)
         frames = np.array(rows)

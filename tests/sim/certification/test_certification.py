@@ -5,6 +5,7 @@ from dispatch.planner import Planner
 from hcng_sim import Simulation, certify, load_case, load_plan, make_plan, run
 from scenarios.loading import build_case
 from sim.certification import tightening as certification
+from sim.certification import trying
 from sim.certification.trials import trial_places
 from sim.certification.trying import try_plan
 from sim.engine.weather import along, errors_in_band_mw
@@ -114,3 +115,11 @@ def test_a_plan_meant_to_repeat_holds_on_its_later_days():
     plan = make_plan(case, repeat_days=4)
     assert plan.certified
     assert run(case, plan, deviation="zero", days=4)["violation_rate"] == 0
+
+
+def test_paths_that_share_their_night_show_what_whole_runs_do(plan_file):
+    case, plan = load_case("demo"), load_plan(plan_file("demo", certify=False))
+    places = trial_places(case, plan, np.arange(0.0, 86401, 60))
+    runs = (Simulation(case, plan, deviation=along(plan.outlook, plan.band, place)) for place in places)
+    whole = np.max([trying._excess_by_period(each, plan.outlook.knots_s)[0] for each in runs], axis=0)
+    np.testing.assert_allclose(try_plan(case, plan).excess, whole.T, atol=1e-9)
