@@ -23,7 +23,8 @@ _NEAR = 0.2  # of a limit's scale: a solution this close to it brings it into th
 _BROKEN, _ROUGHLY_BROKEN = 1e-6, 0.1  # of a limit's scale
 _OVERLAP = 2e-3  # of their scale: how far two variables that exclude each other may both be above zero
 _MARGIN_PRICE = 300.0  # of giving up a whole scale of margin, where the dearest variable costs 100
-_LEAST_ROUGH_BARRIER = 1e-3
+_NEARBY_BARRIER = 1e-3  # the first one for a rough solve that is warm, and for margins that grew only slightly
+_SLIGHT = 0.01  # of a limit's scale
 _MANY_CARRIED = 80  # values that pass from knot to knot: with more, nested dissection fills in less
 _LARGEST_GRADIENT = 100.0
 _ACTIVE = 1e-3  # a row binds if it is this near its edge, in its scale, and its multiplier is above this
@@ -75,6 +76,7 @@ class IpoptSolver:
         self._soft = self._elastic & ~self.rows.rarely_binds
         self.most_slack = np.full(bounded.shape, np.inf)  # how far each side of a soft row may give
         self.waived = False
+        self._fine = False  # whether the latest point is more than a rough solution
         self._soft_edges = self.rows.edges
         self._shut = np.zeros(len(self.x), bool)
         self._multipliers: _Multipliers | None = None
@@ -117,6 +119,8 @@ class IpoptSolver:
         barrier = MOVED if margins or moved else NUDGED
         if margins:
             self._keep(margins)
+            if not rough and self._fine and self._slack().max(initial=0) < _SLIGHT:
+                barrier = _NEARBY_BARRIER
         while (outcome := self._solve_warm_or_cold(barrier, rough)).solved:
             unwatched = self._may_be_hard & ~self._hard | self._elastic & ~self._soft
             broken = self.rows.excess(self.x)[unwatched].max(initial=0)
@@ -135,7 +139,7 @@ class IpoptSolver:
 
     def _solve_warm_or_cold(self, barrier: float, rough: bool) -> Termination:
         """A warm start can strand the solver."""
-        outcome = self.solve_once(max(barrier, _LEAST_ROUGH_BARRIER) if rough else barrier, rough=rough)
+        outcome = self.solve_once(max(barrier, _NEARBY_BARRIER) if rough else barrier, rough=rough)
         if outcome.solved or outcome.out_of_time or not self._multipliers:
             return outcome
         self._multipliers = None
@@ -154,6 +158,7 @@ class IpoptSolver:
         taken_s = self.clock.total_s - before_s
         log.debug("Ipopt: %d variables, %s, %s, %.1f s", len(self.x), approach, outcome, taken_s)
         if outcome.solved:
+            self._fine = not rough
             self.x = result["x"][: len(self.x)]
             hard = np.zeros(self._hard.shape)
             soft = np.zeros(self._soft.shape)
@@ -271,6 +276,11 @@ class IpoptSolver:
         high[self._shut] = 0
         return low, high
 
+    def _slack(self) -> Floats:
+        """How far the latest point lies beyond each soft edge."""
+        rows, soft = self.rows, self._soft
+        return np.maximum(rows.excess(self.x)[soft] + rows.edges[soft] - self._soft_edges[soft], 0)
+
     def _problem_data(self) -> dict[str, Floats]:
         rows = self.rows
         hard = self._hard
@@ -278,7 +288,7 @@ class IpoptSolver:
         low, high = self._variable_bounds()
         zeros = np.zeros(self._equations.numel())
         endless = np.full(soft.sum(), np.inf)
-        slack = np.maximum(rows.excess(self.x)[soft] + rows.edges[soft] - self._soft_edges[soft], 0)
+        slack = self._slack()
         given = {
             "x0": [self.x, slack],
             "lbx": [low / self._scale, np.zeros(len(slack))],
