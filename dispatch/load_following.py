@@ -14,8 +14,8 @@ to w, and if together they cannot follow all of it, the rest falls to the balanc
 import numpy as np
 
 from dispatch.model.core.day import Day
+from dispatch.model.devices.load_departure import LoadDeparture
 from dispatch.model.devices.units import fixed_outputs
-from dispatch.model.grid.load_departure import LoadDeparture
 from dispatch.model.grid.topology import Topology
 from dispatch.plan import AffineRule, LoadFollowing
 from hcng_base.arrays import Floats, field

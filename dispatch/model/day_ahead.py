@@ -18,6 +18,7 @@ from dispatch.model.devices.gas_shedding import add_shedding
 from dispatch.model.devices.gas_stores import add_gas_stores
 from dispatch.model.devices.hydrogen_stores import add_hydrogen_stores
 from dispatch.model.devices.links import add_drives, add_link_settings
+from dispatch.model.devices.load_departure import keep_room_for_load
 from dispatch.model.devices.power_trade import add_power_trade
 from dispatch.model.devices.renewables import add_curtailment
 from dispatch.model.devices.sources import add_sources
@@ -28,7 +29,6 @@ from dispatch.model.devices.voltage_control import add_voltage_control
 from dispatch.model.gas.network import add_gas_network
 from dispatch.model.gas.path import GasControls, GasPath
 from dispatch.model.grid.injections import BusInjections
-from dispatch.model.grid.load_departure import keep_room_for_load
 from dispatch.model.grid.power_flow import add_power_flow
 from dispatch.model.grid.topology import Topology
 from dispatch.model.grid.voltages import add_voltage_setpoints
