@@ -17,6 +17,7 @@ from sim.links.modbus_map import STATE_ADDRESS, RegisterMap, State
 from sim.links.modbus_server import Code, RefusedError, Server
 
 log = logging.getLogger(__name__)
+_LINGER_S = 0.25  # after the end, for a client that polls until the run has returned
 _LONGEST_WAIT_S = 0.25  # a signal that lands on another thread does not end a wait
 _FAREWELL_S = 1.0
 _LOGGED_REFUSALS = 5
@@ -113,7 +114,7 @@ class ModbusLink(Link):
             self._publish()
 
     def finish(self) -> dict[str, Any]:
-        self._server.close()
+        self._server.close_after(_LINGER_S)
         return {"watchdog_trips": self._trips, "refused_requests": self._refused}
 
     def _publish(self) -> None:

@@ -68,6 +68,7 @@ class Server:
         self._thread = threading.Thread(target=self._loop.run_forever, name="modbus", daemon=True)
         self._thread.start()
         self._server: Any = None
+        self._closing = threading.Lock()
         try:
             self._server = asyncio.run_coroutine_threadsafe(listen(), self._loop).result()
         except RuntimeError as error:
@@ -75,14 +76,30 @@ class Server:
             raise cannot_listen("`address`", str(address), error) from None
         self.address = Address(address.host, self._server.transport.sockets[0].getsockname()[1])
 
+    def close_after(self, linger_s: float) -> None:
+        """Free the port now, and go on answering the clients that are connected for that long."""
+
+        async def stop_listening() -> None:
+            self._server.transport.close()
+
+        with self._closing:
+            if self._loop.is_closed():
+                return
+            asyncio.run_coroutine_threadsafe(stop_listening(), self._loop).result()
+        timer = threading.Timer(linger_s, self.close)
+        timer.daemon = True
+        timer.start()
+
     def close(self) -> None:
-        if self._loop.is_closed():
-            return
-        if self._server:
-            asyncio.run_coroutine_threadsafe(self._server.shutdown(), self._loop).result()
-        self._loop.call_soon_threadsafe(self._loop.stop)
-        self._thread.join()
-        self._loop.close()
+        """From any thread, and as often as wanted."""
+        with self._closing:
+            if self._loop.is_closed():
+                return
+            if self._server:
+                asyncio.run_coroutine_threadsafe(self._server.shutdown(), self._loop).result()
+            self._loop.call_soon_threadsafe(self._loop.stop)
+            self._thread.join()
+            self._loop.close()
 
 
 def _require_free(address: Address) -> None:
