@@ -61,7 +61,7 @@ def sweep(case: Case, plan: Plan | None, pairs: int, start_s: int = START_S) -> 
 
 
 def _note(worst: Worst, simulation: Simulation, frame: Frame) -> None:
-    case, grid = simulation.case, simulation._plant._grid
+    case, grid = simulation.case, simulation._parts.plant._grid
     imbalance_mw = max(map(abs, _imbalances_mw(case, grid._model, frame, grid._load_scale[0])))
     worst.steps += 1
     if grid.cuts:

@@ -51,7 +51,7 @@ def shares() -> dict[str, float]:
         return wrapper
 
     with TemporaryDirectory() as folder:
-        recorder, plant = Recorder(Path(folder), {}), simulation._plant
+        recorder, plant = Recorder(Path(folder), {}), simulation._parts.plant
         for label, owner, name in (
             ("AC power flow", plant._grid, "step"),
             ("gas network", plant._gas, "step"),

@@ -13,9 +13,14 @@ from scenarios.forecast.history import RealDay
 from scenarios.loading import build_case, load_case
 from scenarios.saving import save_case
 from scenarios.schema.case import Case
+from scenarios.schema.script import Event
 from scenarios.series import read_series
 from sim.certification.planning import certify, make_plan
-from sim.engine.simulation import Observation, Simulation
+from sim.control.link import Decision, Link
+from sim.engine.forecasts import Ahead
+from sim.engine.forks import Fork
+from sim.engine.observation import Observation
+from sim.engine.simulation import Simulation
 from sim.links.modbus import ModbusLink
 from sim.links.zeromq import ControllerLink
 from sim.links.zeromq_client import ControllerClient
@@ -27,12 +32,17 @@ from sim.runs.replaying import replay
 from sim.runs.resuming import resume
 
 __all__ = [
+    "Ahead",
     "Case",
     "ControllerClient",
     "ControllerLink",
+    "Decision",
+    "Event",
     "FeedError",
+    "Fork",
     "Frame",
     "InputError",
+    "Link",
     "Metrics",
     "ModbusLink",
     "NoPlanError",

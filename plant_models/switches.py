@@ -74,7 +74,10 @@ class Switches:
         return dict(self._acting)
 
     def restore(self, positions: Mapping[str, Floats]) -> None:
-        """Go back to what `positions` gave."""
+        """Go back to what `positions` gave. If those act already, the networks are left as they are."""
+        acting = any(self._last_seen) and all(
+            np.array_equal(positions[name], self._acting[name]) for name in self._asked
+        )
         for name, asked in self._asked.items():
             asked[:] = positions[name]
-        self.operate(always=True)
+        self.operate(always=not acting)

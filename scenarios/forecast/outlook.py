@@ -31,6 +31,16 @@ def floored(sigma_mw: Floats, producing: Floats) -> Floats:
     return np.maximum(sigma_mw, np.where(near, floor_mw, 0.0))
 
 
+def shared_out(total_mw: Floats, weight: Floats, room_mw: Floats) -> Floats:
+    """Each column's total, shared among the rows in proportion to their weights, each up to its room."""
+    part_mw = np.zeros_like(room_mw)
+    for _ in room_mw:  # each pass fills at least one more row, or places all that is left
+        share = weight * (part_mw < room_mw)
+        left_mw = np.abs(total_mw) - part_mw.sum(axis=0)
+        part_mw = np.minimum(part_mw + left_mw * share / np.maximum(share.sum(axis=0), 1e-30), room_mw)
+    return np.sign(total_mw) * part_mw
+
+
 class Outlook(BaseModel):
     """Forecast and error model. Tables have a row per site and a column per knot, which is a period's boundary.
 
@@ -123,12 +133,7 @@ class Outlook(BaseModel):
         """
         weight = self.covariance_mw2.sum(axis=2).T + 1e-9
         room_mw = np.where(total_mw > 0, self.rating_mw[:, None] - self.forecast_mw, self.forecast_mw)
-        part_mw = np.zeros_like(room_mw)
-        for _ in self.rating_mw:  # each pass fills at least one more site, or places all that is left
-            share = weight * (part_mw < room_mw)
-            left_mw = np.abs(total_mw) - part_mw.sum(axis=0)
-            part_mw = np.minimum(part_mw + left_mw * share / np.maximum(share.sum(axis=0), 1e-30), room_mw)
-        return np.sign(total_mw) * part_mw
+        return shared_out(total_mw, weight, room_mw)
 
     def draw_errors_mw(self, time_s: Floats, step_s: float, rng: np.random.Generator) -> Floats:
         """One random path of every site's error, at times of day that follow each other by `step_s`."""

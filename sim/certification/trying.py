@@ -14,8 +14,7 @@ from monitoring.frames import UPPER, Limit
 from scenarios.schema.case import Case
 from sim.certification.trials import trial_places
 from sim.engine.simulation import Simulation
-from sim.engine.snapshots import Snapshot
-from sim.engine.weather import Weather, along
+from sim.engine.weather import along
 
 
 @dataclass(frozen=True)
@@ -94,15 +93,6 @@ def try_plan(case: Case, plan: Plan, days: int = 1) -> Trial:
     return Trial(paths, days, simulation.info.limits, worst.T)
 
 
-class _Branching(Simulation):
-    """Runs the night that all paths share only once."""
-
-    def branch(self, snapshot: Snapshot, errors: Weather) -> None:
-        self._weather = errors
-        self._day = -1  # so that the day's errors are drawn again
-        self.restore(snapshot)
-
-
 def _simulations(case: Case, plan: Plan, days: int) -> Iterator[Simulation]:
     """One for each path, to be run before the next is asked for. All but the first may start where the band opens."""
     knots_s, band = plan.outlook.knots_s, plan.band
@@ -114,7 +104,7 @@ def _simulations(case: Case, plan: Plan, days: int) -> Iterator[Simulation]:
     if not (others and opens):
         yield from (Simulation(case, plan, deviation=errors) for errors in others)
         return
-    simulation = _Branching(case, plan, deviation=forecast)
+    simulation = Simulation(case, plan, deviation=forecast)
     while simulation.frame.time_s + case.time.step_s <= knots_s[opens - 1]:
         simulation.step()
     dawn = simulation.snapshot()

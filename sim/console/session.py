@@ -29,7 +29,8 @@ from sim.console.pacer import SessionPacer
 from sim.console.session_folder import SESSION_FILES, session_records
 from sim.console.state import ConsoleSource, ConsoleState, StepRecord
 from sim.control.link import Decision, Link
-from sim.engine.simulation import Observation, Simulation
+from sim.engine.observation import Observation
+from sim.engine.simulation import Simulation
 from sim.runs import folders
 from sim.runs.loop import Loop
 

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from monitoring.frames import Frame
 from scenarios.schema.script import Event
-from sim.engine.simulation import Observation, Simulation
+from sim.engine.observation import Observation
+from sim.engine.simulation import Simulation
 
 # Returns the set-points that it wants to change for the coming step, or None to leave them all to the plan.
 Controller = Callable[[Observation], Mapping[str, float] | None]
@@ -17,6 +18,7 @@ class Decision(NamedTuple):
     setpoints: Mapping[str, float] | None = None  # those left out follow the plan
     fallback: str | None = None  # why the controller's own answer could not be used
     events: tuple[Event, ...] = ()  # injected: they join the case's own from this step on
+    conditions: Mapping[str, float] | None = None  # measured or simulated elsewhere: they replace the case's own
 
 
 class Link:

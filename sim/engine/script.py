@@ -1,18 +1,22 @@
 """Where a case's events and sensor faults enter a step."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 from hcng_base.arrays import Floats
 from hcng_base.errors import InputError
 from monitoring.frames import Frame
 from plant_models.inputs import IN_SERVICE, InputLayout
 from plant_models.plant import Plant
+from scenarios.checks.explaining import explain
 from scenarios.checks.targets import TOTAL_ERROR, Targets
+from scenarios.python_values import as_toml_values
 from scenarios.schema.case import Case
-from scenarios.schema.script import Event
+from scenarios.schema.script import Event, ScriptFile
 from sim.engine.events import Effects
 from sim.engine.signals import Signals
 from sim.engine.weather import require_seed
@@ -21,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 class Script:
-    """Made once the plant has started. In each step call `disturb`, then `step_plant`, then `measure`."""
+    """Made once the plant has started. A step calls `disturb`, `measured_error_mw`, `step_plant` and `measure`."""
 
     def __init__(self, case: Case, plant: Plant, frame: Frame, seed: int, end_s: int) -> None:
         require_seed(seed)
@@ -68,15 +72,17 @@ class Script:
         for effects in acted_on:
             effects.add(event, self._targets.find(event.kind, event.target))
 
-    def disturb(self, step: int, error_mw: Floats) -> float:
-        """Change the plant's conditions, and the true total error with them. Returns that error as it is measured."""
+    def disturb(self, step: int, error_mw: Floats) -> None:
+        """Change the plant's conditions and add to its leaks. The true total error changes with the sites' outputs."""
         plant = self._plant
         clear_mw = self._available_mw.sum()
         self._conditions.apply(step, plant.conditions)
         error_mw += self._available_mw.sum() - clear_mw
-        plant.leaks_kg_s[:] = plant.holes_m2[:] = 0.0
         self._leaks.apply(step, plant.leaks_kg_s)
         self._holes.apply(step, plant.holes_m2)
+
+    def measured_error_mw(self, step: int, error_mw: Floats) -> float:
+        """Send the true total error of the coming step through its sensor."""
         return float(self._error.carry(step, error_mw)[0])
 
     def step_plant(self, step: int) -> None:
@@ -87,9 +93,10 @@ class Script:
         self._plant.step()
         setpoints[:] = commanded
 
-    def stuck(self, step: int) -> list[str]:
-        """The set-points that do not reach the plant."""
-        return self._commands.stuck.affected(step)
+    def stuck(self, step: int) -> dict[str, float]:
+        """The set-points that did not reach the plant in the last step, and what it followed in their place."""
+        arrived, places = self._commands.arrived(step), self._plant.setpoint_layout.channels.places
+        return {name: float(arrived[places[name]]) for name in self._commands.stuck.affected(step)}
 
     def measure(self, frame: Frame) -> None:
         """Send a step's true readings through the sensors."""
@@ -101,11 +108,20 @@ class Script:
         return Frame(frame.channels, vector, frame.step, frame.time_s, frame.kind_mask, frame.events)
 
 
-def require_events(case: Case, events: Sequence[Event]) -> None:
-    """Check events that come from elsewhere than the case's own files."""
-    rows = [event.model_dump(exclude_defaults=True) for event in events]
-    if faults := list(Targets.of_case(case).faults({"events": rows})):
+def checked_events(case: Case, events: Sequence[Event | Mapping[str, Any]]) -> list[Event]:
+    """Events that come from elsewhere than the case's own files: each an `Event`, or a dict of its keys."""
+    if not (isinstance(events, Sequence) and all(isinstance(event, Event | Mapping) for event in events)):
+        raise InputError(f"events are {events!r:.60}; expected a list, each an Event or a dict of its keys")
+    rows = [event.model_dump(exclude_defaults=True) if isinstance(event, Event) else event for event in events]
+    raw = as_toml_values({"format": 1, "events": rows})
+    faults = list(Targets.of_case(case).faults(raw))
+    try:
+        script = ScriptFile.model_validate(raw)
+    except ValidationError as error:
+        faults = [*explain(error, raw, ScriptFile), *faults]
+    if faults:
         raise InputError.listing("the injection", faults)
+    return script.events
 
 
 def _element_places(layout: InputLayout) -> dict[str, int]:

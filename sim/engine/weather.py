@@ -43,6 +43,11 @@ def weather(case: Case, outlook: Outlook, band: Band, deviation: str | RealDay, 
 
 def require_deviation(deviation: object) -> None:
     """Raise `InputError` unless it is one of `DEVIATIONS`."""
+    if not isinstance(deviation, str):
+        raise InputError(
+            f"the deviation is a {type(deviation).__name__}; expected one of {', '.join(DEVIATIONS)}, or a RealDay. "
+            "For errors of your own, give each `step` its `conditions`"
+        )
     if deviation not in DEVIATIONS:
         raise InputError(f"there is no deviation {deviation!r}; {suggest(str(deviation), DEVIATIONS)}")
 

@@ -12,7 +12,8 @@ from hcng_base.errors import InputError
 from monitoring.addresses import read_address
 from monitoring.frames import Frame
 from sim.control.link import Decision, Link
-from sim.engine.simulation import Observation, Simulation
+from sim.engine.observation import Observation
+from sim.engine.simulation import Simulation
 from sim.links.modbus_map import STATE_ADDRESS, RegisterMap, State
 from sim.links.modbus_server import Code, RefusedError, Server
 

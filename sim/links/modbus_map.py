@@ -10,7 +10,7 @@ import numpy as np
 from hcng_base.errors import InputError
 from monitoring.records.tables import csv_line
 from plant_models.channels import Channels
-from sim.engine.simulation import Observation
+from sim.engine.observation import Observation
 
 MAP_FORMAT = 1
 REGISTERS = 65535

@@ -16,7 +16,8 @@ from monitoring.feed.wire import finite, frame_bytes, run_body
 from monitoring.frames import Frame
 from sim.control.actuators import Actuators
 from sim.control.link import Decision, Link
-from sim.engine.simulation import Observation, Simulation
+from sim.engine.observation import Observation
+from sim.engine.simulation import Simulation
 from sim.links import zeromq_wire as wire
 
 log = logging.getLogger(__name__)

@@ -47,6 +47,8 @@ class Journal:
             entry["fallback"] = str(decision.fallback)
         if decision.events:
             entry["events"] = [event.model_dump(exclude_defaults=True) for event in decision.events]
+        if decision.conditions:
+            entry["conditions"] = {name: float(value) for name, value in decision.conditions.items()}
         if entry:
             with writing(self._path):
                 self._file.write(f"{_encode({'step': step, **entry})}\n".encode())
@@ -91,11 +93,12 @@ def _entry(line: bytes, names: set[str], possible_steps: range) -> tuple[int, De
         setpoints = entry.pop("setpoints", {})
         fallback = entry.pop("fallback", None)
         events = tuple(map(Event.model_validate, entry.pop("events", ())))
-        setpoints_valid = setpoints.keys() <= names and all(map(isfinite, setpoints.values()))
+        conditions = entry.pop("conditions", {})
+        numbers_valid = setpoints.keys() <= names and all(map(isfinite, [*setpoints.values(), *conditions.values()]))
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
         return None
     unknown_keys = bool(entry)
     in_order = type(step) is int and step in possible_steps
-    if setpoints_valid and in_order and not unknown_keys and isinstance(fallback, str | None):
-        return step, Decision(setpoints or None, fallback, events)
+    if numbers_valid and in_order and not unknown_keys and isinstance(fallback, str | None):
+        return step, Decision(setpoints or None, fallback, events, conditions or None)
     return None

@@ -125,7 +125,7 @@ class Loop:
                 with suppress(InputError):  # `resume` can do without it
                     self._checkpoint()
                 raise
-            frame = simulation.step(decision.setpoints, decision.events)
+            frame = simulation.step(decision.setpoints, decision.events, decision.conditions)
             if link:
                 if decision.fallback is not None:
                     self._fallback_steps += 1

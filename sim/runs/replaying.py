@@ -9,7 +9,8 @@ from hcng_base.errors import InputError
 from monitoring.frames import Frame, Observer
 from monitoring.records.recording import Recording
 from sim.control.link import Decision, Link
-from sim.engine.simulation import Observation, Simulation
+from sim.engine.observation import Observation
+from sim.engine.simulation import Simulation
 from sim.runs.folder_lock import locked
 from sim.runs.loop import Loop
 from sim.runs.new_run import new_records

@@ -104,7 +104,7 @@ def _catch_up(stored: StoredRun, stages: list[Stage]) -> list[Violation]:
             )
         if simulation.frame.step < stored.last_step:
             decision = next(decisions)
-            simulation.step(decision.setpoints, decision.events)
+            simulation.step(decision.setpoints, decision.events, decision.conditions)
     judge, ended, _ = judge_again(simulation.info, stages, stored.recording.vectors())
     if stages:  # the simulation has not judged those frames by the limits that they were recorded with
         simulation.judge.restore(judge.state(), stored.last_step)
@@ -130,7 +130,7 @@ def _take_journalled_steps(stored: StoredRun) -> list[Frame]:
     simulation = stored.simulation
     unrecorded = [simulation.frame] if stored.last_step < 0 else []
     for decision in islice(stored.decisions(), simulation.frame.step, stored.last_journalled_step):
-        unrecorded.append(simulation.step(decision.setpoints, decision.events))
+        unrecorded.append(simulation.step(decision.setpoints, decision.events, decision.conditions))
     return unrecorded
 
 

@@ -41,7 +41,7 @@ def state_at(day, step):
 def test_the_declared_state_is_all_that_a_step_starts_from(case, day, step):
     """Every reading is spoilt first, so one that a step reads but no kind declares would show."""
     simulation = Simulation(case)
-    for part in simulation._plant.parts:
+    for part in simulation._parts.plant.parts:
         part[:] = 12345.0
     simulation.restore(day[step][0])
     for later in range(step + 1, step + 4):
