@@ -16,7 +16,7 @@ from scenarios.schema.case import Case
 from scenarios.schema.script import Event
 from scenarios.series import read_series
 from sim.certification.planning import certify, make_plan
-from sim.control.link import Decision, Link
+from sim.control.link import ControllerError, Decision, Link
 from sim.engine.forecasts import Ahead
 from sim.engine.forks import Fork
 from sim.engine.observation import Observation
@@ -35,6 +35,7 @@ __all__ = [
     "Ahead",
     "Case",
     "ControllerClient",
+    "ControllerError",
     "ControllerLink",
     "Decision",
     "Event",

@@ -1,21 +1,33 @@
-"""Passing or failing a run, for continuous integration."""
+"""Passing or failing a run, or many days, for continuous integration."""
 
 from collections.abc import Callable, Mapping
+from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
+from hcng_base.errors import InputError
 from hcng_base.files import write_text
-from monitoring.frames import Observer, RunInfo, Violation
+from monitoring.frames import KINDS, Observer, RunInfo, Violation
 
-# What a criterion bounds: the sum of these keys of the summary.
+# What a criterion bounds: the sum of these keys of the summary. Each kind of limit has one more, as `hvf_rate`.
 _MEASURES = {
     "violation_rate": ("violation_rate",),
+    "worst_period_rate": ("worst_period_violation_rate",),
+    "day_rate": ("day_violation_rate",),
+    "plant_violation_minutes": ("plant_violation_minutes",),
     "hvf": ("max_hvf",),
     "unserved_mwh": ("unserved_gas_mwh", "unserved_power_mwh"),
+    "cost": ("cost",),
     "missed_deadlines": ("fallback_steps",),
+    "unknown_setpoints": ("unknown_setpoints",),
     "overruns": ("overruns",),
+    "failed_days": ("days_failed",),
+    **{f"{kind}_rate": (f"{kind}_violation_rate",) for kind in KINDS},
 }
+CRITERIA = tuple(_MEASURES)
+# These count a day that was not simulated against the controller. To the others, such a day is unknown.
+_OF_EVERY_DAY = ("violation_rate", "worst_period_rate", "day_rate", "failed_days")
 
 
 class Check(NamedTuple):
@@ -30,30 +42,66 @@ def _plain_label(criterion: str) -> str:
     return f"the {criterion} limit"
 
 
-def _is_unknown(summary: Mapping[str, Any], key: str) -> bool:
-    return summary[key] is None or key in summary.get("unknown_steps", {})
+def require_limits(limits: Mapping[str, float], label: Callable[[str], str] = _plain_label) -> None:
+    """Raise `InputError` unless each criterion could be both met and missed."""
+    for name, limit in limits.items():
+        fraction = name == "hvf" or name.endswith("_rate")
+        least = -inf if name == "cost" else 0
+        if not least <= limit <= (1 if fraction else inf):
+            expected = "0 to 1 (write 5 % as 0.05)" if fraction else "a number" if least else "0 or more"
+            raise InputError(f"{label(name)} is {limit:g}; expected {expected}")
 
 
 def checks(
     summary: Mapping[str, Any], limits: Mapping[str, float], label: Callable[[str], str] = _plain_label
 ) -> list[Check]:
-    """A value equal to its limit passes. A run that stopped early fails, and so does a figure that is unknown."""
+    """Of a run's summary, or one of many days. A value equal to its limit passes, and one that is unknown fails.
+
+    The first check is that the run reached its end, or that every day did. A limit on `failed_days` allows some not to.
+    """
+    figures = {"unknown_setpoints": 0, **summary, **_rates_by_kind(summary)}
+    return [_complete(summary, limits), *(_check(figures, name, limit, label(name)) for name, limit in limits.items())]
+
+
+def _rates_by_kind(summary: Mapping[str, Any]) -> dict[str, float | None]:
+    if "by_kind" in summary:
+        return {f"{kind}_violation_rate": rates["violation_rate"] for kind, rates in summary["by_kind"].items()}
+    steps = max(summary["steps"], 1)
+    return {f"{kind}_violation_rate": n / steps for kind, n in summary.get("violating_steps_by_kind", {}).items()}
+
+
+def _complete(summary: Mapping[str, Any], limits: Mapping[str, float]) -> Check:
     complete = bool(summary["complete"])
-    found = [
-        Check("complete", complete, f"the run {'ended' if complete else 'stopped'} after {summary['steps']} steps")
-    ]
-    for name, limit in limits.items():
-        if unknown := [key for key in _MEASURES[name] if _is_unknown(summary, key)]:
-            steps = summary.get("unknown_steps", {}).get(unknown[0])
-            when = f" in {steps} of the steps" if steps else ""
-            message = f"{unknown[0]} is unknown{when}, so it cannot be shown to be within {label(name)} {limit:g}"
-            found.append(Check(name, False, message))
-            continue
-        value = sum(summary[key] for key in _MEASURES[name])
-        passed = bool(value <= limit)
-        relation = f"{'within' if passed else 'above'} {label(name)} {limit:g}"
-        found.append(Check(name, passed, f"{' + '.join(_MEASURES[name])} is {value:.6g}, {relation}"))
-    return found
+    if "days" not in summary:
+        return Check(
+            "complete", complete, f"the run {'ended' if complete else 'stopped'} after {summary['steps']} steps"
+        )
+    failed = summary["days_failed"]
+    message = f"{summary['days']} of {summary['days_asked']} days were run, and the controller failed on {failed}"
+    return Check("complete", complete and (not failed or "failed_days" in limits), message)
+
+
+def _check(figures: Mapping[str, Any], name: str, limit: float, label: str) -> Check:
+    keys = _MEASURES[name]
+    for key in keys:
+        if (when := _when_unknown(figures, name, key)) is not None:
+            return Check(name, False, f"{key} is unknown{when}, so it cannot be shown to be within {label} {limit:g}")
+    value = sum(figures[key] for key in keys)
+    passed = bool(value <= limit)
+    return Check(
+        name, passed, f"{' + '.join(keys)} is {value:.6g}, {'within' if passed else 'above'} {label} {limit:g}"
+    )
+
+
+def _when_unknown(figures: Mapping[str, Any], name: str, key: str) -> str | None:
+    """None if the figure is known throughout."""
+    lacking_days = figures.get("days_failed", 0) + figures.get("days_without_plan", 0)
+    if lacking_days and name not in _OF_EVERY_DAY:
+        return f" on {lacking_days} of the days"
+    unknown_steps = figures.get("unknown_steps", {})
+    if figures[key] is None or key in unknown_steps:
+        return f" in {unknown_steps[key]} of the steps" if unknown_steps.get(key) else ""
+    return None
 
 
 def junit_xml(case: str, found: list[Check]) -> str:

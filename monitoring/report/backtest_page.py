@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from monitoring.report import charts, rates
-from monitoring.report.markup import Html, alarm, folded, note, table, tag, tile, tiles
+from monitoring.report.markup import Html, alarm, folded, table, tile, tiles
 from monitoring.report.page import Section, write_page
 from monitoring.report.wording import count, number, percent
 
-_STATUSES = {"simulated": "Simulated", "no_plan": "No plan", "no_data": "No data"}
+_COUNTED_AGAINST = ("no_plan", "failed")
 _MOST_TICKS = 4
 Day = dict[str, Any]
 
@@ -21,6 +21,7 @@ def write_backtest_report(path: Path, case: str, summary: rates.Summary, days: S
     subtitle = (
         f"{count(summary['days'], 'real day')} from {days[0]['day']} to {days[-1]['day']}, each planned from the days "
         f"before it, with the {summary['ambiguity']} set and risk ε = {percent(summary['risk'])}"
+        f"{rates.controller_text(summary)}"
     )
     figures = [
         *rates.rate_tiles(summary),
@@ -34,29 +35,11 @@ def write_backtest_report(path: Path, case: str, summary: rates.Summary, days: S
         ),
     ]
     sections = [
-        _not_simulated_section(summary),
+        rates.not_simulated_section(summary),
         Section("By day", [_day_charts(days, summary["risk"]), folded("As a table", _day_table(days))]),
         *(section(summary) for section in (rates.periods_section, rates.kinds_section, rates.limits_section)),
     ]
     return write_page(path, case, subtitle, [*rates.lead(summary), tiles(figures)], sections)
-
-
-def _not_simulated_section(summary: rates.Summary) -> Section:
-    rows = [
-        [
-            tag("span", f"{day['day']}: {_STATUSES[day['status']].lower()}", style="white-space:nowrap"),
-            tag("span", day["reason"], style="white-space:pre-line"),
-        ]
-        for day in summary["days_not_simulated"]
-    ]
-    lead = note(
-        "A day with no plan counts as violating in every step. A day with no data enters no rate.",
-        f"On the simulated days alone, the share of violating steps is "
-        f"{rates.with_interval(summary['simulated'], 'violation_rate')}."
-        if summary["days_without_plan"] and summary["days_simulated"]
-        else "",
-    )
-    return Section("Days not simulated", [lead, table(["Day", "Why"], rows, text_columns=2)] if rows else [])
 
 
 def _day_charts(days: Sequence[Day], risk: float) -> Html:
@@ -66,10 +49,10 @@ def _day_charts(days: Sequence[Day], risk: float) -> Html:
     dates = [day["day"] for day in days]
     axis = charts.Axis({"type": "category", "tickvals": dates[:: -(-len(dates) // _MOST_TICKS)]}, {"x": dates})
     shares = 100 * column("daylight_violating_steps") / np.maximum(column("daylight_steps"), 1)
-    unplanned = np.array([day["status"] == "no_plan" for day in days])
+    unplanned = np.array([day["status"] in _COUNTED_AGAINST for day in days])
     violations = [
         rates.bars("Simulated", np.where(unplanned, np.nan, shares)),
-        *([rates.bars("No plan", np.where(unplanned, 100, np.nan), charts.ALARM)] if unplanned.any() else []),
+        *([rates.bars("Not simulated", np.where(unplanned, 100, np.nan), charts.ALARM)] if unplanned.any() else []),
         charts.levels(f"ε = {percent(risk)}", [100 * risk]),
     ]
     costs = [charts.line("Planned", column("planned_cost"), charts.PLANNED), charts.line("Realised", column("cost"))]
@@ -89,7 +72,10 @@ def _day_table(days: Sequence[Day]) -> Html:
     rows = [
         [
             day["day"],
-            alarm("Certified" if day.get("certified") else _STATUSES[day["status"]], day["status"] == "no_plan"),
+            alarm(
+                "Certified" if day.get("certified") and day["status"] == "simulated" else rates.STATUSES[day["status"]],
+                day["status"] in _COUNTED_AGAINST,
+            ),
             *(number(day[key]) if key in day else "" for key in counts),
         ]
         for day in days

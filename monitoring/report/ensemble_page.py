@@ -32,14 +32,16 @@ def write_ensemble_report(
         f"{'a certified' if summary['certified'] else 'an uncertified'} plan with risk ε = {percent(summary['risk'])}"
     )
     subtitle = f"{count(summary['days'], 'random day')} from seed {summary['seed']}, under {plan}"
+    subtitle += rates.controller_text(summary)
     end_s = round(summary["periods"][-1]["end_s"])
     blends = [fan for fan in fans if fan.channel.quantity == "hvf" and (fan.quantiles > _TRACE_HVF).any()]
     pressures = [fan for fan in fans if fan.channel.quantity == "pressure_bar"]
     sections = [
+        rates.not_simulated_section(summary),
         *(section(summary) for section in (rates.periods_section, rates.kinds_section, rates.limits_section)),
         _fans_section("Hydrogen blend", [_fan_chart(fan, "HVF (%)", 100, end_s) for fan in blends]),
         _fans_section("Pressures", [_fan_chart(fan, "Pressure (bar)", 1, end_s) for fan in pressures]),
-        _days_section(days),
+        _days_section([day for day in days if day["status"] == "simulated"]),
     ]
     return write_page(path, case, subtitle, [*rates.lead(summary), tiles(rates.rate_tiles(summary))], sections)
 

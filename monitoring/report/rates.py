@@ -7,12 +7,13 @@ import numpy as np
 
 from hcng_base.arrays import Floats
 from monitoring.report.charts import ALARM, INK, MID, Chart, Layer, levels, number_axis, plain, side_by_side
-from monitoring.report.markup import Html, alarm, folded, note, table, tile, verdict
+from monitoring.report.markup import Html, alarm, folded, note, table, tag, tile, verdict
 from monitoring.report.page import Section
 from monitoring.report.violations import kind_name
 from monitoring.report.wording import clock_time, count, number, percent
 
 Summary = dict[str, Any]
+STATUSES = {"simulated": "Simulated", "no_plan": "No plan", "no_data": "No data", "failed": "Controller failed"}
 THREE_RATES = {
     "violation_rate": "Steps",
     "worst_period_violation_rate": "Worst period",
@@ -46,6 +47,11 @@ def lead(summary: Summary) -> Iterator[Html]:
     if not summary["complete"]:
         headline = f"Unfinished: {summary['days']:,} of {count(summary['days_asked'], 'day')} are done."
         yield verdict(headline, "Run the same command again to continue.", abnormal=True)
+    if failed := summary["days_failed"]:
+        headline = f"The controller failed on {failed:,} of {count(summary['days'], 'day')}."
+        yield verdict(headline, "Such a day violates in every step, and is in no other figure.", abnormal=True)
+    if unknown := summary["unknown_setpoints"]:
+        yield verdict(f"{count(unknown, 'set-point')} named no actuator.", "They did nothing.", abnormal=True)
     key = "worst_period_violation_rate"
     risk = summary["risk"]
     if summary[key] is None:
@@ -62,6 +68,32 @@ def lead(summary: Summary) -> Iterator[Html]:
     if unplanned := summary.get("days_without_plan"):
         detail = f"This counts every step of {count(unplanned, 'day')} with no plan as violating. {detail}"
     yield verdict(headline, detail, abnormal=summary[key] > risk)
+
+
+def controller_text(summary: Summary) -> str:
+    """For the end of a subtitle."""
+    return "" if summary["controller"] == "affine" else f", and the controller {summary['controller']}"
+
+
+def not_simulated_section(summary: Summary) -> Section:
+    """Each day that had no plan, no data or no working controller, and why."""
+    rows = [
+        [
+            tag("span", f"{day['day']}: {STATUSES[day['status']].lower()}", style="white-space:nowrap"),
+            tag("span", day["reason"], style="white-space:pre-line"),
+        ]
+        for day in summary["days_not_simulated"]
+    ]
+    counted_against = summary["days_failed"] or summary.get("days_without_plan")
+    lead = note(
+        "A day with no plan, or on which the controller failed, counts as violating in every step.",
+        "A day with no data enters no rate." if summary.get("days_without_data") else "",
+        f"On the simulated days alone, the share of violating steps is "
+        f"{with_interval(summary['simulated'], 'violation_rate')}."
+        if counted_against and summary.get("days_simulated")
+        else "",
+    )
+    return Section("Days not simulated", [lead, table(["Day", "Why"], rows, text_columns=2)] if rows else [])
 
 
 def rate_tiles(summary: Summary) -> Iterator[Html]:

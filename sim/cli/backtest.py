@@ -3,14 +3,28 @@
 import datetime as dt
 import json
 from collections.abc import Iterator
+from contextlib import ExitStack
 from typing import Annotated, Any
 
 from typer import Context, Option
 
 from hcng_base.errors import InputError
 from hcng_base.wording import first_few
+from sim.cli.controller import ContenderOptions, ControllerOptions
 from sim.cli.many_days import WorkerOptions, rate_lines, rate_row, showing_progress
-from sim.cli.options import CaseName, Folder, HistoryOptions, Json, Overwrite, PlanOptions, grouped, parse_date
+from sim.cli.modbus import ModbusOptions
+from sim.cli.options import (
+    CaseName,
+    EventsFile,
+    Folder,
+    HistoryOptions,
+    Json,
+    Overwrite,
+    PlanOptions,
+    grouped,
+    parse_date,
+)
+from sim.cli.verdicts import DaysVerdictOptions
 
 _LISTED = 5
 
@@ -21,10 +35,15 @@ def backtest(
     case: CaseName,
     history: HistoryOptions,
     where: WorkerOptions,
+    who: ContenderOptions,
+    remote: ControllerOptions,
+    rig: ModbusOptions,
+    criteria: DaysVerdictOptions,
     planning: PlanOptions,
     first: Annotated[str | None, Option("--from", metavar="DATE", help="The first day, as 2025-10-01.")] = None,
     last: Annotated[str | None, Option("--to", metavar="DATE", help="The last day, which is included.")] = None,
     every: Annotated[int, Option(min=1, metavar="N", help="Take every Nth day.")] = 1,
+    events: EventsFile = None,
     out: Folder = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
@@ -36,6 +55,36 @@ def backtest(
     from sim.many_days.day_journal import REPORT
     from sim.runs import folders
 
+    with criteria.judging(case, linked=who.linked(rig)) as judge, ExitStack() as links:
+        days = _days(history, first, last, every)
+        planning.check()
+        loaded = load_case(case, events)
+        contender = who.open(links, remote, rig, loaded.time.step_s)
+        where.check(contender)
+        forecast = history.read(str(history.forecast))
+        actual = history.read(str(history.actual))
+        out = out or folders.fresh_path(f"{loaded.name}-backtest")
+        options = {"capacity_mw": history.capacity_mw, "kind": history.sites, **vars(where), **planning.given}
+        with showing_progress(out) as progress:
+            summary = run_backtest(
+                loaded,
+                forecast,
+                actual,
+                days,
+                out=out,
+                overwrite=overwrite,
+                progress=progress,
+                controller=contender,
+                reword=context.obj.translate,
+                **options,
+            )
+        judge(summary)
+        title = f"Backtest of {loaded.name} at a risk of {summary['risk']:g}: days {len(days):,}, with 95% intervals"
+        lines = [title, *_lines(summary), row("Report", str(out / REPORT))]
+        print(json.dumps(summary) if as_json else "\n".join(lines), flush=True)
+
+
+def _days(history: HistoryOptions, first: str | None, last: str | None, every: int) -> list[dt.date]:
     if not (history.forecast and history.actual and first and last):
         needed = {"--forecast": history.forecast, "--actual": history.actual, "--from": first, "--to": last}
         raise InputError(f"a backtest also needs {' and '.join(flag for flag, value in needed.items() if not value)}")
@@ -44,28 +93,7 @@ def backtest(
     end = parse_date("--to", last)
     if end < start:
         raise InputError(f"--to is {end}, which is before --from, {start}; swap them")
-    planning.check()
-    where.check()
-    loaded = load_case(case)
-    forecast = history.read(history.forecast)
-    actual = history.read(history.actual)
-    days = [start + dt.timedelta(days=later) for later in range(0, (end - start).days + 1, every)]
-    out = out or folders.fresh_path(f"{loaded.name}-backtest")
-    options = {"capacity_mw": history.capacity_mw, "kind": history.sites, **vars(where), **planning.given}
-    with showing_progress(out) as progress:
-        summary = run_backtest(
-            loaded,
-            forecast,
-            actual,
-            days,
-            out=out,
-            overwrite=overwrite,
-            progress=progress,
-            reword=context.obj.translate,
-            **options,
-        )
-    title = f"Backtest of {loaded.name} at a risk of {summary['risk']:g}: days {len(days):,}, with 95% intervals"
-    print(json.dumps(summary) if as_json else "\n".join([title, *_lines(summary), row("Report", str(out / REPORT))]))
+    return [start + dt.timedelta(days=later) for later in range(0, (end - start).days + 1, every)]
 
 
 def _lines(summary: dict[str, Any]) -> Iterator[str]:

@@ -1,17 +1,22 @@
-"""The options of a controller in another process."""
+"""The options that choose a controller: in Python, or in another process."""
 
 import logging
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from hcng_base.errors import InputError
+from hcng_base.errors import InputError, suggest
 from sim.cli.live import LiveOptions
+from sim.cli.modbus import ModbusOptions
+from sim.cli.options import CONTROLLERS
+from sim.cli.output import printing_to_stderr
 
 if TYPE_CHECKING:
     from sim.control.link import Link
+    from sim.many_days.contenders import Contender
 
 log = logging.getLogger(__name__)
 _PACED_SHARE = 0.5  # of a step's wall time, which leaves the rest for the plant
@@ -20,7 +25,8 @@ _PACED_SHARE = 0.5  # of a step's wall time, which leaves the rest for the plant
 @dataclass(frozen=True)
 class ControllerOptions:
     deadline_ms: Annotated[
-        float | None, Option(metavar="N", help="For each answer (1000, or half a paced step if that is less).")
+        float | None,
+        Option(metavar="N", help="For each answer: 1000, or half a paced step if less; 20000 for Python on many days."),
     ] = None
     wait_s: Annotated[
         float | None, Option("--controller-wait", metavar="SECONDS", help="For the first controller to join (10).")
@@ -32,12 +38,15 @@ class ControllerOptions:
     def open(self, links: ExitStack, controller: str, live: LiveOptions, step_s: int) -> "Link | None":
         given: dict[str, Any] = {key: value for key, value in vars(self).items() if value is not None}
         if "://" not in controller:
+            from sim.control.user_code import as_link
+
             if given:
                 raise InputError(
                     "--deadline-ms, --controller-wait and --fallback need --controller tcp://HOST:PORT; "
                     "add it, or leave them out"
                 )
-            return None
+            with printing_to_stderr():
+                return None if controller in CONTROLLERS else as_link(controller)
         from sim.links.zeromq import DEADLINE_MS, ControllerLink
 
         if live.speed:
@@ -46,3 +55,41 @@ class ControllerOptions:
             if given["deadline_ms"] > 1000 * interval_s:
                 log.warning("Warning: --deadline-ms is longer than a paced step, so a slow controller delays the run")
         return links.enter_context(ControllerLink(controller, keys=live.keys, insecure=live.insecure, **given))
+
+
+def require_controller_form(controller: str, *others: str) -> None:
+    """Refuse a word that is no built-in controller, no address and no code."""
+    if controller not in others and ":" not in controller and not controller.endswith(".py"):
+        raise InputError(
+            f"there is no controller {controller!r}; {suggest(controller, others)} "
+            "(or give FILE.py:NAME, MODULE:NAME or tcp://HOST:PORT)"
+        )
+
+
+@dataclass(frozen=True)
+class ContenderOptions:
+    """The controller of many days."""
+
+    controller: Annotated[
+        str, Option(metavar="affine|FILE.py:NAME|tcp://HOST:PORT", help="Python code is made afresh for each day.")
+    ] = "affine"
+    keys: Annotated[Path | None, Option(metavar="DIR", help="The simulator's folder from `hcng-sim keys`.")] = None
+    insecure: Annotated[bool, Option("--insecure", help="Allow a link beyond loopback, unencrypted.")] = False
+
+    def linked(self, rig: ModbusOptions) -> bool:
+        """Whether the controller is in another process."""
+        return "://" in self.controller or rig.modbus is not None
+
+    def open(self, links: ExitStack, remote: ControllerOptions, rig: ModbusOptions, step_s: int) -> "Contender":
+        """Load the code, or bind the link's address."""
+        from sim.control.user_code import CodeLink
+        from sim.many_days.contenders import AFFINE, Contender
+
+        if self.controller == "none":
+            raise InputError("--controller none follows no plan, and many days need one; give affine, or your own")
+        require_controller_form(self.controller, AFFINE)
+        in_python = self.controller != AFFINE and "://" not in self.controller
+        live = LiveOptions(keys=self.keys, insecure=self.insecure)
+        link = (replace(remote, deadline_ms=None) if in_python else remote).open(links, self.controller, live, step_s)
+        link = rig.open(links, link, self.insecure)
+        return Contender.of(link.code, remote.deadline_ms) if isinstance(link, CodeLink) else Contender.of(link)

@@ -2,13 +2,17 @@
 
 import json
 import logging
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from sim.cli.controller import ContenderOptions, ControllerOptions
 from sim.cli.many_days import WorkerOptions, rate_lines, showing_progress
-from sim.cli.options import CaseName, Folder, Json, Overwrite, PlanFile, PlanOptions, Seed, grouped
+from sim.cli.modbus import ModbusOptions
+from sim.cli.options import CaseName, EventsFile, Folder, Json, Overwrite, PlanFile, PlanOptions, Seed, grouped
+from sim.cli.verdicts import DaysVerdictOptions
 
 if TYPE_CHECKING:
     from dispatch.plan import Plan
@@ -21,15 +25,20 @@ log = logging.getLogger(__name__)
 def ensemble(
     case: CaseName,
     where: WorkerOptions,
+    who: ContenderOptions,
+    remote: ControllerOptions,
+    rig: ModbusOptions,
+    criteria: DaysVerdictOptions,
     planning: PlanOptions,
     plan_file: PlanFile = None,
+    events: EventsFile = None,
     days: Annotated[int, Option(min=1, max=1_000_000, metavar="N", help="How many random days.")] = 100,
     seed: Seed = 0,
     out: Folder = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Measure a plan's violation rates on many random days. Run it again to continue, or to add days."""
+    """Measure a plan and a controller on many random days. Run it again to continue, or to add days."""
     from dispatch.plan import load_plan
     from scenarios.loading import load_case
     from sim.cli.display import row
@@ -37,23 +46,34 @@ def ensemble(
     from sim.many_days.ensemble import run_ensemble
     from sim.runs import folders
 
-    if plan_file:
-        planning.refuse("--plan gives one already")
-    planning.check()
-    where.check()
-    loaded = load_case(case)
-    name = f"{loaded.name}-ensemble"
-    require_usable(out or folders.fresh_path(name), case_inputs("ensemble", loaded) | {"seed": seed}, overwrite)
-    plan = load_plan(plan_file, loaded) if plan_file else _plan(loaded, planning, None if overwrite else out)
-    out = out or folders.fresh_path(name)
-    with showing_progress(out) as progress:
-        summary = run_ensemble(
-            loaded, plan, days=days, seed=seed, out=out, overwrite=overwrite, progress=progress, **vars(where)
-        )
-    title = f"Ensemble of {loaded.name} at a risk of {summary['risk']:g}: days {days:,}, with 95% intervals"
-    print(
-        json.dumps(summary) if as_json else "\n".join([title, *rate_lines(summary), row("Report", str(out / REPORT))])
-    )
+    with criteria.judging(case, linked=who.linked(rig)) as judge, ExitStack() as links:
+        if plan_file:
+            planning.refuse("--plan gives one already")
+        planning.check()
+        loaded = load_case(case, events)
+        contender = who.open(links, remote, rig, loaded.time.step_s)
+        where.check(contender)
+        name = f"{loaded.name}-ensemble"
+        inputs = case_inputs("ensemble", loaded) | {"seed": seed, "controller": contender.identity}
+        require_usable(out or folders.fresh_path(name), inputs, overwrite)
+        plan = load_plan(plan_file, loaded) if plan_file else _plan(loaded, planning, None if overwrite else out)
+        out = out or folders.fresh_path(name)
+        with showing_progress(out) as progress:
+            summary = run_ensemble(
+                loaded,
+                plan,
+                days=days,
+                seed=seed,
+                out=out,
+                overwrite=overwrite,
+                progress=progress,
+                controller=contender,
+                **vars(where),
+            )
+        judge(summary)
+        title = f"Ensemble of {loaded.name} at a risk of {summary['risk']:g}: days {days:,}, with 95% intervals"
+        lines = [title, *rate_lines(summary), row("Report", str(out / REPORT))]
+        print(json.dumps(summary) if as_json else "\n".join(lines), flush=True)
 
 
 def _plan(case: "Case", planning: PlanOptions, folder: Path | None) -> "Plan":

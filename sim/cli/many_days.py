@@ -5,9 +5,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
+
+from hcng_base.wording import first_few
+from sim.cli.output import printing_to_stderr
+
+if TYPE_CHECKING:
+    from sim.many_days.contenders import Contender
 
 log = logging.getLogger(__name__)
 
@@ -19,10 +25,11 @@ class WorkerOptions:
     ] = None
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run the days on this Dask cluster.")] = None
 
-    def check(self) -> None:
+    def check(self, contender: "Contender") -> None:
+        """Refuse workers that cannot be had, or that the controller cannot use."""
         from sim.many_days.workers import Workers
 
-        Workers(self.workers, self.scheduler)
+        Workers(self.workers, self.scheduler, contender)
 
 
 @contextmanager
@@ -30,7 +37,7 @@ def showing_progress(folder: Path) -> Iterator[Callable[[int, int], None]]:
     from sim.cli.compiling import compile_notice
     from sim.cli.progress import progress_bar
 
-    with compile_notice(), progress_bar() as bar:
+    with printing_to_stderr(), compile_notice(), progress_bar() as bar:
         task = bar.add_task("Days", total=None)
         try:
             yield lambda finished, days: bar.update(task, completed=finished, total=days)
@@ -48,10 +55,26 @@ def rate_row(label: str, summary: dict[str, Any], key: str, of: str) -> str:
     )
 
 
+def _controller_lines(summary: dict[str, Any]) -> Iterator[str]:
+    from sim.cli.display import row
+
+    if summary["controller"] != "affine":
+        yield row("Controller", f"{summary['controller']}; the plan's risk and certificate are for the affine policy")
+    if failed := [day for day in summary["days_not_simulated"] if day["status"] == "failed"]:
+        days = first_few([str(day["day"]) for day in failed], 5)
+        yield row("Failed days", f"{len(failed):,} ({days}): they violate in every step, and are in no other figure")
+        yield row("", failed[0]["reason"])
+    if summary["fallback_steps"]:
+        yield row("Fallback", f"{summary['fallback_steps']:,} steps had no usable answer from the controller")
+    if summary["unknown_setpoints"]:
+        yield row("Warning", f"{summary['unknown_setpoints']:,} set-points named no actuator, and did nothing")
+
+
 def rate_lines(summary: dict[str, Any]) -> Iterator[str]:
     from monitoring.report.rates import period_name
     from sim.cli.display import row
 
+    yield from _controller_lines(summary)
     worst = summary["worst_period"]
     when = "its steps" if worst is None else f"steps from {period_name(summary['periods'][worst])}"
     yield rate_row("Violations", summary, "violation_rate", "steps")

@@ -4,9 +4,14 @@ import ctypes
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout, suppress
 
 _STDOUT, _STDERR = 1, 2
+
+
+def printing_to_stderr() -> AbstractContextManager[object]:
+    """Around a user's own code, whose `print` is no part of the result."""
+    return redirect_stdout(sys.stderr)
 
 
 @contextmanager

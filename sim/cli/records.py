@@ -13,6 +13,7 @@ from sim.cli.controller import ControllerOptions
 from sim.cli.live import LiveOptions
 from sim.cli.modbus import ModbusOptions
 from sim.cli.options import Json, Overwrite, grouped
+from sim.cli.output import printing_to_stderr
 from sim.cli.verdicts import VerdictOptions, exit_if_failed
 
 log = logging.getLogger(__name__)
@@ -59,7 +60,13 @@ def resume(
     remote: ControllerOptions,
     rig: ModbusOptions,
     criteria: VerdictOptions,
-    controller: Annotated[str | None, Option(metavar="tcp://HOST:PORT", help="Await a program there.")] = None,
+    controller: Annotated[
+        str | None,
+        Option(
+            metavar="FILE.py:NAME|tcp://HOST:PORT",
+            help="Python code, which starts afresh, or where to await a program.",
+        ),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Continue a run that was interrupted or killed, in its own folder."""
@@ -72,8 +79,10 @@ def resume(
     with locked(folder):  # before any address is bound, which a run that is still going may hold
         info = resuming.open_unfinished(folder).info
     own = "none" if info.risk is None else "affine"
-    if controller not in (None, own) and "://" not in str(controller):
-        raise InputError(f"--controller is {controller!r}, but the run's is {own!r}; give tcp://HOST:PORT, or nothing")
+    if controller not in (None, own) and ":" not in str(controller):
+        raise InputError(
+            f"--controller is {controller!r}, but the run's is {own!r}; give FILE.py:NAME, tcp://HOST:PORT, or nothing"
+        )
     linked = "://" in str(controller) or bool(rig.modbus)
     verdict = criteria.verdict(info.case, paced=live.speed is not None, linked=linked)
 
@@ -82,7 +91,10 @@ def resume(
         observers = [Progress(folder), verdict, *live.open(links)]
         link = remote.open(links, controller or own, live, info.step_s)
         link = rig.open(links, link, live.insecure)
-        summary = resuming.resume(folder, speed=live.speed, overrun=live.overrun, controller=link, observers=observers)
+        with printing_to_stderr():
+            summary = resuming.resume(
+                folder, speed=live.speed, overrun=live.overrun, controller=link, observers=observers
+            )
         print(json.dumps(summary) if as_json else "\n".join(run_lines(folder)), flush=True)
     exit_if_failed(verdict)
 

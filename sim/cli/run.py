@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from hcng_base.errors import InputError, suggest
-from sim.cli.controller import ControllerOptions
+from hcng_base.errors import InputError
+from sim.cli.controller import ControllerOptions, require_controller_form
 from sim.cli.live import LiveOptions
 from sim.cli.modbus import ModbusOptions
 from sim.cli.options import (
@@ -25,6 +25,7 @@ from sim.cli.options import (
     Seed,
     grouped,
 )
+from sim.cli.output import printing_to_stderr
 from sim.cli.verdicts import VerdictOptions, exit_if_failed
 
 log = logging.getLogger(__name__)
@@ -46,7 +47,11 @@ def run(
     plan_file: PlanFile = None,
     events: EventsFile = None,
     controller: Annotated[
-        str, Option(metavar="affine|none|tcp://HOST:PORT", help="`none` follows the case; an address awaits a program.")
+        str,
+        Option(
+            metavar="affine|none|FILE.py:NAME|tcp://HOST:PORT",
+            help="`none` follows the case; a file holds Python code; an address awaits a program.",
+        ),
     ] = "affine",
     deviation: Deviation = None,
     seed: Seed = 0,
@@ -64,10 +69,7 @@ def run(
     from sim.runs import folders, new_run
 
     verdict = criteria.verdict(case, paced=live.speed is not None, linked="://" in controller or bool(rig.modbus))
-    if controller not in CONTROLLERS and "://" not in controller:
-        raise InputError(
-            f"there is no controller {controller!r}; {suggest(controller, CONTROLLERS)} (or give tcp://HOST:PORT)"
-        )
+    require_controller_form(controller, *CONTROLLERS)
     if deviation is not None:
         require_deviation(deviation)
     if plan_file and controller == "none":
@@ -101,18 +103,19 @@ def run(
             log.info("\n".join(plan_lines(plan)))
         out = out or folders.fresh_path(loaded.name)  # only now: another run may have begun while this one planned
         errors = deviation or real_day or "model"
-        summary = new_run.run(
-            loaded,
-            plan,
-            out=out,
-            overwrite=overwrite,
-            deviation=errors,
-            seed=seed,
-            days=days,
-            speed=live.speed,
-            overrun=live.overrun,
-            controller=link,
-            observers=[Progress(out), verdict, *observers],
-        )
+        with printing_to_stderr():
+            summary = new_run.run(
+                loaded,
+                plan,
+                out=out,
+                overwrite=overwrite,
+                deviation=errors,
+                seed=seed,
+                days=days,
+                speed=live.speed,
+                overrun=live.overrun,
+                controller=link,
+                observers=[Progress(out), verdict, *observers],
+            )
         print(json.dumps(summary) if as_json else "\n".join(run_lines(out)), flush=True)
     exit_if_failed(verdict)

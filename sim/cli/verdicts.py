@@ -1,14 +1,15 @@
-"""A run's pass criteria."""
+"""The pass criteria of a run, or of many days."""
 
 import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from math import inf
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
-from hcng_base.errors import InputError
+from hcng_base.errors import InputError, suggest
 from sim.cli.flags import flag_of
 
 if TYPE_CHECKING:
@@ -18,35 +19,95 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class VerdictOptions:
+class _Criteria:
+    """Those that one run and many days share."""
+
     max_violation_rate: Annotated[float | None, Option(metavar="X", help="Exit with status 1 above this.")] = None
+    max_kind_rate: Annotated[
+        list[str] | None, Option(metavar="KIND=X", help="Likewise for one kind of limit, as hvf=0.01. Repeatable.")
+    ] = None
+    max_plant_violation_minutes: Annotated[
+        float | None, Option(metavar="X", help="Likewise for the minutes beyond the plant's limits.")
+    ] = None
     max_hvf: Annotated[float | None, Option(metavar="X", help="Likewise for the peak HVF at any node.")] = None
     max_unserved_mwh: Annotated[float | None, Option(metavar="X", help="Likewise for unserved gas plus power.")] = None
+    max_cost: Annotated[float | None, Option(metavar="X", help="Likewise for the cost.")] = None
     max_missed_deadlines: Annotated[int | None, Option(metavar="N", help="Likewise for steps in fallback.")] = None
-    max_overruns: Annotated[int | None, Option(metavar="N", help="Likewise for overruns of --speed.")] = None
+    max_unknown_setpoints: Annotated[
+        int | None, Option(metavar="N", help="Likewise for set-points sent to no actuator.")
+    ] = None
     junit: Annotated[Path | None, Option(metavar="FILE", help="Write the verdict as JUnit XML.")] = None
 
-    def verdict(self, case: str, *, paced: bool, linked: bool) -> "Verdict":
-        """Marks the JUnit file as failed until a run has ended, and checks the options."""
-        from monitoring.limits.verdicts import Verdict
+    def _verdict(self, case: str, linked: bool) -> "Verdict":
+        """Marks the JUnit file as failed until there is a result, and checks the options."""
+        from monitoring.limits.verdicts import Verdict, require_limits
 
         limits = {key[4:]: value for key, value in vars(self).items() if key.startswith("max_") and value is not None}
+        by_kind = limits.pop("kind_rate", ())
         verdict = Verdict(limits, self.junit, label=_criterion_flag)
         verdict.store(case)
-        for name, limit in limits.items():
-            fraction = name in ("violation_rate", "hvf")
-            if not 0 <= limit <= (1 if fraction else inf):
-                expected = "0 to 1 (write 5 % as 0.05)" if fraction else "0 or more"
-                raise InputError(f"{_criterion_flag(name)} is {limit:g}; expected {expected}")
-        if "overruns" in limits and not paced:
-            raise InputError("--max-overruns judges a paced run; add --speed, or leave it out")
-        if "missed_deadlines" in limits and not linked:
-            log.warning("Warning: there is no outside controller, so --max-missed-deadlines cannot fail")
+        limits.update(map(_kind_limit, by_kind))
+        require_limits(limits, _criterion_flag)
+        for name in ("missed_deadlines", "unknown_setpoints"):
+            if name in limits and not linked:
+                log.warning("Warning: there is no outside controller, so %s cannot fail", _criterion_flag(name))
         return verdict
 
 
+@dataclass(frozen=True)
+class VerdictOptions(_Criteria):
+    """Of one run."""
+
+    max_overruns: Annotated[int | None, Option(metavar="N", help="Likewise for overruns of --speed.")] = None
+
+    def verdict(self, case: str, *, paced: bool, linked: bool) -> "Verdict":
+        """An observer for the run."""
+        verdict = self._verdict(case, linked)
+        if self.max_overruns is not None and not paced:
+            raise InputError("--max-overruns judges a paced run; add --speed, or leave it out")
+        return verdict
+
+
+@dataclass(frozen=True)
+class DaysVerdictOptions(_Criteria):
+    """Of many days."""
+
+    max_worst_period_rate: Annotated[
+        float | None, Option(metavar="X", help="Likewise for the worst period's violation rate, which the risk bounds.")
+    ] = None
+    max_day_rate: Annotated[float | None, Option(metavar="X", help="Likewise for the share of days that violate.")] = (
+        None
+    )
+    max_failed_days: Annotated[
+        int | None, Option(metavar="N", help="Likewise for days lost by the controller (0, with any criterion).")
+    ] = None
+
+    @contextmanager
+    def judging(self, case: str, *, linked: bool) -> Iterator[Callable[[dict[str, Any]], None]]:
+        """Yields what to call with the summary. At the end, exits with status 1 if a criterion was missed."""
+        verdict = self._verdict(case, linked)
+        yield lambda summary: verdict.finish(summary, [])
+        if any(value is not None for value in vars(self).values()):
+            exit_if_failed(verdict)
+
+
+def _kind_limit(given: str) -> tuple[str, float]:
+    from monitoring.frames import KINDS
+
+    kind, _, value = (part.strip() for part in given.partition("="))
+    if kind not in KINDS:
+        raise InputError(f"--max-kind-rate names no kind of limit in {given!r}; {suggest(kind, KINDS)}")
+    try:
+        return f"{kind}_rate", float(value)
+    except ValueError:
+        raise InputError(f"--max-kind-rate is {given!r}; expected a kind and a share of steps, as hvf=0.01") from None
+
+
 def _criterion_flag(criterion: str) -> str:
-    return flag_of(f"max_{criterion}")
+    from monitoring.frames import KINDS
+
+    kind = criterion.removesuffix("_rate")
+    return f"--max-kind-rate for {kind}" if kind != criterion and kind in KINDS else flag_of(f"max_{criterion}")
 
 
 def exit_if_failed(verdict: "Verdict") -> None:

@@ -1,8 +1,10 @@
 """How anything outside the plan takes part in a step."""
 
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 
+from hcng_base.errors import InputError
 from monitoring.frames import Frame
 from scenarios.schema.script import Event
 from sim.engine.observation import Observation
@@ -10,6 +12,10 @@ from sim.engine.simulation import Simulation
 
 # Returns the set-points that it wants to change for the coming step, or None to leave them all to the plan.
 Controller = Callable[[Observation], Mapping[str, float] | None]
+
+
+class ControllerError(InputError):
+    """A controller raised an exception, hung, or answered nonsense. Among many days, that costs it the day."""
 
 
 class Decision(NamedTuple):
@@ -38,13 +44,29 @@ class Link:
         """However the run ended. Returns further keys for its summary."""
         return {}
 
+    def series(self) -> AbstractContextManager[object]:
+        """Around many runs in turn, in each of which `start` or `decide` may raise `ControllerError`. May be nested."""
+        return nullcontext()
+
 
 class FunctionLink(Link):
-    """A plain function as a `Link`. It always answers, so no step falls back."""
+    """A plain function, or a class of them, as a `Link`. It always answers, so no step falls back."""
 
-    def __init__(self, controller: Controller) -> None:
-        self._controller = controller
+    def __init__(self, controller: Controller | type) -> None:
+        self._given = controller
+
+    def start(self, simulation: Simulation, paced: bool) -> None:
+        """Make an instance, if a class was given."""
+        self._controller = made_for(self._given, simulation)
 
     def decide(self, observation: Observation) -> Decision:
         """Ask the function for its set-points."""
         return Decision(self._controller(observation))
+
+
+def made_for(controller: Controller | type, simulation: Simulation) -> Controller:
+    """A function as it is, or a class's instance, which is told the case without its events and sensor faults."""
+    if isinstance(controller, type):
+        plan = simulation.plan and simulation.plan.model_copy(deep=True)  # later days follow the same plan
+        return controller(simulation.case.unscripted(), plan)
+    return controller

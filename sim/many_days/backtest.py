@@ -22,11 +22,22 @@ from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
 from scenarios.series import Series
 from sim.certification.planning import make_plan
+from sim.control.user_code import AnyController
 from sim.engine.simulation import Simulation, require_loaded
+from sim.many_days.contenders import Contender
 from sim.many_days.day_journal import REPORT, SUMMARY, TABLE, Record, case_inputs, digest, open_journal
-from sim.many_days.day_record import ANY_KIND, DAYLIGHT, OUTSIDE_BAND, pack_marks, simulate_day, step_periods
+from sim.many_days.day_record import (
+    ANY_KIND,
+    DAYLIGHT,
+    NOT_SIMULATED,
+    OUTSIDE_BAND,
+    failed_day,
+    pack_marks,
+    simulate_day,
+    step_periods,
+)
 from sim.many_days.days_summary import DaysSummary
-from sim.many_days.rates import NO_PLAN, Days, shared_summary, step_counts
+from sim.many_days.rates import Days, not_simulated, shared_summary, step_counts
 from sim.many_days.workers import ProgressCallback, Workers
 
 _DAY_S = 86_400
@@ -43,6 +54,7 @@ class _PastDay:
     case: Case
     history: RealDay  # of any day
     settings: dict[str, Any]
+    contender: Contender
 
     def data(self, date: dt.date) -> tuple[RealDay, Outlook]:
         """Raises `InputError` if the series lack what the day needs."""
@@ -62,10 +74,15 @@ class _PastDay:
             with _without_progress_logs():
                 plan = make_plan(case, real_day=real_day, **self.settings)
         except NoPlanError as error:
-            marks = pack_marks(NO_PLAN | DAYLIGHT * daylight)
+            marks = pack_marks(NOT_SIMULATED | DAYLIGHT * daylight)
             return {"day": day, "status": "no_plan", "reason": str(error), "marks": marks}
-        record = simulate_day(Simulation(case, plan, deviation=real_day), daylight=daylight)
+        record = simulate_day(Simulation(case, plan, deviation=real_day), self.contender, daylight=daylight)
         return {"day": day, "certified": plan.certified, "planned_cost": plan.cost, **record}
+
+    def lost(self, day: str, reason: str) -> Record:
+        real_day, outlook = self.data(dt.date.fromisoformat(day))
+        daylight = _daylight(self.case, real_day, outlook.knots_s)
+        return {"day": day, **failed_day(reason, len(daylight), daylight)}
 
 
 def _daylight(case: Case, real_day: RealDay, knots_s: Floats) -> Flags:
@@ -106,6 +123,8 @@ def run_backtest(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: ProgressCallback | None = None,
+    controller: AnyController | Contender | None = None,
+    deadline_ms: float | None = None,
     reword: Callable[[str], str] = str,
     capacity_mw: float | None = None,
     kind: str = "pv",
@@ -114,7 +133,8 @@ def run_backtest(
 ) -> DaysSummary:
     """Plan and simulate each of the real `days`, and return the summary. `settings` are those of `make_plan`.
 
-    A day with no plan violates in every step. A day whose data are missing is counted, but enters no rate.
+    A day with no plan violates in every step, and so does one on which the `controller` fails, as in `run_ensemble`.
+    A day whose data are missing is counted, but enters no rate.
     With `out`, each day is stored in that folder as it finishes, and a second call adds only the days that it lacks.
     `reword` is applied to the reason why a day was not simulated, in the summary, the table and the report.
     """
@@ -125,25 +145,29 @@ def run_backtest(
         raise InputError(f"case {case.name!r} has no {kind} site for {actual.origin} to drive; add one")
     dates = _dates(days)
     chosen = Settings.of(preset, **settings)
-    pool = Workers(workers, scheduler)
+    contender = Contender.of(controller, deadline_ms)
+    pool = Workers(workers, scheduler, contender)
     folder = None if out is None else Path(out)
-    job = _PastDay(case, RealDay(forecast, actual, dates[0], capacity_mw, kind), {"preset": preset, **settings})
+    job = _PastDay(
+        case, RealDay(forecast, actual, dates[0], capacity_mw, kind), {"preset": preset, **settings}, contender
+    )
     _require_some_data(job, dates)
     inputs = case_inputs("backtest", case) | {
         "forecast": _series_digest(forecast),
         "actual": _series_digest(actual),
         "capacity": capacity_mw,
         "kind of site": kind,
+        "controller": contender.identity,
         "choice of plan settings": chosen.model_dump(mode="json", exclude_defaults=True),
     }
     keys = [date.isoformat() for date in dates]
     with open_journal(folder, inputs, overwrite) as journal:
         Simulation(case, deviation="zero").step()  # compiles the plant's kernels once, before any worker needs them
         try:
-            pool.fill(journal, job, keys, progress, _DAYS_WORTH_A_WORKER)
+            pool.fill(journal, job, keys, progress, _DAYS_WORTH_A_WORKER, job.lost)
         finally:
             records = [_reworded(journal.records[key], reword) for key in keys if key in journal.records]
-            summary = _summary(case, records, len(keys), chosen)
+            summary = _summary(case, records, len(keys), chosen) | {"controller": contender.name}
             if folder and records:
                 _store(folder, job, records, summary)
     rows = [{column: row.get(column, np.nan) for column in _COLUMNS} for row in _with_counts(records)]
@@ -201,9 +225,7 @@ def _summary(case: Case, records: list[Record], asked: int, settings: Settings) 
         **shared_summary(days),
         "simulated": simulated.marked(ANY_KIND).three_rates()
         | simulated.marked(ANY_KIND, among=DAYLIGHT).rate("daylight_violation_rate"),
-        "days_not_simulated": [
-            {key: record[key] for key in ("day", "status", "reason")} for record in records if "reason" in record
-        ],
+        "days_not_simulated": not_simulated(records),
     }
 
 

@@ -8,7 +8,7 @@ from hcng_base.notebook import Overview, ReadableDict, by_time, chosen_table, fi
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_NOT_SIMULATED = {"days_without_plan": "without a plan", "days_without_data": "without data"}
+_NOT_SIMULATED = {"days_without_plan": "without a plan", "days_without_data": "without data", "days_failed": "failed"}
 _RATES = {
     "violation_rate": "Violating steps",
     "worst_period_violation_rate": "In the worst period",

@@ -9,21 +9,25 @@ import numpy as np
 
 from dispatch.plan import FOLLOWED_PARTS, Plan
 from hcng_base.errors import InputError
-from monitoring.frames import RunInfo
+from monitoring.frames import Frame, Observer, RunInfo
 from monitoring.records.tables import write_csv, write_json
 from monitoring.report.ensemble_page import FAN_QUANTILES, Fan, write_ensemble_report
 from scenarios.schema.case import Case
+from sim.control.user_code import AnyController
 from sim.engine.simulation import Simulation, require_loaded
 from sim.engine.weather import require_seed
+from sim.many_days.contenders import Contender
 from sim.many_days.day_journal import REPORT, SUMMARY, TABLE, Record, case_inputs, digest, open_journal
-from sim.many_days.day_record import OUTCOMES, curve_of, simulate_day
+from sim.many_days.day_record import OUTCOMES, curve_of, failed_day, simulate_day
 from sim.many_days.days_summary import DaysSummary
-from sim.many_days.rates import Days, shared_summary, step_counts
+from sim.many_days.rates import Days, not_simulated, shared_summary, step_counts
 from sim.many_days.workers import ProgressCallback, Workers
+from sim.runs.loop import Loop
 
 MOST_DAYS = 1_000_000
 PLAN_FILE = "ensemble-plan.json"
 _DAYS_WORTH_A_WORKER = 25  # starting one takes about as long as this many days of a small case
+_COUNTS = ("steps", "violating_steps", "physical_violating_steps", "in_band_violating_steps", "outside_band_steps")
 _FANS = 6  # of each quantity
 
 
@@ -38,10 +42,14 @@ class _RandomDay:
     plan: Plan
     seed: int
     curves: list[str]
+    contender: Contender
 
     def __call__(self, day: int) -> Record:
         simulation = Simulation(self.case, self.plan, seed=run_seed(self.seed, day))
-        return {"day": day, **simulate_day(simulation, curves=self.curves)}
+        return {"day": day, **simulate_day(simulation, self.contender, curves=self.curves)}
+
+    def lost(self, day: int, reason: str) -> Record:
+        return {"day": day, **failed_day(reason, self.plan.outlook.horizon_s // self.case.time.step_s)}
 
 
 def run_ensemble(
@@ -55,29 +63,34 @@ def run_ensemble(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: ProgressCallback | None = None,
+    controller: AnyController | Contender | None = None,
+    deadline_ms: float | None = None,
 ) -> DaysSummary:
     """Simulate a plan on independent random days, each from the plan's starting state, and return the summary.
 
     With `out`, each day is stored in that folder as it finishes, and a second call adds only the days that it lacks.
+    A `controller` is made afresh for each day. A day on which it raises, or takes over `deadline_ms` for an answer,
+    violates in every step.
     """
     require_loaded(case, "None" if plan is None else plan)
     if not (isinstance(days, Integral) and 1 <= days <= MOST_DAYS):
         raise InputError(f"days is {days!r}; expected a whole number from 1 to {MOST_DAYS:,}")
     require_seed(seed)
-    pool = Workers(workers, scheduler)
+    contender = Contender.of(controller, deadline_ms)
+    pool = Workers(workers, scheduler, contender)
     folder = None if out is None else Path(out)
     seed = int(seed)
     pilot = Simulation(case, plan, deviation="high")
     plan.warn_of_certificate(case)
     followed = plan.model_dump(include=FOLLOWED_PARTS | {"costs"}, exclude_defaults=True)
-    inputs = case_inputs("ensemble", case) | {"seed": seed, "plan": digest(followed)}
+    inputs = case_inputs("ensemble", case) | {"seed": seed, "plan": digest(followed), "controller": contender.identity}
     with open_journal(folder, inputs, overwrite) as journal:
         if folder:
             plan.save(folder / PLAN_FILE)
-        earlier = next(iter(journal.records.values()), None)
-        job = _RandomDay(case, plan, seed, list(earlier["curves"]) if earlier else _telling_channels(pilot))
+        earlier = next((record for record in journal.records.values() if "curves" in record), None)
+        job = _RandomDay(case, plan, seed, list(earlier["curves"]) if earlier else _telling_channels(pilot), contender)
         try:
-            pool.fill(journal, job, range(days), progress, _DAYS_WORTH_A_WORKER)
+            pool.fill(journal, job, range(days), progress, _DAYS_WORTH_A_WORKER, job.lost)
         finally:
             records = [journal.records[day] for day in range(days) if day in journal.records]
             summary = _summary(job, records, int(days))
@@ -86,16 +99,26 @@ def run_ensemble(
     return DaysSummary(summary, f"Ensemble of {case.name}", _day_rows(records, seed))
 
 
+class _Extremes(Observer):
+    """Of every channel."""
+
+    def __init__(self, first: Frame) -> None:
+        self.lowest = first.vector.copy()
+        self.highest = first.vector.copy()
+
+    def observe(self, frame: Frame) -> None:
+        np.fmin(self.lowest, frame.vector, out=self.lowest)
+        np.fmax(self.highest, frame.vector, out=self.highest)
+
+
 def _telling_channels(pilot: Simulation) -> list[str]:
     """The HVFs and pressures that come nearest to their limits on one day, or else are highest and lowest.
 
     That day also leaves the kernels compiled, before any worker needs them.
     """
-    lowest, highest = pilot.frame.vector.copy(), pilot.frame.vector.copy()
-    while not pilot.done:
-        vector = pilot.step().vector
-        np.fmin(lowest, vector, out=lowest)
-        np.fmax(highest, vector, out=highest)
+    extremes = _Extremes(pilot.frame)
+    Loop(pilot, observers=[extremes]).run()
+    lowest, highest = extremes.lowest, extremes.highest
     channels = pilot.info.channels
     room = np.full(len(channels), np.inf)
     for limit in pilot.info.limits:
@@ -116,6 +139,8 @@ def _summary(job: _RandomDay, records: list[Record], asked: int) -> dict[str, An
         "risk": plan.settings.risk,
         "certified": plan.certified and not plan.certificate_fault(job.case),
         "planned_cost": plan.cost,
+        "controller": job.contender.name,
+        "days_not_simulated": not_simulated(records),
         **shared_summary(Days(records, job.case.time.step_s, plan.outlook.knots_s)),
     }
 
@@ -123,8 +148,9 @@ def _summary(job: _RandomDay, records: list[Record], asked: int) -> dict[str, An
 def _day_rows(records: list[Record], seed: int) -> list[dict[str, Any]]:
     return [
         {"day": record["day"], "run_seed": run_seed(seed, record["day"])}
+        | dict.fromkeys(_COUNTS)
         | step_counts(record)
-        | {key: record.get(key) for key in OUTCOMES}
+        | {key: record.get(key) for key in (*OUTCOMES, "status", "reason")}
         for record in records
     ]
 
@@ -133,7 +159,8 @@ def _store(folder: Path, job: _RandomDay, records: list[Record], summary: dict[s
     rows = _day_rows(records, job.seed)
     write_json(folder / SUMMARY, summary)
     write_csv(folder / TABLE, list(rows[0]), (row.values() for row in rows))
-    fans = [_fan(name, records, info) for name in job.curves]
+    simulated = [record for record in records if "curves" in record]
+    fans = [_fan(name, simulated, info) for name in job.curves if simulated]
     write_ensemble_report(folder / REPORT, job.case.name, summary, rows, fans)
 
 

@@ -1,4 +1,4 @@
-"""Worker processes on this machine. Run as a module, this is one of them.
+"""Worker processes on this machine.
 
 They are started as programs of their own: a fork is unsafe beside threads, and `multiprocessing`'s spawn would run the
 caller's script again. Each gets the job once, then one day at a time, through its pipes.
@@ -14,18 +14,32 @@ import traceback
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any, Self
+from functools import cache
+from pathlib import Path
+from typing import IO, Any, Self
 
 from hcng_base.errors import InputError
 
 log = logging.getLogger(__name__)
 _ATTEMPTS = 3
+in_worker = False  # whether this process is one of them, and so may end itself
+
+
+class WorkerLostError(InputError):
+    """One day has ended every worker that tried it."""
+
+
+@cache
+def nowhere() -> IO[bytes]:
+    """A file for output that nobody needs."""
+    return Path(os.devnull).open("wb")
 
 
 class Processes:
     """A thread here waits on each process, and replaces it if it dies."""
 
-    def __init__(self, job: Callable[[Any], Any], count: int) -> None:
+    def __init__(self, job: Callable[[Any], Any], count: int, attempts: int = _ATTEMPTS) -> None:
+        self._attempts = attempts
         self._job = pickle.dumps(job)
         self.capacity = count
         self._threads = ThreadPoolExecutor(count)
@@ -54,7 +68,7 @@ class Processes:
         return future.result()
 
     def _ask(self, day: object) -> Any:
-        for _ in range(_ATTEMPTS):
+        for _ in range(self._attempts):
             message = pickle.dumps(day)
             if getattr(self._own, "process", None) is None:
                 self._own.process = self._start()
@@ -73,14 +87,16 @@ class Processes:
             if isinstance(answer, Exception):
                 raise answer
             return answer
-        raise InputError(f"day {day} lost its worker {_ATTEMPTS} times; if memory is short, give fewer `workers`")
+        raise WorkerLostError(
+            f"day {day} lost its worker {self._attempts} times; if memory is short, give fewer `workers`"
+        )
 
     def _start(self) -> subprocess.Popen[bytes]:
         with self._starting:
             if self._closed:
                 raise RuntimeError("the workers have been stopped")
             process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__],
+                [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
@@ -90,14 +106,18 @@ class Processes:
             return process
 
 
-def _serve() -> None:
-    """Ends when the parent does, since that closes the pipes."""
+def serve() -> None:
+    """Be a worker. It ends when the parent does, since that closes the pipes."""
+    global in_worker
+    in_worker = True
+    days = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())  # nor may a controller's `input` read the days
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a solver's own printing must not get among the answers
     with suppress(EOFError, BrokenPipeError), answers:
-        job = pickle.load(sys.stdin.buffer)
+        job = pickle.load(days)
         while True:
-            day = pickle.load(sys.stdin.buffer)
+            day = pickle.load(days)
             try:
                 answer = job(day)
             except Exception as error:
@@ -105,7 +125,3 @@ def _serve() -> None:
                 answer = error
             answers.write(pickle.dumps(answer))
             answers.flush()
-
-
-if __name__ == "__main__":
-    _serve()

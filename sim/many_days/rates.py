@@ -9,11 +9,10 @@ import numpy as np
 from hcng_base.arrays import Floats
 from monitoring.frames import KINDS
 from sim.many_days.day_journal import Record
-from sim.many_days.day_record import ANY_KIND, DAYLIGHT, OUTSIDE_BAND, marks_of, step_periods
+from sim.many_days.day_record import ANY_KIND, DAYLIGHT, FAILED, MISHAPS, OUTSIDE_BAND, marks_of, step_periods
 from sim.many_days.intervals import mean_interval, rate_interval, worst_rate_interval
 
 PHYSICAL = ANY_KIND & ~(1 << KINDS.index("reserve"))
-NO_PLAN = 1 << 15  # among the kinds' bits, but of no kind: the mark of every step of a day that has no plan
 _MOST_LIMITS = 20
 
 
@@ -79,7 +78,7 @@ class Days(NamedTuple):
 
 
 def shared_summary(days: Days) -> dict[str, Any]:
-    """A day with no plan counts against the overall rates. The others are of what the plant showed."""
+    """A day that has no plan, or failed, counts against the overall rates. The others are of what the plant showed."""
     simulated = days.simulated
     violating = days.marked(ANY_KIND)
     physical = simulated.marked(PHYSICAL)
@@ -96,6 +95,9 @@ def shared_summary(days: Days) -> dict[str, Any]:
         "max_hvf": float(hvf.max()) if len(hvf) else None,
         **{key: float(days.values(key).sum()) for key in ("unserved_gas_mwh", "unserved_power_mwh")},
         **{key: days.mean(key) for key in ("plant_violation_minutes", "unserved_cost")},
+        "days_failed": sum(record["status"] == FAILED for record in days.records),
+        **{key: sum(record.get(key, 0) for record in days.records) for key in MISHAPS},
+        "unknown_steps": _unknown_steps(simulated.records),
         "physical": physical.three_rates(),
         "by_kind": {kind: simulated.marked(1 << bit).three_rates() for bit, kind in enumerate(KINDS)},
         "limits_most_broken": _most_broken(simulated.records),
@@ -107,6 +109,19 @@ def shared_summary(days: Days) -> dict[str, Any]:
             for k in range(len(days.knots_s) - 1)
         ],
     }
+
+
+def not_simulated(records: Sequence[Record]) -> list[dict[str, Any]]:
+    """Each such day, with its status and the reason."""
+    return [{key: record[key] for key in ("day", "status", "reason")} for record in records if "reason" in record]
+
+
+def _unknown_steps(records: Sequence[Record]) -> dict[str, int]:
+    """For each figure, the steps of all days in which it could not be known."""
+    steps = Counter[str]()
+    for record in records:
+        steps.update(record.get("unknown_steps", {}))
+    return dict(steps)
 
 
 def _most_broken(records: Sequence[Record]) -> list[dict[str, Any]]:

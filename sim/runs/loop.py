@@ -10,7 +10,8 @@ import simpy
 from hcng_base.errors import InputError
 from monitoring.frames import Frame, Health, Observer
 from monitoring.records.recorder import Recorder
-from sim.control.link import Controller, Decision, FunctionLink, Link
+from sim.control.link import Decision, Link
+from sim.control.user_code import AnyController, ControllerCode, as_link
 from sim.engine.simulation import Simulation
 from sim.runs.checkpoints import Checkpoints
 from sim.runs.interrupts import Interrupts
@@ -31,7 +32,7 @@ class Loop:
         self,
         simulation: Simulation,
         *,
-        controller: Controller | Link | None = None,
+        controller: AnyController | ControllerCode | None = None,
         pacer: Pacer | None = None,
         recorder: Recorder | None = None,
         journal: Journal | None = None,
@@ -43,11 +44,12 @@ class Loop:
         self._recorder = recorder
         self._journal = journal
         self._checkpoints = checkpoints
-        self._link = controller if controller is None or isinstance(controller, Link) else FunctionLink(controller)
+        self._link = as_link(controller)
         self._fallback_steps = 0
         self._link_summary: dict[str, Any] = {}
         recorders = [recorder] if recorder else []
         self._watchers = observers  # all but the recorder
+        self._told_health = [observer for observer in observers if _minds_health(observer)]
         self._observers = [*observers, *recorders]
         # The recorder is first to see a frame, so that another observer's failure cannot cost it one.
         self._hooks = [observer.observe for observer in (*recorders, *observers)]
@@ -156,10 +158,12 @@ class Loop:
             observe(frame)
 
     def _show_health(self) -> None:
+        if not self._told_health:
+            return
         steps = self._simulation.frame.step - self._first_step
         pacing = self._pacer.health() if self._pacer else ()
         health = Health(self._fallback_steps, steps, self._busy_s, *pacing)
-        for observer in self._watchers:
+        for observer in self._told_health:
             observer.note_health(health)
 
     def _close_records(self) -> None:
@@ -180,3 +184,7 @@ class Loop:
         if self._pacer:
             summary |= self._pacer.summary()
         return summary
+
+
+def _minds_health(observer: Observer) -> bool:
+    return getattr(observer.note_health, "__func__", None) is not Observer.note_health

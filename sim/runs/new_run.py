@@ -12,7 +12,7 @@ from monitoring.records.recording import RAW_FRAMES
 from monitoring.report import write_report
 from scenarios.forecast.history import RealDay
 from scenarios.schema.case import Case
-from sim.control.link import Controller, Link
+from sim.control.user_code import AnyController, as_link
 from sim.engine.simulation import Simulation
 from sim.runs import folders
 from sim.runs.checkpoints import CHECKPOINT_FILE, Checkpoints
@@ -47,7 +47,7 @@ def run(
     days: int = 1,
     speed: float | None = None,
     overrun: str = "catch-up",
-    controller: Controller | Link | None = None,
+    controller: AnyController | None = None,
     observers: Sequence[Observer] = (),
     keep_frames: bool = False,
 ) -> RunSummary:
@@ -56,6 +56,7 @@ def run(
     With `out`, the frames, violations, summary and report are stored in that folder, even if the run is interrupted.
     With `keep_frames`, the frames and violations stay in memory. Either lets the summary give them as DataFrames.
     """
+    link = as_link(controller)
     simulation = Simulation(case, plan, deviation=deviation, seed=seed, days=days)
     if plan:
         plan.warn_of_certificate(case, days)
@@ -64,7 +65,7 @@ def run(
     kept = FramesInMemory() if keep_frames else None
     observers = [*observers, kept] if kept else observers
     with new_records(out, overwrite, simulation, settings) as records:
-        summary = Loop(simulation, controller=controller, pacer=pacer, observers=observers, **records).run()
+        summary = Loop(simulation, controller=link, pacer=pacer, observers=observers, **records).run()
     return RunSummary(summary, simulation.info, out, kept)
 
 

@@ -12,7 +12,7 @@ from monitoring.limits.judge import Judge
 from monitoring.records.judging import judge_again, judged
 from monitoring.records.recorder import ResumingRecorder
 from monitoring.records.recording import Recording, Stage
-from sim.control.link import Controller, Link
+from sim.control.user_code import AnyController, as_link
 from sim.runs.checkpoints import restore_checkpoint
 from sim.runs.folder_lock import locked
 from sim.runs.loop import Loop
@@ -29,7 +29,7 @@ def resume(
     *,
     speed: float | None = None,
     overrun: str = "catch-up",
-    controller: Controller | Link | None = None,
+    controller: AnyController | None = None,
     observers: Sequence[Observer] = (),
 ) -> RunSummary:
     """Take a folder's run from its last recorded step to its end, and return the summary of the whole run.
@@ -37,6 +37,7 @@ def resume(
     Observers are shown the recorded frames first. A folder that is refused is left as it was.
     """
     folder = Path(folder)
+    link = as_link(controller)
     with locked(folder):
         recording = open_unfinished(folder)
         stored = StoredRun(recording)
@@ -52,10 +53,10 @@ def resume(
         if stages != recording.stages:
             _warn_of_earlier_release(stored)
         log.info("Resuming after step %s", f"{simulation.frame.step:,}")
-        if stored.last_journalled_step and controller is None and not simulation.done:
+        if stored.last_journalled_step and link is None and not simulation.done:
             log.warning("Warning: the run had a controller and now has none, so its remaining steps go without one")
         with keeping_records(folder, recorder) as records:
-            loop = Loop(simulation, controller=controller, pacer=pacer, observers=observers, **records)
+            loop = Loop(simulation, controller=link, pacer=pacer, observers=observers, **records)
             summary = loop.run(past=_past(folder), past_fallback_steps=stored.fallback_steps)
     return RunSummary(summary, simulation.info, folder)
 

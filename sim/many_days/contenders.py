@@ -1,0 +1,75 @@
+"""Who chooses the set-points on each of many days: the plan's affine policy, a user's code, or a link."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from math import inf
+from numbers import Real
+from typing import Any, Self
+
+from hcng_base.errors import InputError
+from monitoring.frames import Observer
+from sim.control.link import Link
+from sim.control.user_code import AnyController, CodeLink, ControllerCode, NamedCode, ObjectCode
+from sim.engine.simulation import Simulation
+from sim.many_days.watchdog import Watchdog
+from sim.runs.loop import Loop
+
+AFFINE = "affine"
+DEADLINE_MS = 20_000.0
+
+
+@dataclass(frozen=True)
+class Contender:
+    """It can be sent to a worker, unless it is a link, which takes the days in turn in this process."""
+
+    controller: ControllerCode | Link | None = None
+    deadline_ms: float = DEADLINE_MS  # for each answer of a user's code
+
+    @classmethod
+    def of(cls, controller: "AnyController | ControllerCode | Self | None", deadline_ms: float | None = None) -> Self:
+        """From whatever a user may give as a `controller`."""
+        if isinstance(controller, cls):
+            return controller
+        chosen: ControllerCode | Link | None
+        if isinstance(controller, str):
+            chosen = None if controller == AFFINE else NamedCode(controller)
+        else:
+            chosen = controller if isinstance(controller, ControllerCode | Link | None) else ObjectCode(controller)
+        if deadline_ms is None:
+            return cls(chosen)
+        if not (isinstance(deadline_ms, Real) and 0 < deadline_ms <= inf):
+            raise InputError(f"`deadline_ms` is {deadline_ms!r:.40}; expected milliseconds, above 0")
+        if not isinstance(chosen, ControllerCode):
+            raise InputError("`deadline_ms` is for a controller in Python, and a link has its own; leave it out")
+        return cls(chosen, float(deadline_ms))
+
+    @property
+    def name(self) -> str:
+        """For people."""
+        if isinstance(self.controller, Link):
+            return type(self.controller).__name__
+        return self.controller.name if self.controller else AFFINE
+
+    @property
+    def identity(self) -> str | None:
+        """What a folder's days are checked against. Of a program behind a link, nothing can be known."""
+        if isinstance(self.controller, ControllerCode):
+            return f"{self.controller.digest}, within {self.deadline_ms:g} ms"
+        return self.name if self.controller else None
+
+    @contextmanager
+    def taking_days(self) -> Iterator[None]:
+        """Around all of its days. The blocks may be nested."""
+        if isinstance(self.controller, Link):
+            with self.controller.series():
+                yield
+        else:
+            yield
+
+    def run_day(self, simulation: Simulation, observers: Sequence[Observer] = ()) -> dict[str, Any]:
+        """The day's summary, or `ControllerError` if the controller failed."""
+        if not isinstance(self.controller, ControllerCode):
+            return Loop(simulation, controller=self.controller, observers=observers).run()
+        watchdog = Watchdog(CodeLink(self.controller), self.deadline_ms / 1000)
+        return watchdog.watch(Loop(simulation, controller=watchdog, observers=observers).run)

@@ -1,0 +1,107 @@
+"""Giving up on a controller that does not return.
+
+The day runs in a thread of its own while the caller watches the clock. A thread that is given up is made to raise an
+exception as soon as it runs Python again. Compiled code that never lets another thread run can only be ended with its
+process, so a worker process that is held up like that ends itself.
+"""
+
+import ctypes
+import faulthandler
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from math import inf
+from typing import Any, TypeVar
+
+from monitoring.frames import Frame
+from sim.control.link import ControllerError, Decision, Link
+from sim.control.user_code import users_place
+from sim.engine.observation import Observation
+from sim.engine.simulation import Simulation
+from sim.many_days import processes
+
+Result = TypeVar("Result")
+_LEAST_TO_START_S = 60.0  # a controller may have a large library to import
+_POLL_S = 0.05
+_GRACE_S = 2.0  # after the deadline, before a worker process ends itself
+
+
+class _GivenUp(BaseException):
+    """Not an `Exception`, so that a controller's own handlers let it pass."""
+
+
+class Watchdog(Link):
+    """Another link, each of whose answers must come within `deadline_s`. Call `watch` with what runs the day."""
+
+    def __init__(self, link: Link, deadline_s: float) -> None:
+        self._link = link
+        self._deadline_s = deadline_s
+        self._due_s = inf  # on the monotonic clock, while the controller is at work
+        self._allowed_s = max(deadline_s, _LEAST_TO_START_S)  # for the coming call
+        self._step = 0
+
+    def start(self, simulation: Simulation, paced: bool) -> None:
+        self._due_s = time.monotonic() + self._allowed_s
+        self._link.start(simulation, paced)
+        self._due_s = inf
+        self._allowed_s = self._deadline_s
+        self._prolong_life()
+
+    def decide(self, observation: Observation) -> Decision:
+        self._step = observation.step
+        self._due_s = due_s = time.monotonic() + self._deadline_s
+        decision = self._link.decide(observation)
+        self._due_s = inf
+        if time.monotonic() > due_s:
+            raise self._overdue()
+        return decision
+
+    def applied(self, frame: Frame) -> None:
+        self._link.applied(frame)
+
+    def finish(self) -> dict[str, Any]:
+        self._due_s = inf
+        return self._link.finish()
+
+    def watch(self, run_day: Callable[[], Result]) -> Result:
+        """The day's result, or `ControllerError` once an answer is overdue."""
+        outcome: Future[Result] = Future()
+        thread = threading.Thread(target=_fulfil, args=(outcome, run_day), name="hcng-day", daemon=True)
+        self._prolong_life()
+        thread.start()
+        assert thread.ident
+        try:
+            while not outcome.done():
+                self._prolong_life()
+                wait([outcome], _POLL_S)
+                if time.monotonic() > self._due_s:
+                    frame = sys._current_frames().get(thread.ident)
+                    raise self._overdue(users_place(reversed(list(traceback.walk_stack(frame)))) if frame else "")
+        finally:
+            if processes.in_worker:
+                faulthandler.cancel_dump_traceback_later()
+            if not outcome.done():
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident), ctypes.py_object(_GivenUp))
+        return outcome.result()
+
+    def _prolong_life(self) -> None:
+        """A worker process ends unless this is called again in time. That timer does not need the interpreter."""
+        if processes.in_worker:
+            faulthandler.dump_traceback_later(min(self._allowed_s, 1e6) + _GRACE_S, exit=True, file=processes.nowhere())
+
+    def _overdue(self, place: str = "") -> ControllerError:
+        if not self._step:
+            return ControllerError(f"the controller was not made within {self._allowed_s:g} s{place}")
+        return ControllerError(
+            f"the controller gave no answer for step {self._step} within {self._deadline_s:g} s{place}"
+        )
+
+
+def _fulfil(outcome: Future[Result], call: Callable[[], Result]) -> None:
+    try:
+        outcome.set_result(call())
+    except BaseException as error:
+        outcome.set_exception(error)
