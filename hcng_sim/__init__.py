@@ -1,5 +1,10 @@
 """The public Python interface. What is not named here may change between releases."""
 
+from contextlib import suppress
+
+from hcng_sim import _own_packages  # noqa: F401 (it must come before the packages that it checks)
+
+# isort: split
 from dispatch.plan import Plan, load_plan
 from hcng_base.errors import InputError, NoPlanError
 from monitoring.feed.publisher import Publisher
@@ -21,6 +26,7 @@ from sim.engine.forecasts import Ahead
 from sim.engine.forks import Fork
 from sim.engine.observation import Observation
 from sim.engine.simulation import Simulation
+from sim.learning.agents import AgentController
 from sim.links.modbus import ModbusLink
 from sim.links.zeromq import ControllerLink
 from sim.links.zeromq_client import ControllerClient
@@ -31,7 +37,13 @@ from sim.runs.pacing import OverrunError
 from sim.runs.replaying import replay
 from sim.runs.resuming import resume
 
+with suppress(ImportError):  # Gymnasium is an extra
+    from gymnasium import register as _register
+
+    _register("Redispatch-v0", entry_point="sim.learning.environment:RedispatchEnv")
+
 __all__ = [
+    "AgentController",
     "Ahead",
     "Case",
     "ControllerClient",

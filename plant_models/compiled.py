@@ -15,7 +15,7 @@ Function = TypeVar("Function", bound=Callable)
 # Division by zero gives inf or NaN, which the solvers report as a failure to converge.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _ROOT = Path(__file__).parents[1]
-_LAYERS = ("dispatch", "monitoring", "plant_models", "scenarios", "hcng_base")
+_LAYERS = ("sim", "dispatch", "monitoring", "plant_models", "scenarios", "hcng_base")
 _IMPORT = re.compile(r"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
 
 

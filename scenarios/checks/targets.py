@@ -64,11 +64,7 @@ class Targets:
         """The names that a target covers, with * for any text. A cloud front without one covers every PV site."""
         if target is None:
             return [name for name, row in self._rows[RENEWABLE].items() if row.get("kind", "pv") == "pv"]
-        names = [name for name in self._names[kind] if name not in self._exempt.get(kind, ())]
-        if target in names:
-            return [target]
-        pattern = re.compile(".*".join(map(re.escape, re.split(r"\*+", target))))
-        return [name for name in names if pattern.fullmatch(name)]
+        return matching(target, [name for name in self._names[kind] if name not in self._exempt.get(kind, ())])
 
     def faults(self, script: Raw) -> Iterator[str]:
         """Of the events and sensors of a case, or of a file of events."""
@@ -109,6 +105,14 @@ class Targets:
             turned = "-".join(reversed(tail.split("-")))  # a branch named from its other end
             meant = [name for name in names if name.endswith((f"/{tail}", f"/{turned}")) and head.count("/") == 0]
             yield f".target: no {_NOUNS[kind]} is named {target!r}; {suggest(meant[0] if meant else target, names)}"
+
+
+def matching(target: str, names: list[str]) -> list[str]:
+    """The name that equals the target, or else those that it covers with * for any text."""
+    if target in names:
+        return [target]
+    pattern = re.compile(".*".join(map(re.escape, re.split(r"\*+", target))))
+    return [name for name in names if pattern.fullmatch(name)]
 
 
 def _measured(kind: Kind) -> list[Reading]:

@@ -157,6 +157,7 @@ class Store:
     """A level that set-points fill and empty. The plant never passes its ends: it reports the flow it turned away."""
 
     level: str
+    span: Callable[[Any], Span]  # of the level
     overflow: str
     shortage: str
     ratings: Callable[[Any], tuple[float, float]]  # of the flows in and out

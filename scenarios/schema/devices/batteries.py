@@ -61,6 +61,7 @@ class Battery(Element):
 
 CELLS = Store(
     level="level_mwh",
+    span=lambda battery: (battery.min_mwh, battery.capacity_mwh),
     overflow="overflow_mw",
     shortage="shortage_mw",
     ratings=lambda battery: (-battery.p_min_mw, battery.p_max_mw),

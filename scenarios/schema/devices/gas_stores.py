@@ -47,6 +47,7 @@ def _why_not(delivery: Delivery) -> str:
 
 TANK = Store(
     level="level_mwh",
+    span=lambda store: (store.store_min_mwh, store.store_max_mwh),
     overflow="overflow_mw",
     shortage="shortage_mw",
     ratings=lambda store: (store.charge_max_mw, store.discharge_max_mw),

@@ -141,6 +141,7 @@ def _converter(key: str, holders: str, part: str, absorbs: Literal[-1, 1]) -> Se
 def _store(key: str) -> Store:
     return Store(
         level=f"{key}_level_mwh",
+        span=lambda hub: (getattr(hub, key).min_mwh, getattr(hub, key).max_mwh),
         overflow=f"{key}_overflow_mw",
         shortage=f"{key}_shortage_mw",
         ratings=lambda hub: (getattr(hub, key).p_max_mw,) * 2,

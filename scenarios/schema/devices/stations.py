@@ -112,6 +112,7 @@ def _fills_kg_s(station: Station) -> dict[str, float]:
 
 HYDROGEN_STORE = Store(
     level="store_kg",
+    span=lambda station: (station.store_min_kg, station.store_max_kg),
     overflow="overflow_kg_s",
     shortage="shortage_kg_s",
     ratings=lambda station: (station.inject_max_kg_s, station.inject_max_kg_s),

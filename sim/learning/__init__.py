@@ -1,0 +1,1 @@
+"""A run as a learning agent meets it: scaled observations, actions and rewards."""
