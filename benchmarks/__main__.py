@@ -3,6 +3,10 @@
 import subprocess
 import sys
 
-for name in ("steps", "sizes", "gas_start", "long_runs", "planning", "power_flow", "pacing", "lockstep", "console"):
+NAMES = (
+    *("steps", "sizes", "gas_start", "long_runs", "planning", "power_flow", "pacing", "lockstep", "console"),
+    "learning",
+)
+for name in NAMES:
     print(f"# {name}\n", flush=True)
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

@@ -1,7 +1,7 @@
 """The range by which each reading and set-point is scaled. It follows from the case alone, whatever the plan."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from math import inf, isfinite
 from typing import Any
 
@@ -66,8 +66,7 @@ def chosen(parameter: str, choice: Choice, known: list[str], noun: str) -> dict[
     An element's name, as "station/electrolyser", covers all of its quantities.
     """
     patterns = [choice] if isinstance(choice, str) else choice
-    ordered = isinstance(patterns, Iterable) and not isinstance(patterns, set | frozenset)
-    if not (ordered and all(isinstance(pattern, str) for pattern in (patterns := list(patterns)))):
+    if not (isinstance(patterns, Sequence | Mapping) and all(isinstance(pattern, str) for pattern in patterns)):
         raise InputError(f"`{parameter}` is {choice!r:.60}; expected a list of names, or a dict of scales by name")
     scales = {}
     for pattern in patterns:

@@ -1,0 +1,112 @@
+"""Tune a small policy in the Gymnasium environment with SciPy, and try it on days that it has not seen.
+
+In `demo`, the town's demand for gas falls by 35 % from 09:00 to 15:00. The plan does not know, so it goes on injecting
+hydrogen for the usual flow, and the blend passes its limit. The policy learns to hold some back.
+
+python examples/tune_policy.py -o weights.json
+hcng-sim run demo --controller examples/tune_policy.py:Tuned
+"""
+
+import argparse
+import json
+import sys
+from functools import partial
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+from scipy import optimize, stats
+
+import hcng_sim
+
+LOW_DEMAND = {"kind": "load_surge", "target": "load/town", "factor": 0.65, "start_s": 9 * 3600, "end_s": 15 * 3600}
+OPTIONS = {
+    "actions": ["station/electrolyser/inject_kg_s", "station/electrolyser/power_mw"],
+    "readings": ["load/town/power_mw"],
+}
+PLANNED_INJECTION = -4  # places in the observation, as `env.unwrapped.observation_names` lists them
+DEMAND = -2
+AFFINE = [0.0, 0.0, 0.0]  # these weights leave the plan alone
+BOUNDS = [(0, 2), (0, 1.5), (0, 1.5)]
+TRAINING_SEEDS = range(8)
+FIRST_UNSEEN_SEED = 1000
+
+
+def policy(weights: list[float], observation: np.ndarray) -> list[float]:
+    """Where the planned injection is large for the town's demand, inject less and make less."""
+    allowance, injection_gain, power_gain = weights
+    planned = observation.item(PLANNED_INJECTION) + 0.5  # now from 0 to 1 over its range
+    demand = observation.item(DEMAND) + 0.5
+    excess = max(planned - allowance * demand, 0.0)
+    return [-injection_gain * excess, -power_gain * excess]
+
+
+class Tuned(hcng_sim.AgentController):
+    """The policy as an ordinary controller, with the weights that this program stored in the present folder."""
+
+    def __init__(self, case: hcng_sim.Case, plan: hcng_sim.Plan) -> None:
+        weights = json.loads(Path("weights.json").read_text(encoding="utf-8"))
+        super().__init__(case, plan, partial(policy, weights), **OPTIONS)
+
+
+def play(env: gymnasium.Env, weights: list[float], seed: int) -> tuple[float, float, float]:
+    """A day's return, its minutes beyond limits, and its cost."""
+    observation, _ = env.reset(seed=seed)
+    total = 0.0
+    truncated = False
+    while not truncated:
+        observation, reward, _, truncated, info = env.step(policy(weights, observation))
+        total += reward
+    return total, info["summary"]["plant_violation_minutes"], info["summary"]["cost"]
+
+
+def tune(env: gymnasium.Env, generations: int) -> list[float]:
+    """Differential evolution from the affine policy. Every candidate meets the same days."""
+
+    def loss(weights: np.ndarray) -> float:
+        return -np.mean([play(env, weights.tolist(), seed)[0] for seed in TRAINING_SEEDS])
+
+    found = optimize.differential_evolution(
+        loss, BOUNDS, x0=AFFINE, popsize=4, maxiter=generations, tol=0, polish=False, seed=0
+    )
+    return found.x.tolist()
+
+
+def compare(env: gymnasium.Env, weights: list[float], days: int) -> None:
+    """Both policies meet the same unseen days, so Student's interval is on each day's difference."""
+    seeds = range(FIRST_UNSEEN_SEED, FIRST_UNSEEN_SEED + days)
+    affine = np.array([play(env, AFFINE, seed) for seed in seeds])
+    tuned = np.array([play(env, weights, seed) for seed in seeds])
+    print(f"{f'Mean of {days} unseen days':<26}{'Affine':>12}{'Tuned':>12}  Difference, with its 95 % interval")
+    for label, before, after in zip(("Return", "Minutes beyond limits", "Cost"), affine.T, tuned.T, strict=True):
+        low, high = stats.ttest_rel(after, before).confidence_interval()
+        means = f"{before.mean():12.2f}{after.mean():12.2f}"
+        print(f"{label:<26}{means}  {(after - before).mean():+.2f} ({low:+.2f} to {high:+.2f})")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--plan", help="a plan of demo; by default one is made")
+    parser.add_argument("--generations", type=int, default=6)
+    parser.add_argument("--days", type=int, default=50, help="unseen days to compare on")
+    parser.add_argument("-o", "--out", type=Path, help="a file for the weights")
+    given = parser.parse_args()
+    if given.days < 2:
+        parser.error("an interval needs --days of 2 or more")
+
+    case = hcng_sim.load_case("demo")
+    plan = given.plan or hcng_sim.make_plan(case)
+    env = gymnasium.make("hcng_sim:Redispatch-v0", case=case, plan=plan, events=[LOW_DEMAND], **OPTIONS)
+    print(f"Tuning on {len(TRAINING_SEEDS)} days, which takes about a minute", file=sys.stderr)
+    weights = tune(env, given.generations)
+    print("Weights:", np.round(weights, 3))
+    compare(env, weights, given.days)
+    if given.out:
+        given.out.write_text(json.dumps(weights), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except (hcng_sim.InputError, OSError) as error:
+        sys.exit(f"Error: {error}")
