@@ -11,7 +11,8 @@ from hcng_base.arrays import Floats
 from hcng_base.errors import InputError
 from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
-from sim.engine.simulation import Observation, require_loaded
+from sim.engine.observation import Observation
+from sim.engine.simulation import require_loaded
 from sim.learning.actions import Departures
 from sim.learning.observations import ObservationScaler, Scaled
 from sim.learning.ranges import Choice, case_ranges

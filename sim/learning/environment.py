@@ -20,7 +20,8 @@ from scenarios.loading import checked_case, load_case
 from scenarios.python_values import case_tables
 from scenarios.schema.case import Case
 from scenarios.schema.script import Event
-from sim.engine.simulation import Observation, Simulation
+from sim.engine.observation import Observation
+from sim.engine.simulation import Simulation
 from sim.engine.weather import require_deviation, require_seed
 from sim.learning.agents import AgentInterface
 from sim.learning.observations import Scaled

@@ -14,7 +14,7 @@ from scenarios.checks.targets import Targets
 from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
 from scenarios.schema.declaration import Span
-from sim.engine.simulation import Observation
+from sim.engine.observation import Observation
 from sim.learning.actions import Departures
 from sim.learning.ranges import Choice, chosen
 
