@@ -2,12 +2,13 @@
 
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable)
 
@@ -17,6 +18,7 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _ROOT = Path(__file__).parents[1]
 _LAYERS = ("sim", "dispatch", "monitoring", "plant_models", "scenarios", "hcng_base")
 _IMPORT = re.compile(r"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
+_types: dict[Hashable, Any] = {}  # numba's type for each `_layout` that has been met
 
 
 def kernel(function: Function) -> Function:
@@ -76,10 +78,27 @@ def bind(function: Any, *tables: Any) -> Callable[..., Any]:
     """
 
     def first_call(*arguments: Any) -> Any:
-        types = tuple(map(numba.typeof, arguments))
+        types = tuple(map(_type_of, arguments))
         compiled = function.compile(types) if hasattr(function, "compile") else function
         bound.__setstate__((compiled, tables, None, None))
         return compiled(*arguments)
 
     bound: Any = partial(first_call, *tables)
     return bound
+
+
+def _type_of(argument: Any) -> Any:
+    """As `numba.typeof`, which would take a third of the time that a simulation needs to start."""
+    layout = _layout(argument)
+    if layout not in _types:
+        _types[layout] = numba.typeof(argument)
+    return _types[layout]
+
+
+def _layout(argument: Any) -> Hashable:
+    """All that an argument's type depends on."""
+    if isinstance(argument, np.ndarray):
+        return argument.dtype, argument.ndim, argument.flags.num
+    if isinstance(argument, tuple):
+        return type(argument), *map(_layout, argument)
+    return numba.typeof(argument)
