@@ -10,6 +10,7 @@ import numpy as np
 
 from hcng_base.arrays import Floats, Ints
 from hcng_base.errors import InputError
+from monitoring.frames import Values
 from plant_models.channels import Channel, Channels
 from plant_models.plant import Plant
 from scenarios.forecast.outlook import shared_out
@@ -27,6 +28,8 @@ class Given(NamedTuple):
 
 def checked(what: str, channels: Channels, values: Mapping[str, float]) -> Given:
     """Raise `InputError` unless each name is a channel's and each value is a finite number."""
+    if type(values) is Values and values.channels is channels and isfinite(sum(values.vector.tolist())):
+        return Given(np.arange(len(values.vector)), values.vector.copy())  # a whole vector needs no looking up
     if not isinstance(values, Mapping):
         raise InputError(f"{what}s are {values!r:.60}; expected a mapping from names to numbers")
     for name, value in values.items():

@@ -117,8 +117,7 @@ class Stepper(ABC):
         self._prepare(step, given)
         self._given = given
         if asked:
-            for place, value in zip(*asked, strict=True):
-                plant.setpoints[place] = value
+            plant.setpoints[asked.places] = asked.values
         if self._script:
             self._script.step_plant(step)
         else:
