@@ -1,10 +1,11 @@
 """Tune a small policy in the Gymnasium environment with SciPy, and try it on days that it has not seen.
 
-In `demo`, the town's demand for gas falls by 35 % from 09:00 to 15:00. The plan does not know, so it goes on injecting
-hydrogen for the usual flow, and the blend passes its limit. The policy learns to hold some back.
+In `demo`, the town's demand for gas falls by 35 % from 09:00 to 15:00. The plan does not know, so it goes on feeding gas
+and hydrogen for the usual demand. Pressures pass their limits, and on some days the blend does. The policy learns to
+hold some of each back.
 
 python examples/tune_policy.py -o weights.json
-hcng-sim run demo --controller examples/tune_policy.py:Tuned
+hcng-sim run demo --events examples/low_demand.toml --controller examples/tune_policy.py:Tuned
 """
 
 import argparse
@@ -19,26 +20,28 @@ from scipy import optimize, stats
 
 import hcng_sim
 
-LOW_DEMAND = {"kind": "load_surge", "target": "load/town", "factor": 0.65, "start_s": 9 * 3600, "end_s": 15 * 3600}
+LOW_DEMAND = Path(__file__).with_name("low_demand.toml")
 OPTIONS = {
-    "actions": ["station/electrolyser/inject_kg_s", "station/electrolyser/power_mw"],
-    "readings": ["load/town/power_mw"],
+    "actions": ["source/field/flow_kg_s", "station/electrolyser/inject_kg_s", "station/electrolyser/power_mw"],
+    "readings": ["node/field/pressure_bar", "load/town/power_mw"],
 }
-PLANNED_INJECTION = -4  # places in the observation, as `env.unwrapped.observation_names` lists them
+PLANNED_INJECTION = -5  # places in the observation, as `env.unwrapped.observation_names` lists them
+PRESSURE = -3
 DEMAND = -2
-AFFINE = [0.0, 0.0, 0.0]  # these weights leave the plan alone
-BOUNDS = [(0, 2), (0, 1.5), (0, 1.5)]
-TRAINING_SEEDS = range(8)
+AFFINE = [0.5, 0.0, 1.0, 0.0]  # with both gains at zero, the plan is left alone
+BOUNDS = [(0.2, 0.5), (0, 10), (0, 1.5), (0, 1.5)]
+TRAINING_SEEDS = range(5)
 FIRST_UNSEEN_SEED = 1000
 
 
 def policy(weights: list[float], observation: np.ndarray) -> list[float]:
-    """Where the planned injection is large for the town's demand, inject less and make less."""
-    allowance, injection_gain, power_gain = weights
+    """Take less gas where the pressure is high. Make and inject less hydrogen where it is much for the demand."""
+    high_pressure, gas_gain, allowance, hydrogen_gain = weights
+    overpressure = max(observation.item(PRESSURE) - high_pressure, 0.0)  # the limit is at 0.5
     planned = observation.item(PLANNED_INJECTION) + 0.5  # now from 0 to 1 over its range
     demand = observation.item(DEMAND) + 0.5
     excess = max(planned - allowance * demand, 0.0)
-    return [-injection_gain * excess, -power_gain * excess]
+    return [-gas_gain * overpressure, -hydrogen_gain * excess, -hydrogen_gain * excess]
 
 
 class Tuned(hcng_sim.AgentController):
@@ -67,7 +70,7 @@ def tune(env: gymnasium.Env, generations: int) -> list[float]:
         return -np.mean([play(env, weights.tolist(), seed)[0] for seed in TRAINING_SEEDS])
 
     found = optimize.differential_evolution(
-        loss, BOUNDS, x0=AFFINE, popsize=4, maxiter=generations, tol=0, polish=False, seed=0
+        loss, BOUNDS, x0=AFFINE, popsize=3, maxiter=generations, tol=0, polish=False, seed=0
     )
     return found.x.tolist()
 
@@ -87,7 +90,7 @@ def compare(env: gymnasium.Env, weights: list[float], days: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--plan", help="a plan of demo; by default one is made")
-    parser.add_argument("--generations", type=int, default=6)
+    parser.add_argument("--generations", type=int, default=5)
     parser.add_argument("--days", type=int, default=50, help="unseen days to compare on")
     parser.add_argument("-o", "--out", type=Path, help="a file for the weights")
     given = parser.parse_args()
@@ -96,7 +99,7 @@ def main() -> None:
 
     case = hcng_sim.load_case("demo")
     plan = given.plan or hcng_sim.make_plan(case)
-    env = gymnasium.make("hcng_sim:Redispatch-v0", case=case, plan=plan, events=[LOW_DEMAND], **OPTIONS)
+    env = gymnasium.make("hcng_sim:Redispatch-v0", case=case, plan=plan, events=LOW_DEMAND, **OPTIONS)
     print(f"Tuning on {len(TRAINING_SEEDS)} days, which takes about a minute", file=sys.stderr)
     weights = tune(env, given.generations)
     print("Weights:", np.round(weights, 3))

@@ -36,13 +36,18 @@ def kernel(function: Function) -> Function:
 
 @cache
 def sources_digest(module: str) -> str:
-    """Of a module, and of every module of ours that it imports, directly or not."""
+    """Of the text of all its `sources`."""
+    return hashlib.sha256("".join(map(_source, sorted(sources(module)))).encode()).hexdigest()[:12]
+
+
+def sources(module: str) -> set[str]:
+    """A module, and every module of ours that it imports, directly or not."""
     found, waiting = {module}, [module]
     while waiting:
         new = _imports(waiting.pop()) - found
         found |= new
         waiting += new
-    return hashlib.sha256("".join(map(_source, sorted(found))).encode()).hexdigest()[:12]
+    return found
 
 
 @cache

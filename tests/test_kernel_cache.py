@@ -7,11 +7,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 
+from hcng_sim import Simulation, load_case
 from plant_models import compiled
 from plant_models.gas import stepping
 
+PACKAGES = ("hcng_sim", "sim", "dispatch", "monitoring", "plant_models", "scenarios", "hcng_base")
 CASE = """
 format = 1
 name = "pipe"
@@ -27,7 +30,7 @@ loads = [{ name = "l", node = "b", flow_kg_s = 20 }]
 @pytest.fixture
 def site(tmp_path):
     """A copy of the packages, without caches."""
-    for package in ("hcng_sim", "sim", "dispatch", "monitoring", "plant_models", "scenarios", "hcng_base"):
+    for package in PACKAGES:
         source = Path(__file__).parents[1] / package
         shutil.copytree(source, tmp_path / "site" / package, ignore=shutil.ignore_patterns("__pycache__"))
     return tmp_path / "site"
@@ -66,6 +69,33 @@ def test_a_kernels_name_follows_every_source_that_it_depends_on(site, monkeypatc
     finally:
         monkeypatch.undo()
         digest()
+
+
+def named_tuples(numba_type):
+    """The classes of the named tuples in an argument's type, at any depth."""
+    if isinstance(numba_type, numba.types.BaseNamedTuple):
+        yield numba_type.instance_class
+    if isinstance(numba_type, numba.types.BaseTuple):
+        for member in numba_type:
+            yield from named_tuples(member)
+
+
+def test_every_tuple_that_a_kernel_is_given_is_among_its_sources():
+    """numba knows a named tuple by its class alone, so cached code would go on reading swapped fields by place."""
+    for name in ("demo", "feeder33"):
+        Simulation(load_case(name)).step()
+    given = {
+        (module_name, tuple_class.__module__)
+        for module_name, module in list(sys.modules.items())
+        if module_name.partition(".")[0] in PACKAGES
+        for kernel in vars(module).values()
+        if numba.extending.is_jitted(kernel) and kernel.__module__ == module_name
+        for signature in kernel.signatures
+        for argument in signature
+        for tuple_class in named_tuples(argument)
+    }
+    assert (stepping.__name__, "plant_models.gas.mesh") in given
+    assert [(user, home) for user, home in given if home not in compiled.sources(user)] == []
 
 
 @pytest.fixture

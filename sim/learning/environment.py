@@ -50,7 +50,9 @@ class RedispatchEnv(gymnasium.Env[Scaled, ArrayLike], gymnasium.utils.EzPickle):
         **options: Choice | int | None,
     ) -> None:
         if render_mode is not None:
-            raise InputError(f"`render_mode` is {render_mode!r}; nothing is drawn here, so `run` the agent for a report")
+            raise InputError(
+                f"`render_mode` is {render_mode!r}; nothing is drawn here, so `run` the agent for a report"
+            )
         self.case = _with_events(case if isinstance(case, Case) else load_case(case), events)
         self.plan = load_plan(plan, self.case) if isinstance(plan, str | PathLike) else plan
         _require_weather(deviation, self.plan)
