@@ -1,8 +1,8 @@
 """Tune a small policy in the Gymnasium environment with SciPy, and try it on days that it has not seen.
 
-In `demo`, the town's demand for gas falls by 35 % from 09:00 to 15:00. The plan does not know, so it goes on feeding gas
-and hydrogen for the usual demand. Pressures pass their limits, and on some days the blend does. The policy learns to
-hold some of each back.
+In `demo`, the town's demand for gas falls by 35 % from 09:00 to 15:00. The plan does not know, so it goes on feeding
+gas and hydrogen for the usual demand. Pressures pass their limits, and on some days the blend does. The policy learns
+to hold some of each back.
 
 python examples/tune_policy.py -o weights.json
 hcng-sim run demo --events examples/low_demand.toml --controller examples/tune_policy.py:Tuned

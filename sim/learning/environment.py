@@ -67,11 +67,7 @@ class RedispatchEnv(gymnasium.Env[Scaled, ArrayLike], gymnasium.utils.EzPickle):
         self.observation_space = gymnasium.spaces.Box(-1, 1, (len(self.observation_names),), np.float32)
 
         self.reward_scale = hourly_cost(self.plan, self.simulation.frame)
-        if violation_cost_per_min is None:
-            violation_cost_per_min = self.reward_scale / 60
-        if not (isinstance(violation_cost_per_min, Real) and 0 <= violation_cost_per_min < inf):
-            raise InputError(f"`violation_cost_per_min` is {violation_cost_per_min!r:.60}; expected a number from 0 up")
-        self.violation_cost_per_min = float(violation_cost_per_min)
+        self.violation_cost_per_min = _violation_price(violation_cost_per_min, self.reward_scale)
         gymnasium.utils.EzPickle.__init__(
             self, self.case, self.plan, deviation=deviation, violation_cost_per_min=violation_cost_per_min, **options
         )
@@ -137,3 +133,12 @@ def _require_weather(deviation: object, plan: object) -> None:
         require_deviation(deviation)
     elif plan is None:
         raise InputError("the agent sees the plan's forecast, so a real day needs a `plan`; make one with `real_day`")
+
+
+def _violation_price(given: object, cost_per_h: float) -> float:
+    """By default, a minute beyond a limit costs as much again as a minute's operation."""
+    if given is None:
+        return cost_per_h / 60
+    if not (isinstance(given, Real) and 0 <= float(given) < inf):
+        raise InputError(f"`violation_cost_per_min` is {given!r:.60}; expected a number from 0 up")
+    return float(given)

@@ -68,7 +68,7 @@ def chosen(parameter: str, choice: Choice, known: list[str], noun: str) -> dict[
     patterns = [choice] if isinstance(choice, str) else choice
     if not (isinstance(patterns, Sequence | Mapping) and all(isinstance(pattern, str) for pattern in patterns)):
         raise InputError(f"`{parameter}` is {choice!r:.60}; expected a list of names, or a dict of scales by name")
-    scales = {}
+    scales: dict[str, Any] = {}
     for pattern in patterns:
         names = matching(pattern, known) or matching(f"{pattern}/*", known)
         if not names:
