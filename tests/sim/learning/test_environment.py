@@ -6,14 +6,15 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-import gymnasium
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env
 
-from hcng_sim import AgentController, InputError, Simulation, change_case, load_case, run
+from hcng_sim import AgentController, InputError, Simulation, change_case, load_case, load_plan, run
 from scenarios.checks.targets import Targets
 from scenarios.loading import bundled_cases
+
+gymnasium = pytest.importorskip("gymnasium")
+check_env = pytest.importorskip("gymnasium.utils.env_checker").check_env
 
 ID = "hcng_sim:Redispatch-v0"
 ROOT = Path(__file__).parents[3]
@@ -27,6 +28,17 @@ sensors = [
   { target = "system/renewables/error_mw", noise_sigma = 5 },
 ]
 """
+
+
+@pytest.fixture(scope="session")
+def demo(plan_file):
+    return load_case("demo"), load_plan(plan_file("demo"))
+
+
+@pytest.fixture
+def make(demo):
+    """An environment of `demo`, unless another case and plan are given."""
+    return lambda case=demo[0], plan=demo[1], **options: gymnasium.make(ID, case=case, plan=plan, **options)
 
 
 class Episode(NamedTuple):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+pytest.importorskip("gymnasium")
 EXAMPLE = Path(__file__).parents[3] / "examples/tune_policy.py"
 
 
