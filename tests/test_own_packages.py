@@ -13,14 +13,14 @@ PACKAGES = [path.parent.name for path in sorted(ROOT.glob("*/__init__.py"))]
 HIDEABLE = sorted(set(PACKAGES) - {"hcng_sim", "benchmarks", "tests"})
 
 
-def python(*arguments, cwd):
-    env = os.environ | {"PYTHONPATH": str(ROOT)}
+def python(*arguments, cwd, path=ROOT):
+    env = os.environ | {"PYTHONPATH": str(path)}
     command = [sys.executable, *arguments]
     return subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, timeout=300)
 
 
 def write(path, text):
-    path.parent.mkdir(exist_ok=True)
+    path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text)
     return path
 
@@ -44,6 +44,10 @@ def test_a_program_that_is_itself_called_sim_is_told(start, tmp_path):
 
 @pytest.mark.slow
 def test_folders_of_data_hide_nothing_and_workers_pass_over_files_that_came_into_view_later(plan_file, tmp_path):
+    """As after an editable install, our other packages are not on the path."""
+    (site := tmp_path / "site").mkdir()
+    (site / "hcng_sim").symlink_to(ROOT / "hcng_sim")
+    write(tmp_path / "scenarios/series/pv.csv", "")
     for package in HIDEABLE:
         write(tmp_path / package / "notes.txt", "")
         write(tmp_path / "later" / f"{package}.py", "raise SystemExit('hidden')")
@@ -54,5 +58,5 @@ os.chdir("later")
 case, plan = hcng_sim.load_case("demo"), hcng_sim.load_plan({str(plan_file("demo"))!r})
 print(hcng_sim.run_ensemble(case, plan, days=2, workers=2)["days"])
 """
-    done = python("-c", program, cwd=tmp_path)
+    done = python("-c", program, cwd=tmp_path, path=site)
     assert (done.stdout, done.stderr) == ("2\n", "")

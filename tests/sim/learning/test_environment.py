@@ -98,12 +98,14 @@ def test_a_case_with_no_grid_no_renewables_and_no_plan_needs_no_options(pipeline
 @pytest.mark.parametrize("name", bundled_cases())
 def test_every_bundled_case_takes_random_actions_on_every_set_point_and_shows_every_sensor(name, make):
     case = load_case(name)
-    env = make(case, None, actions={"*": 0.1}, readings={"*": (-100, 100)}, hold_steps=30)
+    env = make(case, None, actions={"*": 0.1}, readings={"*": (-100, 100)})
     assert set(Targets.of_case(case).find("stuck_sensor", "*")) < set(env.unwrapped.observation_names)
     env.action_space.seed(0)
-    episode = play(env, lambda _: env.action_space.sample(), seed=0)
-    assert all(observation in env.observation_space for observation in episode.observations)
-    assert np.isfinite(episode.rewards).all()
+    env.reset(seed=0)
+    for _ in range(30):
+        observation, reward, *_ = env.step(env.action_space.sample())
+        assert observation in env.observation_space
+        assert np.isfinite(reward)
 
 
 def test_the_zero_action_gives_the_frames_of_a_run_with_that_seed(make, demo):
