@@ -22,6 +22,15 @@ from hcng_base.errors import InputError
 
 log = logging.getLogger(__name__)
 _ATTEMPTS = 3
+# A worker takes our packages from where the caller did. Since then, a user's sim.py may have come onto the path.
+_PROGRAM = f"""
+import sys
+sys.path.insert(0, sys.argv.pop())
+import sim, dispatch, monitoring, plant_models, scenarios, hcng_base
+del sys.path[0]
+from {__name__} import serve
+serve()
+"""
 in_worker = False  # whether this process is one of them, and so may end itself
 
 
@@ -96,7 +105,7 @@ class Processes:
             if self._closed:
                 raise RuntimeError("the workers have been stopped")
             process = subprocess.Popen(
-                [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+                [sys.executable, "-P", "-c", _PROGRAM, Path(__file__).parents[2]],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
