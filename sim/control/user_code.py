@@ -16,7 +16,7 @@ import cloudpickle
 
 from hcng_base.errors import InputError, suggest
 from sim.control.link import Controller, ControllerError, Decision, FunctionLink, Link, made_for
-from sim.control.user_modules import Source, gather, imported_afresh, is_users_own, module_file
+from sim.control.user_modules import ModuleText, gather, imported_afresh, is_users_own, module_file
 from sim.engine.conditions import checked
 from sim.engine.observation import Observation
 from sim.engine.simulation import Simulation
@@ -67,7 +67,7 @@ class NamedCode(ControllerCode):
             yield getattr(module, self._attribute)
 
 
-def _from_file(place: str, folder: Path) -> tuple[str, dict[str, Source]]:
+def _from_file(place: str, folder: Path) -> tuple[str, dict[str, ModuleText]]:
     """As a script, it imports the files beside it. Its own name is changed, so that it hides no library."""
     path = (folder / Path(place).expanduser()).absolute()
     if not path.is_file():
@@ -76,7 +76,7 @@ def _from_file(place: str, folder: Path) -> tuple[str, dict[str, Source]]:
     return module, gather(module, path, path.parent)
 
 
-def _from_module(named: str, folder: Path) -> tuple[str, dict[str, Source]]:
+def _from_module(named: str, folder: Path) -> tuple[str, dict[str, ModuleText]]:
     module = named.rpartition(":")[0]
     if not all(part.isidentifier() for part in module.split(".")):
         raise InputError(f"there is no controller {named!r}; expected affine, {_FORMS}")

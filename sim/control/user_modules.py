@@ -21,7 +21,7 @@ _PRODUCT = ("hcng_sim", "sim", "dispatch", "monitoring", "plant_models", "scenar
 _LIBRARY_FOLDERS = ("site-packages", "dist-packages")
 
 
-class Source(NamedTuple):
+class ModuleText(NamedTuple):
     """One module. A package's path ends in `__init__.py`, whether or not there is such a file."""
 
     path: str
@@ -46,16 +46,16 @@ def module_file(module: str, root: Path) -> Path | None:
     return next((path for path in (place / "__init__.py", place.with_name(f"{place.name}.py")) if path.is_file()), None)
 
 
-def gather(module: str, path: Path, root: Path) -> dict[str, Source]:
+def gather(module: str, path: Path, root: Path) -> dict[str, ModuleText]:
     """A module, and each of the user's own under `root` that it imports, directly or not."""
-    sources: dict[str, Source] = {}
+    sources: dict[str, ModuleText] = {}
     waiting = [(module, path)]
     while waiting:
         name, path = waiting.pop()
         if name in sources:
             continue
         with reading(path):
-            source = sources[name] = Source(str(path), path.read_bytes() if path.is_file() else b"")
+            source = sources[name] = ModuleText(str(path), path.read_bytes() if path.is_file() else b"")
         parent = name.rpartition(".")[0]
         if parent and is_users_own(parent, root):
             waiting.append((parent, root.joinpath(*parent.split("."), "__init__.py")))
@@ -65,7 +65,7 @@ def gather(module: str, path: Path, root: Path) -> dict[str, Source]:
     return sources
 
 
-def _imported_names(source: Source, package: str) -> Iterator[str]:
+def _imported_names(source: ModuleText, package: str) -> Iterator[str]:
     """All that might be modules, also those imported inside functions."""
     try:
         tree = ast.parse(source.text, source.path)
@@ -82,7 +82,7 @@ def _imported_names(source: Source, package: str) -> Iterator[str]:
 
 
 @contextmanager
-def imported_afresh(module: str, sources: Mapping[str, Source]) -> Iterator[ModuleType]:
+def imported_afresh(module: str, sources: Mapping[str, ModuleText]) -> Iterator[ModuleType]:
     """Import one of the sources. Within the block, they all stand in for any modules of the same names."""
     importer = _Importer(sources)
     replaced = {name: sys.modules.pop(name) for name in sources if name in sys.modules}
@@ -99,7 +99,7 @@ def imported_afresh(module: str, sources: Mapping[str, Source]) -> Iterator[Modu
 
 
 class _Importer(MetaPathFinder, Loader):
-    def __init__(self, sources: Mapping[str, Source]) -> None:
+    def __init__(self, sources: Mapping[str, ModuleText]) -> None:
         self._sources = sources
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
@@ -117,5 +117,5 @@ class _Importer(MetaPathFinder, Loader):
 
 
 @lru_cache(maxsize=256)
-def _compiled(source: Source) -> CodeType:
+def _compiled(source: ModuleText) -> CodeType:
     return compile(source.text, source.path, "exec", dont_inherit=True)
