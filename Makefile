@@ -32,7 +32,7 @@ bench: setup
 $(VENV)/.installed: pyproject.toml constraints.txt
 	@test -x $(BIN)/pip || $(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=/path/to/python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[dask,gurobi,gymnasium,modbus,scip,dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[dask,gurobi,gymnasium,helics,modbus,scip,dev]'
 	@$(BIN)/python -m compileall -qq -j0 -x /tests/ $(VENV)/lib || true # as pip would, but on every core
 	touch $@
 

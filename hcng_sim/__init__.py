@@ -27,6 +27,7 @@ from sim.engine.forks import Fork
 from sim.engine.observation import Observation
 from sim.engine.simulation import Simulation
 from sim.learning.agents import AgentController
+from sim.links.helics import HelicsLink
 from sim.links.modbus import ModbusLink
 from sim.links.zeromq import ControllerLink
 from sim.links.zeromq_client import ControllerClient
@@ -54,6 +55,7 @@ __all__ = [
     "FeedError",
     "Fork",
     "Frame",
+    "HelicsLink",
     "InputError",
     "Link",
     "Metrics",

@@ -9,6 +9,7 @@ from typer import Option
 
 from hcng_base.errors import InputError
 from sim.cli.controller import ControllerOptions, require_controller_form
+from sim.cli.helics import HelicsOptions
 from sim.cli.live import LiveOptions
 from sim.cli.modbus import ModbusOptions
 from sim.cli.options import (
@@ -40,6 +41,7 @@ def run(
     history: RealDayOptions,
     live: LiveOptions,
     rig: ModbusOptions,
+    federate: HelicsOptions,
     criteria: VerdictOptions,
     remote: ControllerOptions,
     out: Folder = None,
@@ -68,7 +70,8 @@ def run(
     from sim.engine.weather import require_deviation
     from sim.runs import folders, new_run
 
-    verdict = criteria.verdict(case, paced=live.speed is not None, linked="://" in controller or bool(rig.modbus))
+    linked = "://" in controller or bool(rig.modbus or federate.helics)
+    verdict = criteria.verdict(case, paced=live.speed is not None, linked=linked)
     require_controller_form(controller, *CONTROLLERS)
     if deviation is not None:
         require_deviation(deviation)
@@ -97,6 +100,7 @@ def run(
         observers = live.open(links)
         link = remote.open(links, controller, live, loaded.time.step_s)
         link = rig.open(links, link, live.insecure)
+        link = federate.open(links, link, loaded, plan, will_plan=controller != "none", speed=live.speed)
         if not plan and controller != "none":
             settings: dict[str, Any] = {"repeat_days": min(days, _USUAL_MOST_REPEATS)} | planning.given
             plan = make_plan(loaded, real_day=real_day, **settings)

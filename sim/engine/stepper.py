@@ -59,6 +59,10 @@ class Stepper(ABC):
         """All that `step` can be given as `conditions`."""
         return self._parts.conditions.channels.names
 
+    def require_conditions(self, conditions: Mapping[str, float]) -> None:
+        """Raise `InputError` if `step` would refuse these."""
+        self._parts.conditions.checked(conditions)
+
     @property
     def measured(self) -> Frame:
         """The last frame as the sensors give it."""
