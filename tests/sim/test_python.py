@@ -30,7 +30,7 @@ def test_the_examples_run(tmp_path, monkeypatch):
     assert names["lowest"].bar == names["pressure_bar"].min()
     assert load_case("valley").fingerprint == names["mine"].fingerprint
     assert len(names["frames"]) == 289
-    assert names["guarded"]["max_hvf"] < names["summary"]["max_hvf"]
+    assert names["capped"]["max_hvf"] < names["summary"]["max_hvf"]
 
 
 @pytest.mark.slow
