@@ -60,7 +60,7 @@ static void answer(void *socket, const cJSON *observation, const cJSON *plan) {
 }
 
 static void hello(void *socket) {
-    const char *text = "{\"v\":1,\"type\":\"hello\",\"name\":\"affine-c\"}";
+    const char *text = "{\"v\":1,\"type\":\"hello\",\"name\":\"affine-c\",\"heartbeats\":true}";
     zmq_send(socket, text, strlen(text), ZMQ_DONTWAIT);
 }
 
@@ -116,7 +116,9 @@ int main(int count, char **arguments) {
         } else if (is(message, "reason", "replaced")) {
             fail("replaced", "another controller has said hello");
         }
-        ended = is(message, "type", "end");
+        int more = cJSON_IsTrue(get(message, "more")); /* another of many days follows */
+        if (more) hello(socket);
+        ended = is(message, "type", "end") && !more;
         cJSON_Delete(message);
     }
     cJSON_Delete(plan);

@@ -14,7 +14,7 @@ _PAGE_MESSAGES = 256
 _PAGE_BYTES = 1 << 20
 _SPILL_BYTES = 1 << 20
 _FRAME_MEMORY_BYTES = 32 << 20
-_FRAME_OVERHEAD_BYTES = 300  # the Python objects around a frame's vector
+_FRAME_OVERHEAD_BYTES = 400  # the Python objects around a frame's vector
 
 
 class MessageLog:
@@ -53,20 +53,20 @@ class MessageLog:
 
 
 class FrameRing:
-    """The newest frames. The run's folder has them all."""
+    """The newest frames, each with the wall time at which it was published. The run's folder has them all."""
 
     def __init__(self, channels: int) -> None:
         frame_bytes = 8 * channels + _FRAME_OVERHEAD_BYTES
-        self._frames: deque[Frame] = deque(maxlen=max(_FRAME_MEMORY_BYTES // frame_bytes, 1))
+        self._frames: deque[tuple[Frame, float]] = deque(maxlen=max(_FRAME_MEMORY_BYTES // frame_bytes, 1))
         self._page_frames = min(max(_PAGE_BYTES // frame_bytes, 1), _PAGE_MESSAGES)
         self.count = 0
 
-    def append(self, frame: Frame) -> None:
+    def append(self, frame: Frame, wall_time_s: float) -> None:
         """Keep a frame, and drop the oldest if there is no room."""
-        self._frames.append(frame)
+        self._frames.append((frame, wall_time_s))
         self.count += 1
 
-    def page(self, first: int) -> tuple[int, list[Frame]]:
+    def page(self, first: int) -> tuple[int, list[tuple[Frame, float]]]:
         """Some frames from number `first` on, or from the oldest that is kept, with the number of the first one."""
         oldest = self.count - len(self._frames)
         first = max(first, oldest)

@@ -97,11 +97,13 @@ class Publisher(Observer):
 
     def observe(self, frame: Frame) -> None:
         """Queue the frame, if anyone subscribes to frames, and the violations that began or ended in it."""
+        wall_time_s = time.time()
         with self._lock:
-            self._frames.append(frame)
+            self._frames.append(frame, wall_time_s)
             self._step = frame.step
             if self._frame_prefixes:
-                self._send(b"frame", self._encode_frame(frame, self._frames.count - 1), wire.frame_bytes(frame))
+                header = self._encode_frame(frame, self._frames.count - 1, wall_time_s)
+                self._send(b"frame", header, wire.frame_bytes(frame))
             for violation in frame.events:
                 self._publish("event", wire.event_body(violation, frame.step))
 
@@ -204,9 +206,9 @@ class Publisher(Observer):
         if sum(size for _, size in self._unread) > _UNREAD_BYTES:
             return
         if topic == "frame":
-            first, frames = self._frames.page(first)
-            headers = [self._encode_frame(frame, seq) for seq, frame in enumerate(frames, first)]
-            parts = [wire.page(self._run_id, first, headers), b"".join(map(wire.frame_bytes, frames))]
+            first, kept = self._frames.page(first)
+            headers = [self._encode_frame(frame, seq, wall_s) for seq, (frame, wall_s) in enumerate(kept, first)]
+            parts = [wire.page(self._run_id, first, headers), b"".join(wire.frame_bytes(frame) for frame, _ in kept)]
         else:
             parts = [wire.page(self._run_id, first, self._logs[topic].page(first))]
         size = sum(map(len, parts))

@@ -21,6 +21,7 @@ from plant_models.channels import Channel, Channels
 _POLL_S = 0.05
 _RETRY_S = 1.0  # an answer is dropped like any other message if our queue is full
 _RECONNECT_S = 1.0
+_HEARTBEAT_LOST_S = 4.0  # the publisher sends its `status` twice a second, whatever its run is doing
 _TURNED_AWAY = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 
 
@@ -35,12 +36,19 @@ class Message(NamedTuple):
     body: dict[str, Any]
     values: Values | None = None  # of a frame
 
+    @property
+    def lag_s(self) -> float | None:
+        """How long ago it was published, by the two machines' clocks. None if the publisher does not say."""
+        published_s = self.body.get("wall_time_s")
+        return time.time() - published_s if isinstance(published_s, int | float) else None
+
 
 class Subscriber:
     """Iterate to get one run: its `run` message, its frames and events, and last its `end`.
 
-    Waits for a publisher that is not there yet; `timeout_s` bounds any silence. Every event is delivered. Frames that
-    the publisher no longer keeps are skipped, and counted in `missed_frames`.
+    Waits for a publisher that is not there yet; `timeout_s` bounds any silence. Without it, a publisher that stops
+    answering is given up after 8 s. Every event is delivered. Frames that the publisher no longer keeps are skipped,
+    and counted in `missed_frames`.
     """
 
     def __init__(
@@ -69,18 +77,22 @@ class Subscriber:
         self._request: bytes | None = None
         self._retry_s = 0.0
         self._connected = False
+        self._endpoint = f"tcp://{remote}"
+        self._silent_s = 0.0  # counted in polls, so that a pause of our own is not taken for the publisher's
+        self._redialled = False  # whether a new connection still awaits its handshake
 
         self._context = zmq.Context()
         self._socket = socket = self._context.socket(zmq.SUB)
         self._monitor = socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | _TURNED_AWAY)
         self._hold = wire.HOLD + uuid.uuid4().hex.encode()
+        socket.linger = 0
         socket.ipv6 = remote.ipv6
         if client_keys:
             client_keys.secure(socket)
         for topic in (self._hold, *map(str.encode, self._next), b"status"):
             socket.subscribe(topic)
         try:
-            socket.connect(f"tcp://{remote}")
+            socket.connect(self._endpoint)
         except zmq.ZMQError as error:
             self.close()
             raise InputError(f"the feed's address {address} cannot be used ({error}); check the host") from None
@@ -96,7 +108,6 @@ class Subscriber:
         self._context.destroy(linger=0)
 
     def __iter__(self) -> Iterator[Message]:
-        silent_s = 0.0  # counted in polls, so that a pause of our own is not taken for the publisher's
         while not self._socket.closed:
             if self._end and not self._behind():
                 self.close()  # which lets the publisher go
@@ -108,10 +119,10 @@ class Subscriber:
                 paused_at_s = time.monotonic()
                 yield from messages
                 self._retry_s += time.monotonic() - paused_at_s  # the reader's time is not the answer's
-                silent_s = 0.0
+                self._silent_s = 0.0
             else:
-                silent_s += _POLL_S
-                self._check_silence(silent_s)
+                self._silent_s += _POLL_S
+                self._check_silence()
 
     def _behind(self) -> str | None:
         """The most urgent topic of which more has been published than delivered, if any."""
@@ -179,7 +190,7 @@ class Subscriber:
             return None
         return Message(topic, body)
 
-    def _check_silence(self, silent_s: float) -> None:
+    def _check_silence(self) -> None:
         while self._monitor.poll(0):
             event = recv_monitor_message(self._monitor)["event"]
             if event & _TURNED_AWAY:
@@ -188,13 +199,35 @@ class Subscriber:
                     "or no keys if the run has none"
                 )
             self._connected = event != zmq.EVENT_DISCONNECTED
-        if self._run_id and not self._connected and silent_s > _RECONNECT_S:
+            if self._connected and self._redialled:
+                self._redialled = False
+                self._silent_s = 0.0
+        if self._run_id and not (self._connected or self._redialled) and self._silent_s > _RECONNECT_S:
             raise self._cut_off("went away")
-        if self._timeout_s is not None and silent_s >= self._timeout_s:
+        if self._timeout_s is None:
+            self._check_heartbeat()
+        elif self._silent_s >= self._timeout_s:
             raise FeedError(
                 f"nothing came from {self.address} for {self._timeout_s:g} s; "
                 f'start a run with `Publisher("{self.address}")`, check any `keys`, or allow a longer timeout'
             )
+
+    def _check_heartbeat(self) -> None:
+        """When the statuses stop, connect anew: ZeroMQ shakes hands even while compiled code holds Python up.
+
+        ZeroMQ's own heartbeats are not used, since libzmq 4.3 aborts if one is missed while a reader's queue is full.
+        """
+        if self._redialled and self._silent_s >= 2 * _HEARTBEAT_LOST_S:
+            how = f"gave no sign of life for {2 * _HEARTBEAT_LOST_S:g} s"
+            found = (
+                self._cut_off(how) if self._run_id else f"the publisher at {self.address} {how} before its run began"
+            )
+            raise FeedError(f"{found}. Check its process and the network, or give a `timeout_s` to wait longer")
+        if self._connected and self._silent_s >= _HEARTBEAT_LOST_S:
+            self._socket.disconnect(self._endpoint)
+            self._socket.connect(self._endpoint)
+            self._connected = False
+            self._redialled = True
 
     def _cut_off(self, how: str) -> FeedError:
         return FeedError(

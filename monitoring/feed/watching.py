@@ -15,16 +15,18 @@ from monitoring.frames import Values
 
 _LINE_EVERY_S = 3600
 _LINE_EVERY_WALL_S = 1.0
+_LEAST_LAG_S = 1.0  # that is worth showing
 
 
 def json_lines(messages: Iterable[Message], patterns: Sequence[str]) -> Iterator[str]:
-    """Every message as it was sent. A frame gains the `values` of the chosen channels, or of the system's own."""
+    """Every message with its `lag_s`. A frame gains the `values` of the chosen channels, or of the system's own."""
     chosen: list[str] = []
-    for topic, body, values in messages:
+    for message in messages:
+        topic, body, values = message
         if topic == "run":
             chosen = _matching(body, patterns) or [c["name"] for c in body["channels"] if c["kind"] == "system"]
         shown = body if values is None else body | {"values": {name: finite(values[name]) for name in chosen}}
-        yield json.dumps(shown, separators=(",", ":"))
+        yield json.dumps(shown | {"lag_s": finite(message.lag_s)}, separators=(",", ":"))
 
 
 def readable_lines(messages: Iterable[Message], patterns: Sequence[str]) -> Iterator[str]:
@@ -33,7 +35,8 @@ def readable_lines(messages: Iterable[Message], patterns: Sequence[str]) -> Iter
     units: dict[str, str] = {}
     due_s = 0
     due_wall_s = 0.0
-    for topic, body, values in messages:
+    for message in messages:
+        topic, body, values = message
         if topic == "run":
             chosen = _matching(body, patterns)
             units = {c["name"]: c["unit"] for c in body["channels"]}
@@ -50,6 +53,8 @@ def readable_lines(messages: Iterable[Message], patterns: Sequence[str]) -> Iter
             line = "  ".join([_clock(body["time_s"]), f"step {body['step']}", *readings, state])
         else:
             continue
+        if topic in ("frame", "event") and (lag_s := message.lag_s or 0.0) >= _LEAST_LAG_S:
+            line += f"  (lag {lag_s:.1f} s)"
         yield "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)  # a name must not steer the terminal
 
 

@@ -1,6 +1,7 @@
 """The feed's messages, as docs/live.md specifies them. Within a version, keys may be added but never changed."""
 
 import json
+import time
 from math import isfinite
 from typing import Any
 
@@ -23,8 +24,9 @@ def finite(value: Any) -> Any:
 
 
 def encode(topic: str, run_id: str | None, seq: int, body: dict[str, Any]) -> bytes:
-    """A message as JSON: the version, topic, run and number within the topic, then the body's keys."""
-    return _to_json({"v": VERSION, "topic": topic, "run": run_id, "seq": seq, **body}).encode()
+    """A message as JSON: the version, topic, run, number within the topic and wall time, then the body's keys."""
+    head = {"v": VERSION, "topic": topic, "run": run_id, "seq": seq, "wall_time_s": round(time.time(), 6)}
+    return _to_json(head | body).encode()
 
 
 def run_body(info: RunInfo) -> dict[str, Any]:
@@ -60,13 +62,14 @@ class FrameEncoder:
     """Gives what `encode` would, from a template, since it runs at every step."""
 
     def __init__(self, run_id: str) -> None:
-        self._start = encode("frame", run_id, 0, {}).removesuffix(b"0}")
+        self._start = _to_json({"v": VERSION, "topic": "frame", "run": run_id}).encode().removesuffix(b"}")
         self._kinds: dict[int, bytes] = {}
 
-    def __call__(self, frame: Frame, seq: int) -> bytes:
+    def __call__(self, frame: Frame, seq: int, wall_time_s: float) -> bytes:
         if (kinds := self._kinds.get(frame.kind_mask)) is None:
             kinds = self._kinds[frame.kind_mask] = _to_json(frame.violated).encode()
-        return b'%b%d,"step":%d,"time_s":%d,"violated":%b}' % (self._start, seq, frame.step, frame.time_s, kinds)
+        values = self._start, seq, wall_time_s, frame.step, frame.time_s, kinds
+        return b'%b,"seq":%d,"wall_time_s":%.6f,"step":%d,"time_s":%d,"violated":%b}' % values
 
 
 def frame_bytes(frame: Values) -> bytes:

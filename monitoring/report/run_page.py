@@ -30,7 +30,7 @@ def write_report(folder: Path) -> Path:
     info = run.info
     control = "no plan" if info.risk is None else f"under a plan with risk ε = {percent(info.risk)}"
     subtitle = f"{duration(run.end_s)} in {count(run.steps, 'step')} of {duration(info.step_s)}, {control}"
-    lead = [*_unfinished(run), *([_verdict(run), tiles(_figures(run))] if run.steps else [])]
+    lead = [*_unfinished(run), *_unknown_setpoints(run), *([_verdict(run), tiles(_figures(run))] if run.steps else [])]
     sections = _sections(run) if run.frames else []
     return write_page(recording.folder / "report.html", info.case, subtitle, lead, [*sections, _about(run)])
 
@@ -45,6 +45,12 @@ def _unfinished(run: Run) -> Iterator[Html]:
         headline = f"Unfinished: {run.steps:,} of {count(run.info.steps, 'step')} were recorded."
         cover = f"The figures cover the time up to {run.clock_time(run.end_s)}."
         yield verdict(headline, cover if run.steps else "There is no step to judge.", abnormal=True)
+
+
+def _unknown_setpoints(run: Run) -> Iterator[Html]:
+    if unknown := run.summary.get("unknown_setpoints"):
+        names = "; ".join(f"{name!r}: {advice}" for name, advice in run.summary["unknown_setpoint_names"].items())
+        yield verdict(f"{count(unknown, 'set-point')} named no actuator, and did nothing.", names, abnormal=True)
 
 
 def _verdict(run: Run) -> Html:

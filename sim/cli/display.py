@@ -126,6 +126,9 @@ def run_lines(folder: Path) -> Iterator[str]:
         yield row("CO2", f"{summary['co2_t']:,.1f} t")
     if summary["fallback_steps"]:
         yield row("Fallback", f"{summary['fallback_steps']:,} steps had no usable answer from the controller")
+    if unknown := summary.get("unknown_setpoints"):
+        yield row("Warning", f"{unknown:,} set-points named no actuator, and did nothing")
+        yield from (row("", f"{name!r}: {advice}") for name, advice in summary["unknown_setpoint_names"].items())
     if "overruns" in summary:
         median, p99, drift = (
             f"{1000 * summary[f'{key}_s']:.2f} ms" for key in ("jitter_median", "jitter_p99", "end_drift")

@@ -25,6 +25,7 @@ class Decision(NamedTuple):
     fallback: str | None = None  # why the controller's own answer could not be used
     events: tuple[Event, ...] = ()  # injected: they join the case's own from this step on
     conditions: Mapping[str, float] | None = None  # measured or simulated elsewhere: they replace the case's own
+    unknown: tuple[str, ...] = ()  # names that the controller set, but that are no actuator's. They are only counted
 
 
 class Link:

@@ -5,17 +5,19 @@ import struct
 import threading
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from math import inf, isfinite
 from typing import Any, Self
 
 from hcng_base.errors import InputError
 from monitoring.addresses import read_address
 from monitoring.frames import Frame
-from sim.control.link import Decision, Link
+from sim.control.link import ControllerError, Decision, Link
 from sim.engine.observation import Observation
 from sim.engine.simulation import Simulation
 from sim.links.modbus_map import STATE_ADDRESS, RegisterMap, State
 from sim.links.modbus_server import Code, RefusedError, Server
+from sim.links.series import DaysInTurn
 
 log = logging.getLogger(__name__)
 _LINGER_S = 0.25  # after the end, for a client that polls until the run has returned
@@ -25,11 +27,11 @@ _LOGGED_REFUSALS = 5
 
 
 class ModbusLink(Link):
-    """Serves one run. Written set-points take effect together when the heartbeat changes, so none is used half written.
+    """Serves one run, or many days in turn. Written set-points take effect together when the heartbeat changes.
 
     A paced run takes the latest set-points while the heartbeat is younger than `watchdog_ms`. An unpaced run waits that
     long at each step for the heartbeat to equal the step's number. Otherwise the step follows the plan. The run begins
-    at the first heartbeat, or after `wait_s`.
+    at the first heartbeat, or after `wait_s`. Among many days, that long without one loses the day.
     """
 
     def __init__(
@@ -50,12 +52,11 @@ class ModbusLink(Link):
         self._wait_s = wait_s
         self._changed = threading.Condition()  # guards all that the server's thread touches
         self._inputs = self._holding = b""
-        self._heartbeat: int | None = None
-        self._beat_s = -inf
-        self._setpoints = dict[str, float]()
-        self._state = State.WAITING
-        self._end_read = False
-        self._fallback_steps = self._trips = self._refused = 0
+        self._series = DaysInTurn(wait_s)
+        self._runs = 0
+        self._has_driven = False  # whether any set-point was ever given to the client
+        self._ended = self._end_read = False
+        self._forget()
         self._server = Server(place, self._access)
         self.address = str(self._server.address)
 
@@ -65,33 +66,70 @@ class ModbusLink(Link):
     def __exit__(self, *failure: object) -> None:
         self._server.close()
 
+    def _forget(self) -> None:
+        self._heartbeat: int | None = None
+        self._beat_s = -inf
+        self._setpoints = dict[str, float]()
+        self._state = State.WAITING
+        self._last_step_driven = False
+        self._fallback_steps = self._trips = self._refused = 0
+
+    def series(self) -> AbstractContextManager[object]:
+        """The server stays from day to day, and shows that the run has ended only after the last."""
+        return self._series.block(self._end_series)
+
     def start(self, simulation: Simulation, paced: bool) -> None:
-        if self._holding:
+        """Show the first step, and wait for a heartbeat."""
+        if self._ended:
             raise InputError("this Modbus link has served a run already; open another")
         self._simulation = simulation
         self._paced = paced
         if simulation.done:
             return
-        self._seen = simulation.observe()
-        self._map = RegisterMap(self._seen)
+        self._series.begin_day()
+        seen = simulation.observe()
         with self._changed:
-            self._holding = bytes(2 * self._map.holding_count)
-            self._publish()
-            log.info("Serving Modbus on %s; waiting up to %g s for a heartbeat", self.address, self._wait_s)
-            self._await(lambda: self._heartbeat is not None, self._wait_s)
+            self._begin(seen)
+            if self._runs == 1:
+                log.info("Serving Modbus on %s; waiting up to %g s for a heartbeat", self.address, self._wait_s)
+            if not self._await(self._has_joined, self._wait_s) and self._series.under_way:
+                raise ControllerError(f"no Modbus client answered at {self.address} within {self._wait_s:g} s")
+
+    def _begin(self, seen: Observation) -> None:
+        """The holding registers keep what the client wrote on earlier days, but for the heartbeat."""
+        self._map = RegisterMap(seen)
+        before = self._seen if self._runs else seen
+        if list(seen.frame) != list(before.frame):
+            log.warning("Warning: some registers have moved since the last day, as a leak's channel makes them do")
+        kept = self._holding[4:] if list(seen.setpoints) == list(before.setpoints) else b""
+        self._seen: Observation = seen
+        self._forget()
+        self._runs += 1
+        self._holding = (bytes(4) + kept).ljust(2 * self._map.holding_count, b"\0")
+        self._publish()
+
+    def _has_joined(self) -> bool:
+        if self._series.under_way and not self._paced:  # any other heartbeat may be left over from the day before
+            return self._heartbeat == self._seen.step
+        return self._heartbeat is not None
 
     def decide(self, observation: Observation) -> Decision:
+        """The client's set-points, if its heartbeat is in time."""
+        asked_s = time.monotonic()
         with self._changed:
             if self._paced:
                 alive = time.monotonic() - self._beat_s <= self._watchdog_s
             else:
                 alive = self._await(lambda: self._heartbeat == observation.step % 2**32, self._watchdog_s)
             setpoints = self._setpoints
+        self._last_step_driven = alive
+        self._series.note(observation.step, asked_s, answered=alive)
         before = self._state
         self._state = State.DRIVEN if alive else State.FALLBACK
         if alive:
             if before is State.FALLBACK:
                 log.info("Step %d: the Modbus client is in control", observation.step)
+            self._has_driven |= bool(setpoints)
             return Decision(setpoints or None)
         missing = "did not change" if self._paced else "was not set to the step's number"
         reason = f"the Modbus heartbeat {missing} within {1000 * self._watchdog_s:g} ms"
@@ -103,23 +141,44 @@ class ModbusLink(Link):
 
     def applied(self, frame: Frame) -> None:
         """Show the coming step at once, so that a paced client has the whole interval to answer."""
-        if self._simulation.done:
-            # `frame` is the truth, which a client must not see past faulty sensors, so the last readings stand.
-            driven = self._state is State.DRIVEN
-            self._state = State.ENDED
-            with self._changed:
-                self._publish()
-                self._await(lambda: self._end_read or not driven, _FAREWELL_S)
-        else:
+        if not self._simulation.done:
             self._seen = self._simulation.observe()
             self._publish()
+        elif not self._series.under_way:
+            # `frame` is the truth, which a client must not see past faulty sensors, so the last readings stand.
+            self._show_end()
 
     def finish(self) -> dict[str, Any]:
-        self._server.close_after(_LINGER_S)
+        """The link's counts."""
+        if not self._series.under_way:
+            self._stop_serving()
+        elif self._runs and not self._ended:
+            self._state = State.BETWEEN_DAYS
+            self._publish()
         return {"watchdog_trips": self._trips, "refused_requests": self._refused}
 
+    def _end_series(self) -> None:
+        if self._runs:
+            self._show_end()
+            self._stop_serving()
+
+    def _show_end(self) -> None:
+        with self._changed:
+            self._state = State.ENDED
+            self._publish()
+            self._await(lambda: self._end_read or not self._last_step_driven, _FAREWELL_S)
+
+    def _stop_serving(self) -> None:
+        if any(self._holding[4:]) and not self._has_driven and not self._ended:
+            log.warning(
+                "Warning: the Modbus client wrote set-points, but none took effect; "
+                "set each one's drive/ register to 1, and then write the heartbeat"
+            )
+        self._ended = True
+        self._server.close_after(_LINGER_S)
+
     def _publish(self) -> None:
-        self._inputs = self._map.inputs(self._seen, self._state, self._fallback_steps)
+        self._inputs = self._map.inputs(self._seen, self._state, self._fallback_steps, self._runs)
 
     def _await(self, condition: Callable[[], bool], limit_s: float) -> bool:
         end_s = time.monotonic() + limit_s

@@ -24,6 +24,7 @@ class State(IntEnum):
     DRIVEN = 1
     FALLBACK = 2
     ENDED = 3
+    BETWEEN_DAYS = 4
 
 
 class Register(NamedTuple):
@@ -37,12 +38,13 @@ class Register(NamedTuple):
 
 _HEADER = (
     ("uint32", "format", "", f"Of this map: {MAP_FORMAT}"),
-    ("uint32", "state", "", "; ".join(f"{state.value} {state.name.lower()}" for state in State)),
+    ("uint32", "state", "", "0 waiting; 1 driven; 2 fallback; 3 ended"),
     ("uint32", "step", "", "The coming step"),
     ("uint32", "time_s", "s", "At the end of the coming step"),
     ("uint32", "fallback_steps", "", "Steps so far that the watchdog left to the plan"),
     ("float32", "error_mw", "MW", "Renewables' available output less their forecast in the coming step"),
 )
+_RUN = ("uint32", "run", "", "Counts each of many days as it begins. Between two of them, state is 4")
 
 
 class RegisterMap:
@@ -69,17 +71,22 @@ class RegisterMap:
         for c in self._setpoints:
             holding.append(("float32", c.name, c.unit, "Set-point"))
             holding.append(("uint32", f"drive/{c.name}", "", "0 leaves the set-point to the plan"))
-        blocks = ("input", 0, _HEADER), ("input", _FIRST_VALUE, planned + measured), ("holding", 0, holding)
+        blocks = (
+            ("input", 0, _HEADER),
+            ("input", _FIRST_VALUE, planned + measured),
+            ("input", 2 * len(_HEADER), [_RUN]),  # listed last, so that the released rows keep their places
+            ("holding", 0, holding),
+        )
         for table, first, rows in blocks:
             yield from (Register(table, first + 2 * k, *row) for k, row in enumerate(rows))
 
     def csv(self) -> str:
         return "".join(map(csv_line, [Register._fields, *self]))
 
-    def inputs(self, seen: Observation, state: State, fallback_steps: int) -> bytes:
+    def inputs(self, seen: Observation, state: State, fallback_steps: int, run: int) -> bytes:
         """All the input registers, as they go on the wire."""
         counts = (count % 2**32 for count in (MAP_FORMAT, state, seen.step, seen.time_s, fallback_steps))
-        header = struct.pack(">5If", *counts, seen.error_mw).ljust(2 * _FIRST_VALUE, b"\0")
+        header = struct.pack(">5IfI", *counts, seen.error_mw, run).ljust(2 * _FIRST_VALUE, b"\0")
         with np.errstate(over="ignore"):  # beyond float32's range, infinity is the honest reading
             return header + np.concatenate([seen.setpoints.vector, seen.frame.vector]).astype(">f4").tobytes()
 

@@ -13,13 +13,12 @@ from monitoring.addresses import Address, cannot_listen
 from sim.links.modbus_map import REGISTERS
 
 _READ_INPUTS = 4
-_HOLDING_FUNCTIONS = (3, 6, 16, 22, 23)
+_SERVED_FUNCTIONS = (3, _READ_INPUTS, 6, 16, 22, 23)
 
 
 class Code(IntEnum):
     """The protocol's exception codes."""
 
-    ILLEGAL_FUNCTION = 1
     ILLEGAL_ADDRESS = 2
     ILLEGAL_VALUE = 3
     BUSY = 6
@@ -41,24 +40,36 @@ class Server:
     def __init__(self, address: Address, access: Access) -> None:
         try:
             from pymodbus.constants import ExcCodes
+            from pymodbus.pdu import ExceptionResponse
+            from pymodbus.pdu.register_message import ReadWriteMultipleRegistersRequest
             from pymodbus.server import ModbusTcpServer
             from pymodbus.simulator import DataType, SimData, SimDevice
         except ImportError:
             raise InputError("Modbus needs pymodbus 3.16; install it with: pip install 'hcng-sim[modbus]'") from None
 
         async def act(function: int, first: int, at: int, count: int, shown: list[int], written: Any) -> Any:
-            if function != _READ_INPUTS and function not in _HOLDING_FUNCTIONS:
-                return ExcCodes(Code.ILLEGAL_FUNCTION)
             try:
                 shown[at - first : at - first + count] = access(function != _READ_INPUTS, at, count, written)
             except RefusedError as refusal:
                 return ExcCodes(refusal.code)
             return None
 
+        class WriteThenRead(ReadWriteMultipleRegistersRequest):
+            """Function 23. pymodbus would write before it finds that the range to read is beyond the map."""
+
+            async def datastore_update(self, context: Any, device_id: int) -> Any:
+                if 1 <= self.read_count <= self.MAX_READ_COUNT:
+                    read = self.function_code, self.read_address, self.read_count
+                    if isinstance(fault := await context.async_getValues(device_id, *read), ExcCodes):
+                        return ExceptionResponse(self.function_code, fault)
+                return await super().datastore_update(context, device_id)
+
         async def listen() -> Any:
             # One block can stand for both tables, as `act` fills in whatever is about to be read.
             device = SimDevice(0, SimData(0, count=REGISTERS, datatype=DataType.REGISTERS), action=act)
-            server = ModbusTcpServer(device, address=(address.host, address.port))
+            server = ModbusTcpServer(device, address=(address.host, address.port), custom_pdu=[WriteThenRead])
+            # pymodbus answers some functions itself, with dummy data. One that it does not know gets exception 1.
+            server.decoder.pdu_table = {code: server.decoder.pdu_table[code] for code in _SERVED_FUNCTIONS}
             await server.serve_forever(background=True)
             return server
 

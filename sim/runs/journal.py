@@ -49,6 +49,8 @@ class Journal:
             entry["events"] = [event.model_dump(exclude_defaults=True) for event in decision.events]
         if decision.conditions:
             entry["conditions"] = {name: float(value) for name, value in decision.conditions.items()}
+        if decision.unknown:
+            entry["unknown"] = decision.unknown
         if entry:
             with writing(self._path):
                 self._file.write(f"{_encode({'step': step, **entry})}\n".encode())
@@ -94,11 +96,13 @@ def _entry(line: bytes, names: set[str], possible_steps: range) -> tuple[int, De
         fallback = entry.pop("fallback", None)
         events = tuple(map(Event.model_validate, entry.pop("events", ())))
         conditions = entry.pop("conditions", {})
+        unknown = entry.pop("unknown", [])
         numbers_valid = setpoints.keys() <= names and all(map(isfinite, [*setpoints.values(), *conditions.values()]))
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
         return None
     unknown_keys = bool(entry)
     in_order = type(step) is int and step in possible_steps
-    if numbers_valid and in_order and not unknown_keys and isinstance(fallback, str | None):
-        return step, Decision(setpoints or None, fallback, events, conditions or None)
+    names_valid = isinstance(unknown, list) and all(isinstance(name, str) and name.isprintable() for name in unknown)
+    if numbers_valid and names_valid and in_order and not unknown_keys and isinstance(fallback, str | None):
+        return step, Decision(setpoints or None, fallback, events, conditions or None, tuple(unknown))
     return None

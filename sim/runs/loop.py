@@ -11,6 +11,7 @@ from hcng_base.errors import InputError
 from monitoring.frames import Frame, Health, Observer
 from monitoring.records.recorder import Recorder
 from sim.control.link import Decision, Link
+from sim.control.unknown_setpoints import UnknownSetpoints
 from sim.control.user_code import AnyController, ControllerCode, as_link
 from sim.engine.simulation import Simulation
 from sim.runs.checkpoints import Checkpoints
@@ -46,6 +47,7 @@ class Loop:
         self._checkpoints = checkpoints
         self._link = as_link(controller)
         self._fallback_steps = 0
+        self._unknown = UnknownSetpoints()
         self._link_summary: dict[str, Any] = {}
         recorders = [recorder] if recorder else []
         self._watchers = observers  # all but the recorder
@@ -59,7 +61,12 @@ class Loop:
         self._failure: BaseException | None = None
 
     def run(
-        self, *, until_step: int | None = None, past: Iterable[Frame] | None = None, past_fallback_steps: int = 0
+        self,
+        *,
+        until_step: int | None = None,
+        past: Iterable[Frame] | None = None,
+        past_fallback_steps: int = 0,
+        past_unknown: UnknownSetpoints | None = None,
     ) -> dict[str, Any]:
         """Step until `until_step`, or else to the end, and return the summary.
 
@@ -67,6 +74,7 @@ class Loop:
         """
         simulation = self._simulation
         self._fallback_steps = past_fallback_steps
+        self._unknown = past_unknown or UnknownSetpoints()
         last_step = simulation.info.steps if until_step is None else until_step
         with self._interrupts, ExitStack() as finishers:
             for observer in self._observers:
@@ -131,6 +139,8 @@ class Loop:
             if link:
                 if decision.fallback is not None:
                     self._fallback_steps += 1
+                if decision.unknown:
+                    self._unknown.add(decision.unknown)
                 if journal:
                     journal.write(frame.step, decision)
             self._show(frame)
@@ -180,6 +190,7 @@ class Loop:
         summary = self._simulation.summary()
         step_time_s = self._busy_s / max(summary["steps"] - self._first_step, 1)
         summary |= {"fallback_steps": self._fallback_steps, "step_time_s": step_time_s}
+        summary |= self._unknown.summary(self._simulation.setpoint_names)
         summary |= self._link_summary
         if self._pacer:
             summary |= self._pacer.summary()

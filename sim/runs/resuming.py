@@ -57,7 +57,9 @@ def resume(
             log.warning("Warning: the run had a controller and now has none, so its remaining steps go without one")
         with keeping_records(folder, recorder) as records:
             loop = Loop(simulation, controller=link, pacer=pacer, observers=observers, **records)
-            summary = loop.run(past=_past(folder), past_fallback_steps=stored.fallback_steps)
+            summary = loop.run(
+                past=_past(folder), past_fallback_steps=stored.fallback_steps, past_unknown=stored.unknown_setpoints
+            )
     return RunSummary(summary, simulation.info, folder)
 
 

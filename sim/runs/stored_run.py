@@ -12,6 +12,7 @@ from hcng_base.errors import InputError
 from monitoring.frames import Frame
 from monitoring.records.recording import Recording
 from sim.control.link import Decision
+from sim.control.unknown_setpoints import UnknownSetpoints
 from sim.runs.input_files import CASE_FILE, rebuild
 from sim.runs.journal import JOURNAL_FILE, read_journal
 
@@ -57,8 +58,10 @@ class StoredRun:
         self.last_step = recording.count_frames() - 1  # -1 if the run was killed before its first frame
         self.last_journalled_step = 0
         self.fallback_steps = 0
+        self.unknown_setpoints = UnknownSetpoints()
         for step, decision in self._entries():
             self.last_journalled_step = step
+            self.unknown_setpoints.add(decision.unknown)
             if decision.fallback is not None:
                 self.fallback_steps += 1
         summary = recording.summary

@@ -10,6 +10,7 @@ import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from math import nan
 from pathlib import Path
+from unittest.mock import ANY
 
 import numpy as np
 import pytest
@@ -161,7 +162,7 @@ def test_fetching_by_hand_as_the_docs_describe(script, publisher, context):
         **{"bound": 0.2, "tolerance": 0.0005, "reach": None},
     }
     frames, (values,) = fetch(b"fetch/frame/1/me")
-    envelope = {"v": 1, "run": run.info.run_id, "seq": 1}
+    envelope = {"v": 1, "run": run.info.run_id, "seq": 1, "wall_time_s": ANY}
     assert frames[0] == envelope | {"topic": "frame", "step": 1, "time_s": 60, "violated": ["hvf"]}
     np.testing.assert_array_equal(np.frombuffer(values, "<f8").reshape(2, -1), run.rows[1:])
     assert fetch(b"fetch/event/1/me")[0] == [

@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+import time
 from math import nan
 from pathlib import Path
 
@@ -29,9 +30,11 @@ def watched(monkeypatch):
     """The lines that `watch` prints of a run."""
     monkeypatch.setattr(feed, "_JOIN_S", 0)
 
-    def lines(run, *options):
+    def lines(run, *options, late_s=0):
         with Publisher("tcp://127.0.0.1:0") as publisher:
+            monkeypatch.setattr(time, "time", lambda: 1.8e9)
             run.play(publisher)
+            monkeypatch.setattr(time, "time", lambda: 1.8e9 + late_s)
             result = invoke(publisher.address, "--timeout", "30", *options)
         assert result.exit_code == 0
         return result.stdout.splitlines()
@@ -58,6 +61,14 @@ def test_json_lines_hold_every_message_and_the_chosen_channels(script, watched):
     messages = [json.loads(line, parse_constant=pytest.fail) for line in lines]
     assert sorted(m["topic"] for m in messages) == ["end", "event", "event", "frame", "frame", "frame", "run"]
     assert [m["values"] for m in messages if m["topic"] == "frame"] == [{"node/town/hvf": v} for v in (0.1, None, 0.1)]
+
+
+def test_a_watcher_that_is_three_seconds_behind_says_so(script, watched):
+    """It fetches every message, so each must keep the time at which it was first published."""
+    assert {json.loads(line)["lag_s"] for line in watched(script([0.3, 0.1]), "--json", late_s=3)} == {3}
+    lines = watched(script([0.3, 0.1]), late_s=3)[1:-1]
+    assert len(lines) >= 3
+    assert all(line.endswith("  (lag 3.0 s)") for line in lines)
 
 
 def test_events_only(script, watched):

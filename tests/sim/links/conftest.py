@@ -1,6 +1,10 @@
 import json
+import os
+import shutil
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 import zmq
@@ -9,6 +13,7 @@ from hcng_sim import ControllerLink, Simulation
 from sim.runs.loop import Loop
 
 PATIENCE_MS = 60_000
+ROOT = Path(__file__).parents[3]
 
 
 class Wire:
@@ -49,6 +54,36 @@ def wire():
 
     yield connect
     context.destroy(linger=0)
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    with ExitStack() as stack:
+
+        def start(*command):
+            process = subprocess.Popen(
+                list(map(str, command)),
+                cwd=tmp_path,
+                env=os.environ | {"PYTHONPATH": str(ROOT)},
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                text=True,
+            )
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            return process
+
+        yield start
+
+
+@pytest.fixture
+def affine_in_c(tmp_path):
+    """The example, compiled."""
+    if not os.environ.get("CI") and not (shutil.which("gcc") and Path("/usr/include/cjson").exists()):
+        pytest.skip("needs gcc, libzmq3-dev and libcjson-dev")
+    program, source = tmp_path / "affine_policy", ROOT / "examples/affine_policy.c"
+    subprocess.run(["gcc", "-O2", "-Wall", "-Werror", "-o", program, source, "-lzmq", "-lcjson", "-lm"], check=True)
+    return program
 
 
 @pytest.fixture

@@ -16,6 +16,7 @@ import pytest
 from pymodbus.client import ModbusTcpClient
 
 from hcng_sim import InputError, ModbusLink, Observer, Recording, Simulation, load_case, load_plan, replay, run
+from sim.control.link import ControllerError
 from sim.links import modbus, modbus_map
 from sim.links.modbus_map import RegisterMap, State
 
@@ -80,7 +81,9 @@ def test_every_register_holds_what_the_map_says(rig):
     rig.step()
     seen = rig.simulation.observe()
     header = {"format": 1, "state": State.FALLBACK, "step": 2, "time_s": 120, "fallback_steps": 1, "error_mw": 0}
-    expected = header | dict(seen.frame) | {f"planned/{name}": value for name, value in seen.setpoints.items()}
+    expected = (
+        header | {"run": 1} | dict(seen.frame) | {f"planned/{name}": value for name, value in seen.setpoints.items()}
+    )
     found = {name: rig.read(name) for table, name in rig.rows if table == "input"}
     assert found == pytest.approx(expected, rel=1e-7, abs=1e-30, nan_ok=True)
 
@@ -146,6 +149,50 @@ def test_bad_requests_are_refused_while_the_run_goes_on(rig):
     assert rig.step() == (52, State.DRIVEN)
     assert rig.step(after_s=0.021) == (50, State.FALLBACK)
     assert rig.link.finish()["refused_requests"] == 3
+
+
+def test_every_function_that_is_not_served_gets_exception_1(rig):
+    """Each request is well formed where the standard defines one, so that only its function can be at fault."""
+    bodies = {7: "", 8: "0000abcd", 11: "", 12: "", 17: "", 24: "0000", 43: "0e0100", 15: "000000010101"}
+    bodies |= {5: "0000ff00", 20: "0706000100000001", 21: "0906000100000001abcd"}
+    with socket.create_connection(rig.client.socket.getpeername(), timeout=60) as plc:
+        for function in sorted(set(range(1, 128)) - {3, 4, 6, 16, 22, 23}):
+            request = bytes([9, function]) + bytes.fromhex(bodies.get(function, "00000001"))
+            plc.sendall(bytes([0, function, 0, 0, 0, len(request)]) + request)
+            assert plc.recv(300) == bytes([0, function, 0, 0, 0, 3, 9, function + 0x80, 1])
+
+
+@pytest.mark.parametrize(("address", "count"), [(6, 1), (0, 7), (65535, 2)])
+def test_function_23_writes_nothing_if_it_cannot_read(address, count, rig):
+    drive_54_bar = {"write_address": 0, "values": [0, 1, 0x4258, 0, 0, 1]}
+    assert rig.client.readwrite_registers(read_address=address, read_count=count, **drive_54_bar).exception_code == 2
+    assert rig.client.read_holding_registers(0, count=6).registers == [0] * 6
+    assert rig.step() == (50, State.FALLBACK)
+    assert rig.client.readwrite_registers(read_address=2, read_count=1, **drive_54_bar).registers == [0x4258]
+    assert rig.step() == (54, State.DRIVEN)
+
+
+@pytest.mark.parametrize("drive", [0, 1])
+def test_a_client_that_forgets_to_drive_its_set_points_is_warned_of(drive, rig, caplog):
+    rig.write(PRESSURE, 52)
+    rig.write(f"drive/{PRESSURE}", drive)
+    rig.write("heartbeat", 1)
+    rig.step()
+    rig.link.finish()
+    assert ("none took effect" in caplog.text) == (not drive)
+
+
+def test_among_many_days_a_heartbeat_of_the_day_before_is_no_answer(idle, pipeline):
+    with idle.link.series():
+        for day in (1, 2):
+            with idle.link.series(), pytest.raises(ControllerError, match="no Modbus client answered"):
+                idle.link.start(Simulation(load_case(pipeline)), False)
+            assert (idle.read("run"), idle.read("state")) == (day, State.WAITING)
+            idle.drive(52, heartbeat=1)
+            idle.link.finish()
+            assert idle.read("state") == State.BETWEEN_DAYS
+    with pytest.raises(InputError, match="open another"):
+        idle.link.start(idle.simulation, False)
 
 
 def test_the_server_is_busy_until_the_run_begins(idle):

@@ -1,13 +1,9 @@
 """Controllers and simulators as real processes on loopback."""
 
 import json
-import os
 import re
-import shutil
 import signal
-import subprocess
 import sys
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -35,26 +31,6 @@ class Frames(Observer):
 
     def observe(self, frame):
         self.rows.append(frame.vector)
-
-
-@pytest.fixture
-def spawn(tmp_path):
-    with ExitStack() as stack:
-
-        def start(*command):
-            process = subprocess.Popen(
-                list(map(str, command)),
-                cwd=tmp_path,
-                env=os.environ | {"PYTHONPATH": str(ROOT)},
-                stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE,
-                text=True,
-            )
-            stack.enter_context(process)
-            stack.callback(process.kill)
-            return process
-
-        yield start
 
 
 @pytest.fixture
@@ -96,13 +72,9 @@ def test_the_affine_policy_in_another_process_gives_the_same_frames(spawn, plan_
 
 
 @pytest.mark.slow
-def test_so_does_the_one_in_c_with_keys_over_two_days(spawn, plan_file, cli, tmp_path):
-    if not os.environ.get("CI") and not (shutil.which("gcc") and Path("/usr/include/cjson").exists()):
-        pytest.skip("needs gcc, libzmq3-dev and libcjson-dev")
-    program, source = tmp_path / "affine_policy", ROOT / "examples/affine_policy.c"
-    subprocess.run(["gcc", "-O2", "-Wall", "-Werror", "-o", program, source, "-lzmq", "-lcjson", "-lm"], check=True)
+def test_so_does_the_one_in_c_with_keys_over_two_days(spawn, plan_file, cli, affine_in_c):
     assert cli("keys").status == 0
-    _, outside = demo_days(plan_file, lambda at: spawn(program, at, "keys/client"), days=2, keys="keys/simulator")
+    _, outside = demo_days(plan_file, lambda at: spawn(affine_in_c, at, "keys/client"), days=2, keys="keys/simulator")
     np.testing.assert_allclose(outside, demo_days(plan_file, days=2)[1], rtol=0, atol=1e-9)
 
 
