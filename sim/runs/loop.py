@@ -190,7 +190,8 @@ class Loop:
         summary = self._simulation.summary()
         step_time_s = self._busy_s / max(summary["steps"] - self._first_step, 1)
         summary |= {"fallback_steps": self._fallback_steps, "step_time_s": step_time_s}
-        summary |= self._unknown.summary(self._simulation.setpoint_names)
+        if self._link or self._unknown.count:
+            summary |= self._unknown.summary(self._simulation.setpoint_names)
         summary |= self._link_summary
         if self._pacer:
             summary |= self._pacer.summary()
