@@ -71,7 +71,7 @@ class _PastDay:
             return {"day": day, "status": "no_data", "reason": str(error)}
         daylight = _daylight(case, real_day, outlook.knots_s)
         try:
-            with _without_progress_logs():
+            with without_progress_logs():
                 plan = make_plan(case, real_day=real_day, **self.settings)
         except NoPlanError as error:
             marks = pack_marks(NOT_SIMULATED | DAYLIGHT * daylight)
@@ -103,7 +103,8 @@ def _daylight(case: Case, real_day: RealDay, knots_s: Floats) -> Flags:
 
 
 @contextmanager
-def _without_progress_logs() -> Iterator[None]:
+def without_progress_logs() -> Iterator[None]:
+    """Around one of many plans, of which only warnings are worth showing."""
     before = logging.root.manager.disable
     logging.disable(max(before, logging.INFO))
     try:

@@ -1,6 +1,6 @@
 """Who chooses the set-points on each of many days: the plan's affine policy, a user's code, or a link."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from math import inf
@@ -69,7 +69,11 @@ class Contender:
 
     def run_day(self, simulation: Simulation, observers: Sequence[Observer] = ()) -> dict[str, Any]:
         """The day's summary, or `ControllerError` if the controller failed."""
+        return self.take_day(lambda link: Loop(simulation, controller=link, observers=observers).run())
+
+    def take_day(self, run: Callable[[Link | None], dict[str, Any]]) -> dict[str, Any]:
+        """As `run_day`, for any way to `run` a day under a link."""
         if not isinstance(self.controller, ControllerCode):
-            return Loop(simulation, controller=self.controller, observers=observers).run()
+            return run(self.controller)
         watchdog = Watchdog(CodeLink(self.controller), self.deadline_ms / 1000)
-        return watchdog.watch(Loop(simulation, controller=watchdog, observers=observers).run)
+        return watchdog.watch(lambda: run(watchdog))
