@@ -48,6 +48,14 @@ def find_case(case: str | Path) -> Path:
     raise InputError(f"{path}: no such file, and no bundled case has that name; {suggest(str(case), bundled)}")
 
 
+def case_named_in(named: str, folder: Path) -> Path:
+    """The case that a file in `folder` names: a bundled one, or a path from there."""
+    bundled = bundled_cases()
+    if named not in bundled and not os.path.exists(folder / named):  # noqa: PTH110 (never raises)
+        raise InputError(f"there is no file {folder / named}, and no such bundled case; {suggest(named, bundled)}")
+    return bundled.get(named, folder / named)
+
+
 def load_case(case: str | Path, events: str | Path | None = None) -> Case:
     """Read and check a bundled case or a TOML file, and add to it the events and sensors of the file `events`.
 
@@ -96,7 +104,7 @@ def checked_case(
     checkable = (grid or "grid" not in raw) and (events or any(key in raw for key in SCRIPT_KEYS))
     targets = Targets(raw, grid) if checkable else None
     faults += targets.faults(raw) if targets else []
-    added, added_faults = _read_script(events, targets) if events else (None, [])
+    added, added_faults = read_script(events, targets) if events else (None, [])
     if faults:
         raise InputError.listing(origin, faults + [f"in {events}, {fault}" for fault in added_faults])
     if added_faults:
@@ -184,7 +192,8 @@ def _count_entries(raw: dict[str, Any]) -> int:
     return sum(len(rows) for table in tables for rows in table.values() if isinstance(rows, list))
 
 
-def _read_script(path: Path, targets: Targets | None) -> tuple[ScriptFile | None, list[str]]:
+def read_script(path: Path, targets: Targets | None) -> tuple[ScriptFile | None, list[str]]:
+    """A file of events, if its keys are sound, and all its faults."""
     raw = read_toml(path)
     require_format(path, raw.get("format"), CASE_FORMAT)
     faults = list(targets.faults(raw)) if targets else []

@@ -14,7 +14,7 @@ from hcng_base.files import require_format
 from plant_models.inputs import setpoint_layout
 from scenarios.checks.explaining import explain
 from scenarios.checks.targets import Targets
-from scenarios.loading import bundled_cases, load_case
+from scenarios.loading import case_named_in, load_case
 from scenarios.schema.case import Case
 from scenarios.schema.exercise import EXERCISE_FORMAT, ExerciseFile, Override
 from scenarios.schema.script import SCRIPT_KEYS
@@ -70,7 +70,7 @@ def find_exercise(name_or_path: str | Path) -> Exercise:
         faults += explain(error, raw, ExerciseFile)
     if isinstance(named := raw.get("case"), str):
         try:
-            case = load_case(_case_path(named, path.parent))
+            case = load_case(case_named_in(named, path.parent))
             faults += Targets.of_case(case).faults(raw)
         except InputError as error:
             faults.append(f"case: {error}")
@@ -105,13 +105,6 @@ def _path_of(name_or_path: str | Path) -> Path:
     raise InputError(
         f"{name_or_path}: no such file, and no bundled exercise has that name; {suggest(str(name_or_path), bundled)}"
     )
-
-
-def _case_path(named: str, folder: Path) -> Path:
-    bundled = bundled_cases()
-    if named not in bundled and not os.path.exists(folder / named):  # noqa: PTH110 (never raises)
-        raise InputError(f"there is no file {folder / named}, and no such bundled case; {suggest(named, bundled)}")
-    return bundled.get(named, folder / named)
 
 
 def _staged(case: Case, file: ExerciseFile) -> Case:
