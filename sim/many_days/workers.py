@@ -62,10 +62,12 @@ class Workers:
         progress: ProgressCallback | None,
         days_worth_a_worker: int,
         lost: Callable[[Any, str], Record] | None = None,
+        *,
+        work: str = "Days to run",
     ) -> None:
         """Add each day that is missing as soon as it is finished. A signal never cuts an entry short.
 
-        `lost(day, reason)` gives the record of a day on which a user's code ends its worker.
+        `lost(day, reason)` gives the record of a day on which a user's code ends its worker. `work` is for the log.
         """
         missing = [day for day in days if day not in journal.records]
         finished = len(days) - len(missing)
@@ -92,13 +94,13 @@ class Workers:
         count = min(self.count or min(_cores(), len(missing) // days_worth_a_worker), len(missing))
         here = self.count == 1 if users_code else count <= 1 or isinstance(controller, Link)
         if here and not self.scheduler:
-            log.info("Days to run: %s, in this process", f"{len(missing):,}")
+            log.info("%s: %s, in this process", work, f"{len(missing):,}")
             with self.contender.taking_days(), Interrupts() as interrupts:
                 for day in missing:
                     keep(interrupts.allowing(job, day))
             return
         count = max(count, 1)
-        log.info("Days to run: %s, on %s", f"{len(missing):,}", self.scheduler or f"{count} worker{'s' * (count > 1)}")
+        log.info("%s: %s, on %s", work, f"{len(missing):,}", self.scheduler or f"{count} worker{'s' * (count > 1)}")
         lost = lost if users_code else None
         with (
             Cluster(_Remote(job, users_code), self.scheduler)
