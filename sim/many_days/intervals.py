@@ -6,6 +6,7 @@ from scipy import special
 from hcng_base.arrays import Floats
 
 _TAIL = 0.025
+_UNSEEN_DIFFERENCE = 8
 
 
 def rate_interval(hits: Floats, steps: Floats, low_tail: float = _TAIL) -> list[float]:
@@ -53,3 +54,18 @@ def mean_interval(values: Floats) -> list[float] | None:
         return None
     reach = special.stdtrit(len(values) - 1, 1 - _TAIL) * values.std(ddof=1) / np.sqrt(len(values))
     return [float(values.mean() - reach), float(values.mean() + reach)]
+
+
+def difference_interval(differences: Floats) -> list[float] | None:
+    """For the mean of day-by-day differences, which are often zero and sometimes huge.
+
+    Student's interval is far too narrow for those. This is `rate_interval`, on a scale whose ends are the imagined
+    day: 1 + 8 / k times the largest difference seen, either way, where k days differ at all. The 8 was chosen by
+    simulation. None for fewer than two days, and if no day differs, since nothing then tells how large one might be.
+    """
+    differing = np.count_nonzero(differences)
+    if len(differences) < 2 or not differing:
+        return None
+    reach = float(np.abs(differences).max()) * (1 + _UNSEEN_DIFFERENCE / differing)
+    shares = (differences / reach + 1) / 2
+    return [float((2 * end - 1) * reach) for end in rate_interval(shares, np.ones(len(shares)))]
