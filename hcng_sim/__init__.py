@@ -20,6 +20,7 @@ from scenarios.saving import save_case
 from scenarios.schema.case import Case
 from scenarios.schema.script import Event
 from scenarios.series import read_series
+from sim.campaigns.runner import run_campaign
 from sim.certification.planning import certify, make_plan
 from sim.control.link import ControllerError, Decision, Link
 from sim.engine.forecasts import Ahead
@@ -84,6 +85,7 @@ __all__ = [
     "resume",
     "run",
     "run_backtest",
+    "run_campaign",
     "run_ensemble",
     "save_case",
 ]

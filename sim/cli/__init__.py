@@ -14,6 +14,7 @@ import typer
 
 from hcng_base.errors import InputError, NoPlanError
 from sim.cli.backtest import backtest
+from sim.cli.campaign import campaign, open_day
 from sim.cli.certify import certify
 from sim.cli.compare import compare
 from sim.cli.dashboards import dashboards
@@ -50,6 +51,8 @@ for command in (
     exercises,
     ensemble,
     backtest,
+    campaign,
+    open_day,
     study,
     report,
     compare,

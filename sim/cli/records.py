@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Context, Exit, Option
 
 from hcng_base.errors import InputError
 from sim.cli.controller import ControllerOptions
@@ -100,21 +100,29 @@ def resume(
 
 
 def report(
-    source: Annotated[Path, Argument(metavar="DIR|PLAN", help="A run's folder, or a plan's file.", show_default=False)],
+    context: Context,
+    source: Annotated[
+        Path, Argument(metavar="DIR|PLAN", help="A run's or a campaign's folder, or a plan's file.", show_default=False)
+    ],
     out: Annotated[
         Path | None, Option("--out", "-o", metavar="DIR", help="For a plan; by default a new folder under runs/.")
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Write a run's report.html again, from what was recorded; or a page and tables of a plan."""
+    """Write a folder's report.html again, from what was recorded; or a page and tables of a plan."""
     from monitoring.records.recording import Recording
     from monitoring.report import write_report
+    from sim.campaigns.results import is_campaign_folder, rebuild_results
 
     if source.is_file():
         _report_plan(source, out, as_json)
         return
     if out and source.is_dir():
         raise InputError(f"{source}: is a folder, and a run's report is written into it; leave out -o")
+    if is_campaign_folder(source):
+        summary = rebuild_results(source, context.obj.translate)
+        print(json.dumps(summary) if as_json else source / "report.html")
+        return
     path = write_report(source)
     print(json.dumps(Recording.open(source).summary) if as_json else path)
 

@@ -1,0 +1,1 @@
+"""Campaigns: scenarios against controllers, on the same days, from one file."""
