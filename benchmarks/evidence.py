@@ -1,4 +1,4 @@
-"""The runs behind the figures in docs/evidence.md, ambiguity.md, misocp.md, validation.md and the studies.
+"""The runs behind the figures in docs/evidence.md, ambiguity.md, misocp.md, validation.md and other pages.
 
 `make evidence` keeps all that is finished in `evidence/`, so an interrupted run goes on where it stopped. Delete that
 folder after changing the product.
@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import friction, manual, misocp, outages, sturdiness
+from benchmarks import campaigns, friction, manual, misocp, outages, sturdiness
 from benchmarks.common import FOLDER, markdown, plan_path
 from dispatch.bands import History, fit_band, sized
 from dispatch.settings import Settings
@@ -226,6 +226,15 @@ def friction_rows(scope: Scope) -> Iterator[list[str]]:
     return iter([friction.HEADINGS]) if scope.short else friction.rows(scope.folder / "friction")
 
 
+def campaign_rows(scope: Scope) -> Iterator[list[str]]:
+    """Its 400 days are the example's own, so a short run gives only the headings."""
+    return iter([campaigns.HEADINGS]) if scope.short else campaigns.rows(scope.folder / "campaign", scope.workers)
+
+
+def coverage_rows(scope: Scope) -> Iterator[list[str]]:
+    return campaigns.coverage_rows(trials=20 if scope.short else 4000)
+
+
 TABLES = {
     "studies": study_rows,
     "sets": set_rows,
@@ -239,6 +248,8 @@ TABLES = {
     "couplings": coupling_rows,
     "manual": manual_rows,
     "friction": friction_rows,
+    "campaign": campaign_rows,
+    "coverage": coverage_rows,
 }
 
 

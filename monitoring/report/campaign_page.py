@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from monitoring.frames import KINDS
 from monitoring.report import charts
 from monitoring.report.campaign_wording import (
     FIGURES,
@@ -19,6 +20,7 @@ from monitoring.report.campaign_wording import (
 )
 from monitoring.report.markup import Html, alarm, folded, join, note, table, tag, verdict
 from monitoring.report.page import Section, write_page
+from monitoring.report.violations import kind_name
 from monitoring.report.wording import clock_time, count, percent
 
 Command = Callable[[DayRow], str]  # the one that records a day in full
@@ -29,8 +31,10 @@ _STATUSES = {"failed": "failed", "no_plan": "no plan", "no_data": "no data"}
 
 def write_campaign_report(path: Path, summary: Part, rows: Sequence[DayRow], command: Command) -> Path:
     """`rows` are those of the table of days."""
-    detail = summary["description"] if summary["complete"] else "Run the campaign again to continue it."
-    lead = [verdict(criteria_sentence(summary), detail, abnormal=not summary["passed"])]
+    unfinished = "" if summary["complete"] else "Run the campaign again to continue it."
+    failed = f"A controller failed on {count(summary['days_failed'], 'day')}." if summary["days_failed"] else ""
+    detail = f"{failed} {unfinished}".strip()
+    lead = [note(summary["description"]), verdict(criteria_sentence(summary), detail, abnormal=not summary["passed"])]
     sections = [Section("Findings", [_findings(summary)])]
     for place, scenario in enumerate(summary["scenarios"], 1):
         its_rows = [row for row in rows if row["scenario"] == scenario["name"]]
@@ -64,10 +68,9 @@ def _scenario(scenario: Part, rows: list[DayRow], command: Command) -> Iterator[
     by_controller = {it["name"]: [row for row in rows if row["controller"] == it["name"]] for it in controllers}
     yield note(scenario["description"] and scenario["description"].rstrip(".") + ".", *_setting(scenario))
     yield _means_table(controllers, by_controller)
-    for controller in controllers:
-        failed = [check["message"] for check in controller["checks"] if not check["passed"]]
-        said = [*(failed if controller["complete"] else failed[:1]), *mishap_sentences(controller)]
-        yield from (tag("p", alarm(f"{controller['name']}: "), text) for text in said)
+    yield from _kinds_table(controllers)
+    if troubles := [tag("li", alarm(f"{it['name']}: "), text) for it in controllers for text in _troubles(it)]:
+        yield tag("ul", *troubles, css="troubles")
     for comparison in scenario["comparisons"]:
         if comparison["days"]:
             yield tag("h3", f"{comparison['b']} against {comparison['a']}", css="apart")
@@ -77,6 +80,21 @@ def _scenario(scenario: Part, rows: list[DayRow], command: Command) -> Iterator[
         yield charts.small_multiples([_days_chart(key, by_controller, scenario["real"]) for key in _CHARTED])
     yield _checks_table(controllers)
     yield from (_days_table(name, its_rows, command) for name, its_rows in by_controller.items() if its_rows)
+
+
+def _troubles(controller: Part) -> Iterator[str]:
+    failed = [check["message"] for check in controller["checks"] if not check["passed"]]
+    yield from failed if controller["complete"] else failed[:1]  # the first says that days are lacking
+    yield from mishap_sentences(controller)
+
+
+def _kinds_table(controllers: Sequence[Part]) -> Iterator[Html]:
+    """Of the kinds of limit that any controller broke, if there are any."""
+    rates = {it["name"]: {kind: of["violation_rate"] for kind, of in it["by_kind"].items()} for it in controllers}
+    if broken := [kind for kind in KINDS if any(its[kind] for its in rates.values())]:
+        rate = FIGURES["violation_rate"]
+        rows = [[name, *(rate.text(its[kind]) for kind in broken)] for name, its in rates.items()]
+        yield table(["Steps beyond a limit of", *map(kind_name, broken)], rows)
 
 
 def _setting(scenario: Part) -> Iterator[str]:
@@ -201,8 +219,9 @@ def _method(summary: Part) -> Iterator[Html]:
     rows = [[it["name"], it["source"] + (it["version"] and f", version {it['version']}")] for it in controllers]
     yield table(["Controller", "Source"], rows, text_columns=2)
     yield note(
-        "In every figure, less is better. Within a scenario, all controllers meet the same weather, events and sensor",
-        "noise, so they are compared day by day. Days are won and lost by the controller that is named first.",
+        "In every figure, less is better. Total cost is the cost plus unserved energy at its stated value.",
+        "Within a scenario, all controllers meet the same weather, events and sensor noise, so they are compared day",
+        "by day. Days are won and lost by the controller that is named first.",
         "A controller is called better only if the whole 95 % interval of the mean difference is on its side of zero.",
     )
     yield note(

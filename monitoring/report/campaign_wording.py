@@ -41,7 +41,7 @@ FIGURES = {
     "violation_rate": DayFigure("violation rate", "%", 100),
     "unserved_mwh": DayFigure("unserved energy", "MWh"),
     "cost": DayFigure("cost"),
-    "total_cost": DayFigure("cost plus unserved cost"),
+    "total_cost": DayFigure("total cost"),
     "max_hvf": DayFigure("highest HVF", "%", 100),
 }
 

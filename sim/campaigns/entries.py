@@ -12,6 +12,7 @@ from sim.engine.simulation import Simulation
 from sim.many_days.contenders import Contender
 from sim.many_days.day_journal import DayKey, Record, case_inputs, digest
 from sim.many_days.day_record import failed_day, simulate_day
+from sim.many_days.processes import WorkerLostError
 
 _BEFORE_VERSION = " (version "
 
@@ -79,7 +80,9 @@ class EntriesJob:
         return {"day": key, **self.entries[key].simulate()}
 
     def lost(self, key: str, reason: str) -> Record:
-        """The record of an entry that ended its worker."""
+        """The record of an entry that ended its worker. Only a user's code is blamed for that."""
+        if self.entries[key].contender.controller is None:
+            raise WorkerLostError(f"day {key} keeps losing its worker; if memory is short, give fewer `workers`")
         return {"day": key, **self.entries[key].failed(reason)}
 
 

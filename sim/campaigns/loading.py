@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from dispatch.plan import Plan, load_plan
 from dispatch.settings import Settings
-from hcng_base.errors import InputError
+from hcng_base.errors import InputError, suggest
 from hcng_base.files import require_format
 from scenarios.checks.explaining import explain
 from scenarios.checks.references import place
@@ -173,9 +173,7 @@ class _CampaignReader:
         """The stored plan, if the file names one. The settings for all other plans are checked too."""
         planning = self._raw.get("planning")
         if isinstance(planning, dict):
-            with self._noting("planning"):
-                others = {key: value for key, value in planning.items() if key != "preset"}
-                Settings.of(str(planning.get("preset", "default")), **others)
+            self._check_planning(planning)
         if not (named := text_at(self._raw, "plan")):
             return None
         real = [self._is_real(row) for row in rows_at(self._raw, "scenarios")]
@@ -186,6 +184,13 @@ class _CampaignReader:
         with self._noting("plan"):
             return load_plan(self._input(named), case)
         return None
+
+    def _check_planning(self, planning: Raw) -> None:
+        known = ["preset", *Settings.model_fields]
+        self._faults += [f"planning.{key}: unknown key; {suggest(key, known)}" for key in planning if key not in known]
+        with self._noting("planning"):
+            changes = {key: value for key, value in planning.items() if key in Settings.model_fields}
+            Settings.of(str(planning.get("preset", "default")), **changes)
 
     def _real_days(self, prefix: str, row: Raw, case: Case | None) -> list[ScenarioDay]:
         if case and (table := _if_sound(RealDaysTable, row.get("real_days"))):

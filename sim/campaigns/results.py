@@ -185,8 +185,8 @@ def store_results(folder: Path, summary: CampaignSummary) -> Path:
 
 
 def is_campaign_folder(folder: Path) -> bool:
-    """Whether a campaign has begun to run its days in it."""
-    return (folder / ROSTER_FILE).is_file() and (folder / JOURNAL).is_file()
+    """Whether a campaign has begun to run its days in it, and no run has taken it over."""
+    return (folder / ROSTER_FILE).is_file() and (folder / JOURNAL).is_file() and not (folder / "run.json").exists()
 
 
 def rebuild_results(folder: Path, reword: Callable[[str], str] = str) -> CampaignSummary:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from sim.many_days.intervals import mean_interval, rate_interval, worst_rate_interval
+from benchmarks.campaigns import LAWS
+from sim.many_days.intervals import difference_interval, mean_interval, rate_interval, worst_rate_interval
 
 TRIALS = 200
 
@@ -62,3 +63,25 @@ def test_the_mean_has_student_s_interval():
     values = np.array([3.0, 1, 4, 1, 5])
     assert mean_interval(values) == pytest.approx(list(stats.ttest_1samp(values, 0).confidence_interval()))
     assert mean_interval(values[:1]) is None
+
+
+@pytest.mark.parametrize("days", [3, 10, 50])
+@pytest.mark.parametrize("law", list(LAWS)[:3])
+def test_coverage_of_differences_that_are_mostly_zero(law, days):
+    """Two standard errors of this many trials below 95 %. docs/campaigns.md has the laws on which it falls short."""
+    draw, truth = LAWS[law]
+    samples = [sample for sample in draw(np.random.default_rng(0), (8 * TRIALS, days)) if sample.any()][: 2 * TRIALS]
+    assert coverage(map(difference_interval, samples), truth) >= 0.928
+
+
+@pytest.mark.parametrize("days", [2, 5, 10, 20, 50])
+def test_equal_controllers_are_seldom_told_apart_and_unequal_ones_are(days):
+    rng = np.random.default_rng(days)
+    samples = rng.choice([-1, 0, 0, 1], (TRIALS, days)) * rng.lognormal(0, 2, (TRIALS, days))
+    assert coverage([difference_interval(sample) for sample in samples if sample.any()], 0) >= 0.95
+    assert (difference_interval(rng.normal(1, 0.01, days))[0] > 0) == (days >= 10)
+
+
+def test_days_that_never_differ_give_no_interval():
+    assert difference_interval(np.zeros(50)) is None
+    assert difference_interval(np.ones(1)) is None
