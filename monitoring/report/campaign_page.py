@@ -47,7 +47,7 @@ def _verdict_text(controller: Part) -> Html:
     if not controller["complete"]:
         return alarm("unfinished")
     if missed := [check["name"] for check in controller["checks"] if not check["passed"]]:
-        return alarm("fails " + ", ".join(missed))
+        return alarm("fails: " + ", ".join("lost days" if name == "complete" else name for name in missed))
     return join(["passes" if len(controller["checks"]) > 1 else "no criteria"])
 
 
@@ -147,7 +147,7 @@ def _differences_table(comparison: Part) -> Html:
         rows.append([figure.title, _reading(difference), change, _interval_text(figure, difference), _bar(difference)])
         rows[-1] += counts
     header = ["Figure", "Better", f"{comparison['b']} less {comparison['a']}, a day", "95 % interval", ""]
-    header += [f"Days {outcome}" for outcome in outcomes] + ["Days in the mean"] * incomplete
+    header += ["Days won", *outcomes[1:]] + ["in the mean"] * incomplete
     return table(header, rows, text_columns=2)
 
 
@@ -223,6 +223,7 @@ def _method(summary: Part) -> Iterator[Html]:
         "Within a scenario, all controllers meet the same weather, events and sensor noise, so they are compared day",
         "by day. Days are won and lost by the controller that is named first.",
         "A controller is called better only if the whole 95 % interval of the mean difference is on its side of zero.",
+        "As a rule, that takes at least eight days that differ.",
     )
     yield note(
         "Each interval allows for one more day that is worse, either way, than any that was seen. It cannot allow for",

@@ -72,13 +72,14 @@ def comparison_sentence(comparison: Part) -> str:
         if wins := [name for name, difference in differences.items() if difference["better"] == winner]:
             sentences.append(f"{winner} is better than {loser} in {_and(wins)}.")
     if len(alike) == len(differences):
-        sentences.append(f"{b} and {a} did not differ in any figure, in {days}.")
+        sentences.append(f"{b} and {a} tied in every figure on {days}.")
     elif alike:
         sentences.append(f"No day differed in {_and(alike)}.")
     if undecided:
         whom = "them apart" if len(undecided + alike) < len(differences) else f"{b} from {a}"
         these = "One day" if comparison["days"] == 1 else f"These {days}"
-        sentences.append(f"{these} cannot tell {whom} in {_and(undecided)}.")
+        figures = "any figure" if len(undecided) == len(differences) else _and(undecided)
+        sentences.append(f"{these} cannot tell {whom} in {figures}.")
     return " ".join(sentences)
 
 
@@ -105,7 +106,7 @@ def criteria_sentence(summary: Part) -> str:
 def mishap_sentences(controller: Part) -> Iterator[str]:
     """All that keeps a controller's figures in a scenario from being the whole story."""
     for status, what, treatment in (
-        ("failed", "Failed on", "Such a day violates in every step, and its other figures are unknown"),
+        ("failed", "Failed on", "Such a day violates in every step, and the other means leave it out"),
         ("no_plan", "No plan for", "Such a day violates in every step, and is in no comparison"),
         ("no_data", "No data for", "Such a day is in no figure"),
     ):

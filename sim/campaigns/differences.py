@@ -49,7 +49,8 @@ def _difference(key: str, sides: Mapping[str, Sequence[DayRow]], same: bool) -> 
     known = np.isfinite(gaps)
     outcomes = np.where(a_failed == b_failed, np.sign(gaps), np.where(b_failed, 1.0, -1.0))
     alike = bool(known.any()) and not gaps[known].any()
-    interval = [0.0, 0.0] if same and alike else difference_interval(gaps[known])
+    largest = 1.0 if FIGURES[key].unit == "%" else np.inf
+    interval = [0.0, 0.0] if same and alike else difference_interval(gaps[known], largest)
     better = None
     if interval and interval[1] < 0 and np.isfinite(of_b).all():
         better = b

@@ -56,16 +56,17 @@ def mean_interval(values: Floats) -> list[float] | None:
     return [float(values.mean() - reach), float(values.mean() + reach)]
 
 
-def difference_interval(differences: Floats) -> list[float] | None:
+def difference_interval(differences: Floats, largest: float = np.inf) -> list[float] | None:
     """For the mean of day-by-day differences, which are often zero and sometimes huge.
 
     Student's interval is far too narrow for those. This is `rate_interval`, on a scale whose ends are the imagined
-    day: 1 + 8 / k times the largest difference seen, either way, where k days differ at all. The 8 was chosen by
-    simulation. None for fewer than two days, and if no day differs, since nothing then tells how large one might be.
+    day: 1 + 8 / k times the largest difference seen, either way, where k days differ at all, up to the `largest` that
+    is possible. The 8 was chosen by simulation. None for fewer than two days, and if no day differs, since nothing then
+    tells how large a difference might be.
     """
     differing = np.count_nonzero(differences)
     if len(differences) < 2 or not differing:
         return None
-    reach = float(np.abs(differences).max()) * (1 + _UNSEEN_DIFFERENCE / differing)
+    reach = min(float(np.abs(differences).max()) * (1 + _UNSEEN_DIFFERENCE / differing), largest)
     shares = (differences / reach + 1) / 2
     return [float((2 * end - 1) * reach) for end in rate_interval(shares, np.ones(len(shares)))]

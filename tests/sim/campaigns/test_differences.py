@@ -42,6 +42,11 @@ def test_a_controller_gains_nothing_by_failing_on_its_dear_days():
     assert compared([3] * 30, [4] * 29 + [None])["differences"]["cost"]["better"] == "old"
 
 
+def test_the_interval_of_a_rate_stays_within_what_is_possible():
+    low, high = compared([5, 5], [5, None])["differences"]["violation_rate"]["change_ci95"]
+    assert -1 <= low < 0.5 < high <= 1
+
+
 def test_a_day_that_both_failed_is_unknown():
     cost = compared([None], [None])["differences"]["cost"]
     assert (cost["change"], cost["change_ci95"], cost["tied"], cost["unknown"]) == (None, None, 0, 1)
