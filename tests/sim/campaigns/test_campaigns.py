@@ -6,6 +6,7 @@ import json
 import re
 import shlex
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -223,3 +224,17 @@ def test_the_trim_gives_the_same_frames_as_a_class_and_as_a_program(write, coars
         outside = run(coarse, loose_plan, controller=link, keep_frames=True).to_dataframe()
     assert inside.equals(outside)
     assert not inside.equals(run(coarse, loose_plan, keep_frames=True).to_dataframe())
+
+
+@pytest.mark.slow
+def test_a_program_takes_every_day_in_turn_and_ties_with_the_same_law_in_python(write, tmp_path, caplog):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    controllers = {"class": '"hvf_trim.py:Trim"', "program": f'"{address}", wait_s = 60, deadline_ms = 60000'}
+    file = write(controllers, '{ name = "calm" }, ' + LOW)
+    with subprocess.Popen([sys.executable, file.with_name("hvf_trim.py"), address]) as program:
+        summary = run_campaign(file, out=tmp_path / "out", workers=1)
+    assert (program.returncode, summary["passed"], "Warning" in caplog.text) == (0, True, False)
+    for scenario in summary["scenarios"]:
+        assert [it["tied"] for it in scenario["comparisons"][0]["differences"].values()] == [2] * 6
+    assert sum(row["folder"] is not None for row in summary.rows) == 4
