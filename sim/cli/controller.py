@@ -70,9 +70,9 @@ def require_controller_form(controller: str, *others: str) -> None:
 class ContenderOptions:
     """The controller of many days."""
 
-    controller: Annotated[
-        str, Option(metavar="affine|FILE.py:NAME|tcp://HOST:PORT", help="Python code is made afresh for each day.")
-    ] = "affine"
+    controller: Annotated[str, Option(metavar="NAME", help="affine, FILE.py:NAME, MODULE:NAME or tcp://HOST:PORT.")] = (
+        "affine"
+    )
     keys: Annotated[Path | None, Option(metavar="DIR", help="The simulator's folder from `hcng-sim keys`.")] = None
     insecure: Annotated[bool, Option("--insecure", help="Allow a link beyond loopback, unencrypted.")] = False
 

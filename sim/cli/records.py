@@ -63,8 +63,8 @@ def resume(
     controller: Annotated[
         str | None,
         Option(
-            metavar="FILE.py:NAME|tcp://HOST:PORT",
-            help="Python code, which starts afresh, or where to await a program.",
+            metavar="NAME",
+            help="FILE.py:NAME, which starts afresh, or tcp://HOST:PORT.",
         ),
     ] = None,
     as_json: Json = False,

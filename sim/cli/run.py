@@ -51,8 +51,8 @@ def run(
     controller: Annotated[
         str,
         Option(
-            metavar="affine|none|FILE.py:NAME|tcp://HOST:PORT",
-            help="`none` follows the case; a file holds Python code; an address awaits a program.",
+            metavar="NAME",
+            help="affine, none (follow the case), FILE.py:NAME, MODULE:NAME or tcp://HOST:PORT.",
         ),
     ] = "affine",
     deviation: Deviation = None,

@@ -87,8 +87,6 @@ class Workers:
             finished += 1
             tell(finished, len(days))
 
-        failures = itertools.count()
-
         controller = self.contender.controller
         users_code = isinstance(controller, ControllerCode)
         count = min(self.count or min(_cores(), len(missing) // days_worth_a_worker), len(missing))
