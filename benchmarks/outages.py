@@ -13,8 +13,8 @@ from hcng_base.arrays import Floats, Ints, field
 from hcng_sim import Case, Frame, Plan, Simulation
 from plant_models.channels import Channels
 from plant_models.grid.reference import GridModel
-from scenarios.checks.targets import Targets
 from scenarios.schema.script import Event
+from sim.many_days.outages import outage_events
 
 START_S = 19 * 3600
 _STEPS_OUT, _STEPS_AFTER = 10, 3
@@ -35,8 +35,7 @@ class Worst:
 
 def outages(case: Case, pairs: int) -> list[list[tuple[str, str]]]:
     """Each is a list of the kind of event and its target."""
-    targets = Targets.of_case(case)
-    singles = [(kind, name) for kind in ("trip", "supply_loss") for name in targets.find(kind, "*")]
+    singles = [(kind, name) for name, kind in outage_events(case).items()]
     rng = np.random.default_rng(1)
     chosen = [rng.choice(len(singles), 2, replace=False) for _ in range(pairs)]
     return [[single] for single in singles] + [[singles[a], singles[b]] for a, b in chosen]

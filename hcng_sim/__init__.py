@@ -34,6 +34,7 @@ from sim.links.zeromq import ControllerLink
 from sim.links.zeromq_client import ControllerClient
 from sim.many_days.backtest import run_backtest
 from sim.many_days.ensemble import run_ensemble
+from sim.many_days.outages import run_outages
 from sim.runs.new_run import run
 from sim.runs.pacing import OverrunError
 from sim.runs.replaying import replay
@@ -87,5 +88,6 @@ __all__ = [
     "run_backtest",
     "run_campaign",
     "run_ensemble",
+    "run_outages",
     "save_case",
 ]

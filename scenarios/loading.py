@@ -20,7 +20,7 @@ from scenarios.grids import GridFile, copy_net, is_net, read_grid
 from scenarios.python_values import as_toml_values, case_tables
 from scenarios.schema.case import CASE_FORMAT, LONGEST_HOURS, Case
 from scenarios.schema.raw import Raw, rows_at
-from scenarios.schema.script import SCRIPT_KEYS, ScriptFile
+from scenarios.schema.script import SCRIPT_KEYS, Event, ScriptFile
 from scenarios.schema.unit_changes import COST_KEYS, UnitChange, changed_units
 from scenarios.toml_files import read_toml
 
@@ -118,6 +118,14 @@ def checked_case(
     case._checked_network = case.grid.network if case.grid else None
     case._checked_digest = _content_digest(case)
     return case
+
+
+def with_events(case: Case, events: Sequence[Event]) -> Case:
+    """A checked case with further events, whose targets are known to be in it. That spares checking it all again."""
+    require_checked(case)
+    scripted = case.model_copy(update={"events": [*case.events, *events]})
+    scripted._checked_digest = _content_digest(scripted)
+    return scripted
 
 
 def require_checked(case: object) -> None:

@@ -107,16 +107,21 @@ def _when_unknown(figures: Mapping[str, Any], name: str, key: str) -> str | None
 def junit_xml(case: str, found: list[Check]) -> str:
     """The checks as a JUnit test suite named after the case, with a test case for each."""
     counts = {"tests": str(len(found)), "failures": str(sum(not check.passed for check in found)), "errors": "0"}
-    name = "hcng-sim." + "".join(filter(str.isprintable, case))  # XML cannot hold control characters
+    name = f"hcng-sim.{_printable(case)}"
     root = ElementTree.Element("testsuites", counts)
     suite = ElementTree.SubElement(root, "testsuite", counts, name=name)
     for check in found:
-        test = ElementTree.SubElement(suite, "testcase", classname=name, name=check.name)
+        test = ElementTree.SubElement(suite, "testcase", classname=name, name=_printable(check.name))
         if not check.passed:
-            ElementTree.SubElement(test, "failure", message=check.message, type="criterion")
-        ElementTree.SubElement(test, "system-out").text = check.message
+            ElementTree.SubElement(test, "failure", message=_printable(check.message), type="criterion")
+        ElementTree.SubElement(test, "system-out").text = _printable(check.message)
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(root, encoding="unicode")}\n'
+
+
+def _printable(text: str) -> str:
+    """XML cannot hold control characters."""
+    return "".join(filter(str.isprintable, text))
 
 
 class Verdict(Observer):
@@ -141,6 +146,20 @@ class Verdict(Observer):
     def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
         """Judge the summary, and store the result."""
         self.checks = checks(summary, self._limits, self._label)
+        self.store(self._case)
+
+    def judge_each(self, runs: Mapping[str, Mapping[str, Any]]) -> None:
+        """Judge several runs' summaries, with one check for each run by its name, and store the result.
+
+        A run that gave no figures has the `reason` in their place, and fails.
+        """
+        self.checks = []
+        for name, summary in runs.items():
+            reason = summary.get("reason")
+            found = [Check("complete", False, reason)] if reason else checks(summary, self._limits, self._label)
+            missed = [check for check in found if not check.passed]
+            message = "; ".join(check.message for check in missed or found)
+            self.checks.append(Check(name, not missed, f"{name}: {message}"))
         self.store(self._case)
 
     def store(self, case: str) -> None:

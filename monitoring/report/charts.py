@@ -129,7 +129,7 @@ class Span(NamedTuple):
     label: str
 
 
-def lane(name: str, spans: Sequence[Span], colour: str = ALARM) -> Layer:
+def lane(name: str, spans: Sequence[Span], colour: str = ALARM, thickness: float = 0.55) -> Layer:
     """A row of a timeline, for a chart with a clock axis. An outline keeps the briefest span visible."""
     bars = {
         "type": "bar",
@@ -140,7 +140,7 @@ def lane(name: str, spans: Sequence[Span], colour: str = ALARM) -> Layer:
         "x": [1000 * (span.end_s - span.start_s) for span in spans],
         "hovertext": [plain(span.label) for span in spans],
         "hoverinfo": "text",
-        "width": 0.55,
+        "width": thickness,
         "marker": {"color": colour, "line": {"color": colour, "width": 1}},
     }
     return Layer("", colour, "area", [bars])
@@ -178,6 +178,15 @@ class Chart:
         }
         text = json.dumps({"data": traces, "layout": layout | self.layout}, default=_packed, separators=(",", ":"))
         return text.replace("<", "\\u003c")  # nothing in it can then end the script element
+
+
+def timeline(title: str, axis: Axis, lanes: Sequence[Layer], remark: str = "") -> Chart:
+    """Layers from `lane`, from the top down. Those of one name share a row."""
+    names = list(dict.fromkeys(trace["name"] for layer in lanes for trace in layer.traces))
+    rows = {"type": "category", "categoryarray": names, "range": [len(names) - 0.5, -0.5]}
+    labels = {"ticklabelstandoff": 6, "tickfont": {"size": 12}}
+    layout = {"yaxis": rows | labels, "hovermode": "closest", "hoverdistance": 12, "barmode": "overlay"}
+    return Chart(title, "", axis, lanes, remark, height_px=54 + 26 * len(names), layout=layout)
 
 
 def _packed(values: Floats) -> dict[str, str]:

@@ -6,7 +6,7 @@ from math import inf, isnan
 import numpy as np
 
 from monitoring.frames import KINDS, Violation
-from monitoring.report.charts import Chart, Span, lane, small_multiples
+from monitoring.report.charts import Chart, Span, lane, small_multiples, timeline
 from monitoring.report.limit_charts import limit_chart, quantity_name, reading
 from monitoring.report.markup import Html, alarm, note, table
 from monitoring.report.page import Section
@@ -111,10 +111,7 @@ def _timeline(run: Run) -> Chart:
         for kind in KINDS
         if kind in by_kind
     ]
-    rows = {"type": "category", "range": [len(lanes) - 0.5, -0.5], "ticklabelstandoff": 6, "tickfont": {"size": 12}}
-    layout = {"yaxis": rows, "hovermode": "closest", "hoverdistance": 12, "barmode": "overlay"}
-    remark = "with each kind's share of steps"
-    return Chart("Timeline", "", run.axis, lanes, remark, height_px=54 + 26 * len(lanes), layout=layout)
+    return timeline("Timeline", run.axis, lanes, "with each kind's share of steps")
 
 
 def _spans(run: Run, in_order: list[Violation]) -> list[Span]:

@@ -26,6 +26,7 @@ from sim.cli.importing import import_networks, schema
 from sim.cli.keys import keys
 from sim.cli.logs import logging_to_stderr
 from sim.cli.modbus import registers
+from sim.cli.outages import outages
 from sim.cli.output import foreign_output_to_stderr
 from sim.cli.plan import plan
 from sim.cli.records import replay, report, resume
@@ -53,6 +54,7 @@ for command in (
     backtest,
     campaign,
     open_day,
+    outages,
     study,
     report,
     compare,

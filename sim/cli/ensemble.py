@@ -43,7 +43,7 @@ def ensemble(
     from scenarios.loading import load_case
     from sim.cli.display import row
     from sim.many_days.day_journal import REPORT, case_inputs, require_usable
-    from sim.many_days.ensemble import run_ensemble
+    from sim.many_days.ensemble import PLAN_FILE, run_ensemble
     from sim.runs import folders
 
     with criteria.judging(case, linked=who.linked(rig)) as judge, ExitStack() as links:
@@ -56,7 +56,8 @@ def ensemble(
         name = f"{loaded.name}-ensemble"
         inputs = case_inputs("ensemble", loaded) | {"seed": seed, "controller": contender.identity}
         require_usable(out or folders.fresh_path(name), inputs, overwrite)
-        plan = load_plan(plan_file, loaded) if plan_file else _plan(loaded, planning, None if overwrite else out)
+        earlier_plan = out / PLAN_FILE if out and not overwrite else None
+        plan = load_plan(plan_file, loaded) if plan_file else folder_plan(loaded, planning, earlier_plan)
         out = out or folders.fresh_path(name)
         with showing_progress(out) as progress:
             summary = run_ensemble(
@@ -76,8 +77,8 @@ def ensemble(
         print(json.dumps(summary) if as_json else "\n".join(lines), flush=True)
 
 
-def _plan(case: "Case", planning: PlanOptions, folder: Path | None) -> "Plan":
-    """The plan that the folder's days followed, or a new one if it has none."""
+def folder_plan(case: "Case", planning: PlanOptions, stored: Path | None) -> "Plan":
+    """The plan that a folder's days followed, which is `stored` in it, or a new one if it has none."""
     from dispatch.bands import sized
     from dispatch.plan import load_plan
     from dispatch.settings import Settings
@@ -86,14 +87,13 @@ def _plan(case: "Case", planning: PlanOptions, folder: Path | None) -> "Plan":
     from sim.cli.compiling import compile_notice
     from sim.cli.display import plan_lines
     from sim.many_days.day_journal import JOURNAL, REMEDY
-    from sim.many_days.ensemble import PLAN_FILE
 
-    if folder and (folder / JOURNAL).is_file() and (folder / PLAN_FILE).is_file():
-        plan = load_plan(folder / PLAN_FILE, case)
+    if stored and stored.is_file() and stored.with_name(JOURNAL).is_file():
+        plan = load_plan(stored, case)
         asked = sized(plan.outlook, Settings.of(**planning.given).for_case(case))
         if other := [key for key, value in asked if value != getattr(plan.settings, key)]:
-            raise InputError(f"{folder}: holds days of a plan with a different {' and '.join(other)}; {REMEDY}")
-        log.info("Following the plan in %s", folder / PLAN_FILE)
+            raise InputError(f"{stored.parent}: holds days of a plan with a different {' and '.join(other)}; {REMEDY}")
+        log.info("Following the plan in %s", stored)
         return plan
     with compile_notice():
         plan = make_plan(case, **planning.given)

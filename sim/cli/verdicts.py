@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from monitoring.limits.verdicts import Verdict
 
 log = logging.getLogger(__name__)
+_FAILURES_LOGGED = 25  # more than one run has criteria
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,19 @@ class DaysVerdictOptions(_Criteria):
             exit_if_failed(verdict)
 
 
+@dataclass(frozen=True)
+class EachRunVerdictOptions(_Criteria):
+    """Of several runs, each of which must meet them all."""
+
+    @contextmanager
+    def judging(self, case: str, *, linked: bool) -> Iterator[Callable[[dict[str, dict[str, Any]]], None]]:
+        """Yields what to call with the runs' summaries by name. At the end, exits with status 1 if any missed one."""
+        verdict = self._verdict(case, linked)
+        yield verdict.judge_each
+        if any(value is not None for value in vars(self).values()):
+            exit_if_failed(verdict)
+
+
 def _kind_limit(given: str) -> tuple[str, float]:
     from monitoring.frames import KINDS
 
@@ -113,7 +127,9 @@ def _criterion_flag(criterion: str) -> str:
 def exit_if_failed(verdict: "Verdict") -> None:
     """Log each criterion that the run missed, and exit with status 1 if there is any."""
     failed = [check for check in verdict.checks if not check.passed]
-    for check in failed:
+    for check in failed[:_FAILURES_LOGGED]:
         log.error("Failed: %s", check.message)
+    if len(failed) > _FAILURES_LOGGED:
+        log.error("Failed: %d more", len(failed) - _FAILURES_LOGGED)
     if failed:
         raise Exit(1)

@@ -10,6 +10,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import IO, Any
 
+from dispatch.plan import FOLLOWED_PARTS, Plan
 from hcng_base.errors import InputError
 from hcng_base.files import writing
 from monitoring.frames import REVISION
@@ -40,6 +41,11 @@ def case_inputs(command: str, case: Case) -> dict[str, Any]:
     judged += [case.script] if case.script else []
     judged += [values] if (values := case.unserved.model_dump(exclude_defaults=True)) else []
     return {"command": command, "release": metadata.version("hcng-sim"), "case": digest(judged)}
+
+
+def plan_digest(plan: Plan) -> str:
+    """Of the parts of a plan that a day's results depend on."""
+    return digest(plan.model_dump(include=FOLLOWED_PARTS | {"costs"}, exclude_defaults=True))
 
 
 class DayJournal:

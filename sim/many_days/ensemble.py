@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dispatch.plan import FOLLOWED_PARTS, Plan
+from dispatch.plan import Plan
 from hcng_base.errors import InputError
 from monitoring.frames import Frame, Observer, RunInfo
 from monitoring.records.tables import write_csv, write_json
@@ -17,7 +17,7 @@ from sim.control.user_code import AnyController
 from sim.engine.simulation import Simulation, require_loaded
 from sim.engine.weather import require_seed
 from sim.many_days.contenders import Contender
-from sim.many_days.day_journal import REPORT, SUMMARY, TABLE, Record, case_inputs, digest, open_journal
+from sim.many_days.day_journal import REPORT, SUMMARY, TABLE, Record, case_inputs, open_journal, plan_digest
 from sim.many_days.day_record import OUTCOMES, curve_of, failed_day, simulate_day
 from sim.many_days.days_summary import DaysSummary
 from sim.many_days.rates import Days, not_simulated, shared_summary, step_counts
@@ -82,8 +82,8 @@ def run_ensemble(
     seed = int(seed)
     pilot = Simulation(case, plan, deviation="high")
     plan.warn_of_certificate(case)
-    followed = plan.model_dump(include=FOLLOWED_PARTS | {"costs"}, exclude_defaults=True)
-    inputs = case_inputs("ensemble", case) | {"seed": seed, "plan": digest(followed), "controller": contender.identity}
+    inputs = case_inputs("ensemble", case) | {"seed": seed, "plan": plan_digest(plan)}
+    inputs["controller"] = contender.identity
     with open_journal(folder, inputs, overwrite) as journal:
         if folder:
             plan.save(folder / PLAN_FILE)
