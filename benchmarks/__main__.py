@@ -5,7 +5,7 @@ import sys
 
 NAMES = (
     *("steps", "sizes", "gas_start", "long_runs", "planning", "power_flow", "pacing", "lockstep", "console"),
-    *("controllers", "learning"),
+    *("controllers", "single_outages", "learning"),
 )
 for name in NAMES:
     print(f"# {name}\n", flush=True)

@@ -2,7 +2,8 @@
 
 import csv
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
@@ -85,10 +86,29 @@ class Recording(Readable):
     def groups(self) -> Iterator[Floats]:
         """The frames in order, a bounded number of rows at a time."""
         raw = self.folder / RAW_FRAMES
-        packed = self.folder / "frames.parquet"
         if raw.is_file():
             yield from raw_groups(raw, len(self.info.channels))
             return
+        width = len(self.info.channels)
+        with self._packed_frames() as file:
+            for k in range(file.num_row_groups):
+                rows = np.column_stack([column.to_numpy() for column in file.read_row_group(k).columns[1:]])
+                yield rows if rows.shape[1] == width else widened(rows, width)
+
+    def groups_of(self, names: Sequence[str]) -> Iterator[Floats]:
+        """As `groups`, with a column for each of the named channels. Of a finished run, no others are read."""
+        places = [self.info.channels.place(name) for name in names]
+        if (self.folder / RAW_FRAMES).is_file() or self.stages:
+            yield from (rows[:, places] for rows in self.groups())
+            return
+        with self._packed_frames() as file:
+            for k in range(file.num_row_groups):
+                columns = file.read_row_group(k, columns=names)
+                yield np.column_stack([columns[name].to_numpy() for name in names])
+
+    @contextmanager
+    def _packed_frames(self) -> Iterator[pq.ParquetFile]:
+        packed = self.folder / "frames.parquet"
         try:
             with pq.ParquetFile(packed) as file:
                 described = [self.info, *(stage.info for stage in self.stages)]  # `resume` may not have widened it yet
@@ -96,10 +116,7 @@ class Recording(Readable):
                     raise InputError(
                         f"{packed}: has other channels than run.json; restore it from a copy, or run again"
                     )
-                for k in range(file.num_row_groups):
-                    rows = np.column_stack([column.to_numpy() for column in file.read_row_group(k).columns[1:]])
-                    width = len(self.info.channels)
-                    yield rows if rows.shape[1] == width else widened(rows, width)
+                yield file
         except (OSError, pa.ArrowException) as error:
             raise InputError(f"{packed}: cannot be read ({error}); restore it from a copy, or run again") from None
 

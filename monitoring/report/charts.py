@@ -184,7 +184,7 @@ def timeline(title: str, axis: Axis, lanes: Sequence[Layer], remark: str = "") -
     """Layers from `lane`, from the top down. Those of one name share a row."""
     names = list(dict.fromkeys(trace["name"] for layer in lanes for trace in layer.traces))
     rows = {"type": "category", "categoryarray": names, "range": [len(names) - 0.5, -0.5]}
-    labels = {"ticklabelstandoff": 6, "tickfont": {"size": 12}}
+    labels = {"showgrid": True, "ticklabelstandoff": 6, "tickfont": {"size": 12}}
     layout = {"yaxis": rows | labels, "hovermode": "closest", "hoverdistance": 12, "barmode": "overlay"}
     return Chart(title, "", axis, lanes, remark, height_px=54 + 26 * len(names), layout=layout)
 

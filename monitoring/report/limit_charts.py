@@ -78,7 +78,7 @@ def limit_chart(run: Run, channel: Channel, title: str, remark: str | None = Non
     curves, limits, (scale, unit) = run.curves, run.limits[channel], scale_and_unit(channel)
     values, (low, high) = scale * curves[channel], curves.extremes(channel)
     edges = {it.side: scale * (it.bound + it.side * curves.ceiling(it.reach)) for it in limits if it.reach}
-    bounds = _worth_drawing([limit.bound for limit in limits if not limit.reach], low, high)
+    bounds = worth_drawing([limit.bound for limit in limits if not limit.reach], low, high)
 
     allowed = "Reserve held" if any(limit.kind == "reserve" for limit in limits) else "Allowed"
     layers: list[Layer] = [band(allowed, edges[LOWER], edges[UPPER])] if len(edges) == 2 else []
@@ -96,7 +96,7 @@ def limit_chart(run: Run, channel: Channel, title: str, remark: str | None = Non
     return Chart(title, y_title, run.axis, layers, _margin_remark(run, channel) if remark is None else remark, include)
 
 
-def _worth_drawing(bounds: list[float], low: float, high: float) -> list[float]:
+def worth_drawing(bounds: list[float], low: float, high: float) -> list[float]:
     """The nearest limit and any other that is close. Far ones would flatten the curve, as would a token rating."""
     gaps = {bound: max(low - bound, bound - high, 0) for bound in bounds if abs(bound) < 100 * max(-low, high, 1)}
     return [bound for bound, gap in gaps.items() if gap <= max(min(gaps.values()), high - low)]

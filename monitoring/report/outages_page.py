@@ -131,12 +131,13 @@ def _ranking_section(summary: Summary) -> Section:
         note(
             f"Worst first: {ORDER}. Figures are for the whole day.",
             "The first limit is the first of the plant's that is broken while the day without an outage keeps it.",
+            "Open it to see the limits that were broken for longest.",
         ),
-        table(header, top, text_columns=4),
+        tag("div", table(header, top, text_columns=4), css="ranking"),
     ]
     if rest := rows[_LISTED:_MOST_FOLDED]:
         label = f"Ranks {_LISTED + 1} to {rest[-1]['rank']:,}; outages.csv has all {len(rows):,}"
-        content.append(folded(label, table(header, map(_cells, rest), text_columns=4)))
+        content.append(folded(label, tag("div", table(header, map(_cells, rest), text_columns=4), css="ranking")))
     return Section("Ranking", content)
 
 
@@ -181,7 +182,8 @@ def _timeline_section(summary: Summary) -> Section:
         ]
         lanes.append(lane(name, [out], LIGHT, thickness=0.8)._replace(name="Out of service"))
         lanes.append(lane(name, broken, ALARM, thickness=0.35)._replace(name="Beyond a limit that is otherwise kept"))
-    chart = timeline(f"The worst {count(len(rows), 'outage')}", clock_axis(summary["day_s"], 2), lanes)
+    axis = clock_axis(summary["day_s"], 2, start_s=max(int(min(summary["at_s"])) - 1800, 0))
+    chart = timeline(f"The worst {count(len(rows), 'outage')}", axis, lanes, "of those that broke a limit")
     return Section("Timeline", [chart.html()])
 
 
@@ -200,11 +202,11 @@ def _groups_section(summary: Summary) -> Section:
 
 
 def _reruns_section(summary: Summary) -> Section:
-    def rerun(label: str, day: Row) -> Html:
-        return folded(label, tag("code", day["rerun"]))
-
-    days = [rerun("No outage", summary["baseline"])] if summary["baseline"] else []
-    days += [rerun(f"{row['rank']}. {_name(row)}", row) for row in summary["outages"][:_MOST_FOLDED]]
-    lead = note("Each of these runs one day again, and records all of it. They are also in outages.csv.")
-    rest = [folded("The others", *days[_LISTED + 1 :])] if days[_LISTED + 1 :] else []
-    return Section("See one in full", [lead, tag("div", *days[: _LISTED + 1], *rest, css="reruns")] if days else [])
+    days = {f"{row['rank']}. {_name(row)}": row for row in summary["outages"][:_MOST_FOLDED]}
+    if summary["baseline"]:
+        days["No outage"] = summary["baseline"]
+    reruns = [tag("div", tag("h3", label), tag("code", day["rerun"], css="rerun")) for label, day in days.items()]
+    content = [note("Each of these runs one day again, and records all of it. outages.csv has them too."), *reruns[:1]]
+    if len(reruns) > 1:
+        content.append(folded("The other days", tag("div", *reruns[1:], css="reruns", tabindex="0")))
+    return Section("See one in full", content if reruns else [])

@@ -5,13 +5,13 @@ from math import inf, isnan
 
 import numpy as np
 
-from monitoring.frames import KINDS, Violation
+from monitoring.frames import KINDS, RunInfo, Violation
 from monitoring.report.charts import Chart, Span, lane, small_multiples, timeline
 from monitoring.report.limit_charts import limit_chart, quantity_name, reading
 from monitoring.report.markup import Html, alarm, note, table
 from monitoring.report.page import Section
 from monitoring.report.run import Run
-from monitoring.report.wording import count, duration, percent
+from monitoring.report.wording import DAY_S, clock_time, count, duration, percent
 
 _MOST_ROWS = 10
 _MOST_CHARTS = 3
@@ -51,15 +51,15 @@ def worst_hour(run: Run) -> tuple[int, float]:
     return 3600 * int(shares.argmax()), float(shares.max())
 
 
-def _element(run: Run, violation: Violation) -> str:
-    channel = run.channel(violation.channel)
+def _element(info: RunInfo, violation: Violation) -> str:
+    channel = info.channels[info.channels.places[violation.channel]]
     return "System" if channel.kind == "system" else f"{channel.kind.capitalize()} {channel.element}"
 
 
 def _episode_chart(run: Run, violation: Violation) -> Chart:
     channel = run.channel(violation.channel)
     remark = f"worst {reading(channel, violation.worst)}, limit {reading(channel, violation.limit)}"
-    return limit_chart(run, channel, _element(run, violation), alarm(remark))
+    return limit_chart(run, channel, _element(run.info, violation), alarm(remark))
 
 
 def _last_s(violation: Violation) -> int:
@@ -90,7 +90,7 @@ def _table(run: Run, worst: list[Violation], episodes: Counter[str]) -> Html:
     def row(violation: Violation) -> list[str]:
         channel = run.channel(violation.channel)
         return [
-            *(kind_name(violation.kind), _element(run, violation), quantity_name(channel)),
+            *(kind_name(violation.kind), _element(run.info, violation), quantity_name(channel)),
             *(alarm(reading(channel, violation.worst)), reading(channel, violation.limit)),
             run.clock_time(violation.start_s),
             duration(_last_s(violation) - max(violation.start_s - run.info.step_s, 0)),
@@ -106,21 +106,22 @@ def _timeline(run: Run) -> Chart:
     for violation in sorted(run.violations, key=lambda violation: violation.start_s):
         by_kind[violation.kind].append(violation)
     steps = run.summary["violating_steps_by_kind"]
+    spans = {kind: violation_spans(in_order, run.info, run.end_s) for kind, in_order in by_kind.items()}
     lanes = [
-        lane(f"{kind_name(kind)} · {percent(steps[kind] / max(run.steps, 1), 2)}", _spans(run, by_kind[kind]))
+        lane(f"{kind_name(kind)} · {percent(steps[kind] / max(run.steps, 1), 2)}", spans[kind])
         for kind in KINDS
-        if kind in by_kind
+        if kind in spans
     ]
     return timeline("Timeline", run.axis, lanes, "with each kind's share of steps")
 
 
-def _spans(run: Run, in_order: list[Violation]) -> list[Span]:
-    """Episodes that overlap, or lie closer than a screen can show, become one span."""
-    step_s = run.info.step_s
+def violation_spans(in_order: list[Violation], info: RunInfo, axis_s: int) -> list[Span]:
+    """Episodes that overlap, or lie closer than an axis of `axis_s` can show, become one span."""
+    step_s = info.step_s
     groups: list[list[Violation]] = []
     ends_s: list[int] = []
     for violation in in_order:
-        if groups and violation.start_s - ends_s[-1] <= step_s + run.end_s / _MOST_SPANS:
+        if groups and violation.start_s - ends_s[-1] <= step_s + axis_s / _MOST_SPANS:
             groups[-1].append(violation)
             ends_s[-1] = max(ends_s[-1], _last_s(violation))
         else:
@@ -129,9 +130,9 @@ def _spans(run: Run, in_order: list[Violation]) -> list[Span]:
 
     def span(group: list[Violation], end_s: int) -> Span:
         start_s = group[0].start_s
-        others = len({_element(run, violation) for violation in group}) - 1
-        who = _element(run, group[0]) + (f" and {count(others, 'other')}" if others else "")
-        label = f"{run.clock_time(start_s)} to {run.clock_time(end_s)}: {who}"
-        return Span(start_s - step_s / 2, end_s + step_s / 2, label)
+        others = len({_element(info, violation) for violation in group}) - 1
+        who = _element(info, group[0]) + (f" and {count(others, 'other')}" if others else "")
+        when = " to ".join(clock_time(time_s, with_day=axis_s > DAY_S) for time_s in (start_s, end_s))
+        return Span(start_s - step_s / 2, end_s + step_s / 2, f"{when}: {who}")
 
     return list(map(span, groups, ends_s))

@@ -14,12 +14,16 @@ def compare(
     a: Annotated[Path, Argument(metavar="A", help="A run's folder.", show_default=False)],
     b: Annotated[Path, Argument(metavar="B", help="Another, under the same disturbance.", show_default=False)],
     allow_different: Annotated[bool, Option("--allow-different", help="Even if the disturbances differ.")] = False,
+    out: Annotated[
+        Path | None, Option("--out", "-o", metavar="FILE.html|DIR", help="Also write a page; in DIR, as report.html.")
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace that page.")] = False,
     as_json: Json = False,
 ) -> None:
     """Compare two runs, after checking that they met the same disturbance."""
     from sim.runs import comparison
 
-    result = comparison.compare(a, b, allow_different=allow_different)
+    result = comparison.compare(a, b, allow_different=allow_different, out=out, overwrite=overwrite)
     print(json.dumps(result) if as_json else "\n".join([f"A is {a}, B is {b}", *_lines(result)]))
 
 
@@ -44,3 +48,5 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
         yield from (f"  {name}: {row['gap']:.4g} at {row['time_s']} s" for name, row in result["largest_gaps"].items())
     elif not differences:
         yield "The frames are identical in every channel that both runs have"
+    if "report" in result:
+        yield f"The page is {result['report']}"

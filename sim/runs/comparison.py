@@ -1,6 +1,5 @@
 """Two recorded runs side by side, after checking that they met the same disturbance."""
 
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,21 +10,28 @@ from hcng_base.arrays import Floats
 from hcng_base.errors import InputError
 from monitoring.records.judging import full_summary
 from monitoring.records.recording import Recording
-from sim.runs.input_files import CASE_FILE
+from monitoring.report.comparison_page import write_comparison_page
+from sim.runs import folders
+from sim.runs.disturbances import different_disturbances
 
 SCORES = ("violation_rate", "max_hvf", "unserved_gas_mwh", "unserved_power_mwh", "cost", "fallback_steps")
 _RANKING_SCORES = ("plant_violation_minutes", "unserved_cost", "total_cost")
 _WEATHER_TOLERANCE_MW = 1e-9
 _LISTED_CHANNELS = 5
+_PAGE = "report.html"
 
 
-def compare(folder_a: Path, folder_b: Path, *, allow_different: bool = False) -> dict[str, Any]:
+def compare(
+    folder_a: Path, folder_b: Path, *, allow_different: bool = False, out: Path | None = None, overwrite: bool = False
+) -> dict[str, Any]:
     """Two finished runs' scores, when their frames first differ, and the channels that differ most.
 
-    Raises `InputError` if they met different disturbances, unless `allow_different`.
+    Raises `InputError` if they met different disturbances, unless `allow_different`. With `out`, it also writes a
+    page: to that file if it ends in .html, or else into that folder.
     """
     a, b = _finished(folder_a), _finished(folder_b)
-    differences = list(_different_settings(a, b))
+    page = _free_page(out, overwrite) if out else None
+    differences = list(different_disturbances(a, b))
     names = [name for name in a.info_at(0).channels.names if name in b.info_at(0).channels.places]
     gaps: dict[str, dict[str, Any]] = {}
     first_s = None
@@ -33,9 +39,9 @@ def compare(folder_a: Path, folder_b: Path, *, allow_different: bool = False) ->
         gaps, first_s = _gaps(a, b, names)
         weather = max(filter(_is_weather, gaps), key=lambda name: gaps[name]["gap"], default=None)
         if weather and gaps[weather]["gap"] > _WEATHER_TOLERANCE_MW:
+            drawn = f" ({_weather(a)} against {_weather(b)})" if _weather(a) != _weather(b) else ""
             differences.append(
-                f"{weather} differs by {gaps[weather]['gap']:.4g} MW at {gaps[weather]['time_s']} s "
-                f"({_weather(a)} against {_weather(b)})"
+                f"{weather} differs by {gaps[weather]['gap']:.4g} MW at {gaps[weather]['time_s']} s{drawn}"
             )
     if differences and not allow_different:
         raise InputError(
@@ -45,15 +51,28 @@ def compare(folder_a: Path, folder_b: Path, *, allow_different: bool = False) ->
     scores_a = _scores(a)
     scores_b = _scores(b)
     kinds_a, kinds_b = a.summary["violating_steps_by_kind"], b.summary["violating_steps_by_kind"]
-    return {
+    gaps = dict(sorted(gaps.items(), key=lambda item: -item[1]["share"]))
+    comparison = {
         "same_disturbance": not differences,
         "disturbance_differences": differences,
         "scores": {key: _pair(scores_a[key], scores_b[key]) for key in (*SCORES, *_RANKING_SCORES)},
         "cautions": [*_cautions("A", a, scores_a), *_cautions("B", b, scores_b)],
         "violating_steps_by_kind": {kind: _pair(steps, kinds_b.get(kind, 0)) for kind, steps in kinds_a.items()},
         "first_difference_s": first_s,
-        "largest_gaps": dict(sorted(gaps.items(), key=lambda item: -item[1]["share"])[:_LISTED_CHANNELS]),
+        "largest_gaps": dict(list(gaps.items())[:_LISTED_CHANNELS]),
     }
+    if page:
+        comparison["report"] = str(write_comparison_page(page, a, b, comparison, gaps))
+    return comparison
+
+
+def _free_page(out: Path, overwrite: bool) -> Path:
+    is_file = out.suffix.lower() in (".html", ".htm") and not out.is_dir()
+    page = out if is_file else out / _PAGE
+    if page.name == _PAGE and any(page.with_name(name).exists() for name in ("run.json", "summary.json")):
+        raise InputError(f"{page}: is the report of the results beside it; give `out` another folder, or a file's name")
+    folders.require_free(page.parent, [page.name], overwrite)
+    return page
 
 
 def _finished(folder: Path) -> Recording:
@@ -88,26 +107,6 @@ def _is_weather(name: str) -> bool:
 
 def _weather(run: Recording) -> str:
     return f"{run.settings.get('deviation')}, seed {run.settings.get('seed')}"
-
-
-def _case_tables(run: Recording) -> dict[str, Any]:
-    path = run.folder / CASE_FILE
-    try:
-        tables = tomllib.loads(path.read_text(encoding="utf-8"))
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read ({error}); restore it from a copy, or run again") from None
-    return {key: value for key, value in tables.items() if key not in ("name", "description")}
-
-
-def _different_settings(a: Recording, b: Recording) -> Iterator[str]:
-    """The stored case holds the loads, the events and the sensor faults. The seed draws the sensors' noise."""
-    if (a.info.steps, a.info.step_s) != (b.info.steps, b.info.step_s):
-        yield f"{a.info.steps} steps of {a.info.step_s} s against {b.info.steps} of {b.info.step_s} s"
-    case_a, case_b = _case_tables(a), _case_tables(b)
-    if keys := [key for key in case_a | case_b if case_a.get(key) != case_b.get(key)]:
-        yield f"their cases differ in {', '.join(keys)}"
-    if case_a.get("sensors") and a.settings.get("seed") != b.settings.get("seed"):
-        yield "their sensor faults come from different seeds"
 
 
 def _aligned(a: Recording, b: Recording, names: list[str]) -> Iterator[tuple[Floats, Floats]]:
