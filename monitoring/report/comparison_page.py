@@ -171,8 +171,8 @@ def _chart(pair: _Pair, curves: dict[str, Curves], channel: Channel, gap: dict[s
         charts.levels("Limit", bounds),
     ]
     y_title = f"{quantity_name(channel)} ({unit})" if unit else quantity_name(channel)
-    remark = "equal wherever both have a reading"
-    if gap:
+    remark = "alike wherever both have a reading"
+    if gap and number(scale * gap["gap"]) != "0":
         remark = f"up to {reading(channel, gap['gap'])} apart, at {pair.clock_time(gap['time_s'])}"
     return charts.Chart(channel.name, y_title, pair.axis, layers, remark, charts.with_room(extremes + bounds))
 
