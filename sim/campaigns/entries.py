@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from dispatch.plan import FOLLOWED_PARTS, Plan
+from dispatch.plan import Plan
 from scenarios.schema.case import Case
 from sim.campaigns.loading import Campaign
 from sim.campaigns.plans import Plans
 from sim.campaigns.scenario_days import ScenarioDay
 from sim.engine.simulation import Simulation
 from sim.many_days.contenders import Contender
-from sim.many_days.day_journal import DayKey, Record, case_inputs, digest
+from sim.many_days.day_journal import DayKey, Record, case_inputs, digest, plan_digest
 from sim.many_days.day_record import failed_day, simulate_day
 from sim.many_days.processes import WorkerLostError
 
@@ -88,7 +88,9 @@ class EntriesJob:
 
 def entries_of(campaign: Campaign, plans: Plans) -> Iterator[DayEntry]:
     """A day's entries are neighbours, so that a campaign that is stopped early has days to compare."""
-    plan_digests = {forecast: _plan_digest(plan) for forecast, plan in plans.items()}
+    plan_digests = {
+        forecast: "none" if isinstance(plan, str) else plan_digest(plan) for forecast, plan in plans.items()
+    }
     for scenario in campaign.scenarios:
         case_digest = case_inputs("campaign", scenario.case)["case"]
         for day in scenario.days:
@@ -98,9 +100,3 @@ def entries_of(campaign: Campaign, plans: Plans) -> Iterator[DayEntry]:
                 label = entry_label(scenario.table.name, controller.table.name, day.key)
                 version = digest([label, case_digest, planned, day.seed, day.weather_digest, controller.identity])
                 yield DayEntry(label, version, scenario.case, day, plan, controller.contender)
-
-
-def _plan_digest(plan: Plan | str) -> str:
-    if isinstance(plan, str):
-        return "none"
-    return digest(plan.model_dump(include=FOLLOWED_PARTS | {"costs"}, exclude_defaults=True))
