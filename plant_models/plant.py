@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hcng_base.arrays import Records, records
+from hcng_base.arrays import Floats, Records, records
 from hcng_base.errors import InputError
 from plant_models.channels import Block, Channel, names
 from plant_models.compiled import bind, kernel
@@ -102,12 +102,13 @@ class Plant:
             gas_solved = self._gas.start_from(*gas_state) if gas_state else self._gas.start_steady()
             self._add_up(0.0, gas_solved)
 
-    def step(self) -> None:
-        """Advance by the case's `step_s`."""
+    def step(self, steps: int = 1) -> None:
+        """Advance by the case's `step_s`, or by several of them in one stride, which is faster and less exact."""
+        step_s = steps * self._step_s
         self._switches.operate()
-        self._move_devices_and_grid(self._step_s)
-        gas_solved = self._gas.step()
-        self._add_up(self._step_s, gas_solved)
+        self._move_devices_and_grid(step_s)
+        gas_solved = self._gas.step(step_s)
+        self._add_up(step_s, gas_solved)
 
     def _move_devices_and_grid(self, step_s: float) -> None:
         """All that comes before the gas network moves."""
@@ -132,6 +133,10 @@ class Plant:
         self._open_totals(cuts.shortfall_mw if cuts else 0.0, cuts.solved if cuts else True, gas_solved)
         for account in self._account:
             account(step_s)
+
+    def in_service(self) -> Floats:
+        """The conditions of that name, as they acted in the last step."""
+        return self._switches.in_service()
 
     def tripped(self) -> set[tuple[str, str]]:
         """The kind and name of whatever was out of service, or cut off from the grid, in the last step."""

@@ -65,6 +65,10 @@ class Switches:
         branch_on[self._switchable_rows] &= self._acting.get("branch/closed", none) >= 0.5
         return np.append(branch_on, self._acting.get("switch/closed", none) >= 0.5)
 
+    def in_service(self) -> Floats:
+        """The inputs of that name, as they last acted."""
+        return np.frombuffer(self._last_seen[0])
+
     def out_of_service(self) -> set[tuple[str, str]]:
         """Each element's kind and name."""
         return set(self._out)

@@ -89,9 +89,9 @@ class GasNetwork:
             "solver/link_direction_old": links["direction_old"],
         }
 
-    def step(self) -> bool:
+    def step(self, step_s: float) -> bool:
         """Returns whether the step converged."""
-        return self._advance(self._step_s, True)
+        return self._advance(step_s, True)
 
     def switch_links(self, valve_open: Flags, compressor_on: Flags) -> None:
         """A tripped compressor lets gas pass unboosted. One whose ends are joined by open valves idles."""

@@ -57,6 +57,7 @@ class Condition:
     only_with: str | None = None
     given: Callable[[Any], Profile | None] | None = None  # if no key has the quantity's name
     scaled_by: str | None = None  # the kind of event that acts on it
+    shown_by: str | None = None  # the element's reading that is in proportion to it; by default that of the same name
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,7 @@ class Setpoint:
     rating: Callable[[Any], float] | None = None  # for the tolerance; by default the larger end of `span`
     ramp: Ramp | None = None
     reserve: Reserve | None = None
+    moves: Literal["freely", "in_steps", "on_off"] = "freely"  # whole positions, or a switch, valve or start
     survives_trip: bool = False  # it still acts while the element is tripped or its bus is dead
 
     # What shows that it was delivered. By default, the element's reading of the same name.

@@ -155,7 +155,7 @@ WHOLE_GRID = Kind(
     select=lambda case: [_WholeGrid("grid", case.grid.load_scale)] if case.grid else [],
     unlisted=lambda grid, grid_file: [{"name": "grid"}],
     readings=(Reading("load_mw", measured=True), Reading("losses_mw", measured=True), Reading("lost_load_mw")),
-    conditions=(Condition("load_scale", group="load_scale", scaled_by="load_surge"),),
+    conditions=(Condition("load_scale", group="load_scale", scaled_by="load_surge", shown_by="load_mw"),),
     limits=lambda grids, case: [Bound("unserved", "grid", "lost_load_mw", None, 0)],
 )
 SHEDDABLE_BUS = Kind(

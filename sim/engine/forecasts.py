@@ -75,6 +75,11 @@ class Forecasts:
         stretch = self._stretches[first]
         return stretch, range(midnight + first, midnight + first + len(stretch.time_s))
 
+    def at(self, step: int) -> tuple[Floats, Floats]:
+        """The conditions that are forecast for a step's end, and each site's sigma."""
+        stretch, steps = self.stretch(step)
+        return stretch.conditions[step - steps.start], stretch.sigma_mw[step - steps.start]
+
     def _sampled(self, first: int) -> Stretch:
         outlook = self.outlook
         time_s = self.step_s * np.arange(first, min(first + _STRETCH_FRAMES, self.day_steps + 1), dtype=float)

@@ -3,20 +3,18 @@
 import weakref
 from collections.abc import Mapping
 from functools import cached_property
-from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
 
 from dispatch.plan import Plan
-from hcng_base.arrays import Floats
 from monitoring.frames import Frame
 from plant_models.state import PlantState
 from scenarios.schema.case import Case
 from scenarios.schema.script import Event
 from sim.engine import snapshots
-from sim.engine.conditions import sites_moved_mw
 from sim.engine.forecasts import Forecasts
+from sim.engine.persistence import Persistence
 from sim.engine.planned_plant import PlannedPlant
 from sim.engine.stepper import Stepper
 
@@ -45,10 +43,7 @@ class SparePlant:
     def parts(self) -> PlannedPlant:
         """Built when the first fork steps."""
         parts = PlannedPlant(self._case, self._plan, self._forecasts)
-        midnight, _ = self._forecasts.stretch(0)
-        parts.plant.conditions[:] = midnight.conditions[0]
-        parts.command(midnight, 0, error_mw=0.0)
-        parts.start()
+        parts.start_as_forecast(self._forecasts.stretch(0)[0])
         return parts
 
     @cached_property
@@ -58,12 +53,9 @@ class SparePlant:
 
 
 class Fork(Stepper):
-    """Steps as a simulation does, from the true present state, with perfect sensors. Whatever is amiss now, stays so:
+    """Steps as a simulation does, from the true present state, with perfect sensors.
 
-        c(t) = c_forecast(t) c(now) / c_forecast(now)       a demand or price; zero for what is out of service
-        e(t) = e(now) σ(t) / σ(now)                          a site's error, within what the site can produce
-
-    Leaks go on, and stuck set-points stay stuck. `summary` covers the steps before the fork too.
+    Whatever is amiss now stays so: see `Persistence`. `summary` covers the steps before the fork too.
     """
 
     def __init__(self, parent: Stepper, spare: SparePlant, error_mw: float | None = None) -> None:
@@ -76,32 +68,10 @@ class Fork(Stepper):
 
         self._first_step = frame.step
         self._first_conditions = present = parent.conditions.vector
-        forecast, sigma_mw = self._forecast_of(frame.step)
-        sites = self._forecasts.sites
-        self._factor = _ratio(present[: len(forecast)], forecast, 1.0)
-        self._added = np.where(forecast == 0, present[: len(forecast)], 0.0)
-        self._leaks = present[len(forecast) : -1].reshape(2, -1)
-        self._hold_errors(present[sites] - forecast[sites], forecast[sites], sigma_mw)
-        if error_mw is not None and isfinite(error_mw):
-            self._hold_total_error(error_mw)
-
-    def _hold_errors(self, errors_mw: Floats, forecast_mw: Floats, sigma_mw: Floats) -> None:
-        """A site with no sigma keeps its error as a share of its forecast."""
-        self._sigmas = _ratio(errors_mw, sigma_mw, 0.0)
-        self._shares = np.where(sigma_mw == 0, _ratio(errors_mw, forecast_mw, 0.0), 0.0)
-
-    def _hold_total_error(self, error_mw: float) -> None:
-        """Move the sites' errors so that they add up to this in the coming step."""
-        forecast, sigma_mw = self._forecast_of(self.frame.step + 1)
-        forecast_mw = forecast[self._forecasts.sites]
-        available_mw = self._available_mw(forecast_mw, sigma_mw)
-        lacking_mw = error_mw - (available_mw - forecast_mw).sum()
-        available_mw += sites_moved_mw(lacking_mw, available_mw, sigma_mw, self._forecasts.outlook.rating_mw)
-        self._hold_errors(available_mw - forecast_mw, forecast_mw, sigma_mw)
-
-    def _available_mw(self, forecast_mw: Floats, sigma_mw: Floats) -> Floats:
-        available_mw = forecast_mw + self._sigmas * sigma_mw + self._shares * forecast_mw
-        return np.minimum(np.maximum(available_mw, 0.0), np.maximum(self._forecasts.outlook.rating_mw, forecast_mw))
+        self._persistence = Persistence(self._forecasts)
+        self._persistence.hold(frame.step, present)
+        if error_mw is not None:
+            self._persistence.hold_total_error(frame.step + 1, error_mw)
 
     def fork(self) -> "Fork":
         """A copy of this copy."""
@@ -112,18 +82,14 @@ class Fork(Stepper):
         return Fork(self, self._spare, error_mw)
 
     def _expect(self, row: int) -> None:
-        parts, stretch, sites = self._parts, self._stretch, self._forecasts.sites
+        parts, stretch = self._parts, self._stretch
         parts.renewables_mw[0] = stretch.forecast_mw[row]
         if self._stretch_steps[row] == self._first_step:
             parts.conditions.write(self._first_conditions)
             return
         plant = parts.plant
-        forecast = stretch.conditions[row]
-        available_mw = self._available_mw(forecast[sites], stretch.sigma_mw[row])
-        plant.conditions[:] = self._factor * forecast + self._added
-        plant.conditions[sites] = available_mw
-        plant.leaks_kg_s[:], plant.holes_m2[:] = self._leaks
-        parts.renewables_mw[1] = (available_mw - forecast[sites]).sum()
+        plant.conditions[:], parts.renewables_mw[1] = self._persistence(stretch.conditions[row], stretch.sigma_mw[row])
+        plant.leaks_kg_s[:], plant.holes_m2[:] = self._persistence.leaks
 
     @property
     def _parts(self) -> PlannedPlant:  # type: ignore[override]
@@ -149,7 +115,3 @@ class Fork(Stepper):
 
 def _copied(frame: Frame) -> Frame:
     return Frame(frame.channels, frame.vector.copy(), frame.step, frame.time_s, frame.kind_mask, frame.events)
-
-
-def _ratio(above: Floats, below: Floats, otherwise: float) -> Floats:
-    return np.divide(above, below, out=np.full(len(above), otherwise), where=below != 0)

@@ -31,7 +31,7 @@ class PlannedPlant:
         self.conditions = Conditions(plant, self.renewables_mw[1:], forecasts.outlook.rating_mw)
 
         parts = [*plant.parts, self.renewables_mw, *([policy.readings] if policy else [])]
-        self._readings = joiner(parts + [block.flat for block in plant.appended])
+        self.readings = joiner(parts + [block.flat for block in plant.appended])
         own = [Channel("system", "renewables", quantity) for quantity in ("forecast_mw", "error_mw")]
         planned = policy.channels if policy else []
         appended = [channel for block in plant.appended for channel in block.channels]
@@ -52,6 +52,12 @@ class PlannedPlant:
             assert stretch.setpoints is not None
             self.plant.setpoints[:] = stretch.setpoints[row]
 
+    def start_as_forecast(self, midnight: Stretch) -> None:
+        """For a copy, which does not know the weather."""
+        self.plant.conditions[:] = midnight.conditions[0]
+        self.command(midnight, 0, error_mw=0.0)
+        self.start()
+
     def start(self) -> None:
         """From the plan's starting state, or else from the steady state of the conditions and set-points written."""
         if not self._plan:
@@ -65,4 +71,4 @@ class PlannedPlant:
         """Take every reading after a step, and judge it."""
         if self.policy:
             self.policy.note_commands()
-        return self.judge.frame(self._readings(), step)
+        return self.judge.frame(self.readings(), step)

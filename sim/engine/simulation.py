@@ -74,6 +74,15 @@ class Simulation(Stepper):
         if case.events or case.sensors:
             self._script = self._new_script()
 
+    @property
+    def outlook(self) -> Outlook:
+        """The renewables' forecast, and how its errors behave."""
+        return self._forecasts.outlook
+
+    def in_service(self) -> Floats:
+        """What the breakers showed in the last step: a value for each condition named `in_service`, in their order."""
+        return self._parts.plant.in_service()
+
     def fork(self) -> Fork:
         """A copy of the plant to try actions on. It knows nothing of the weather or the events to come."""
         return Fork(self, self._spare)

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hcng_base.arrays import Floats
 from hcng_base.errors import InputError
 from monitoring.frames import Frame, RunInfo, Values
 from plant_models.state import PlantState
@@ -192,11 +191,6 @@ class Stepper(ABC):
     def _take_up(self, step: int, stretch: Stretch, steps: range) -> None:
         self._stretch = stretch
         self._stretch_steps = steps
-
-    def _forecast_of(self, step: int) -> tuple[Floats, Floats]:
-        """The conditions that were forecast for a step's end, and each site's sigma."""
-        stretch, steps = self._forecasts.stretch(step)
-        return stretch.conditions[step - steps.start], stretch.sigma_mw[step - steps.start]
 
     def _require_before(self, step: int) -> None:
         if step != self.frame.step + 1:

@@ -13,7 +13,7 @@ from plant_models.compiled import kernel
 from plant_models.inputs import Input, setpoint_layout
 from scenarios.schema.case import Case
 from scenarios.schema.declaration import Span
-from sim.learning.ranges import Choice, chosen
+from sim.learning.choices import Choice, chosen
 
 
 class Departures:

@@ -11,11 +11,12 @@ from hcng_base.arrays import Floats
 from hcng_base.errors import InputError
 from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
+from sim.control.ranges import case_ranges
 from sim.engine.observation import Observation
 from sim.engine.simulation import require_loaded
 from sim.learning.actions import Departures
+from sim.learning.choices import Choice
 from sim.learning.observations import ObservationScaler, Scaled
-from sim.learning.ranges import Choice, case_ranges
 
 _MOST_FORECAST_HOURS = 48
 

@@ -24,8 +24,8 @@ from sim.engine.observation import Observation
 from sim.engine.simulation import Simulation
 from sim.engine.weather import require_deviation, require_seed
 from sim.learning.agents import AgentInterface
+from sim.learning.choices import Choice
 from sim.learning.observations import Scaled
-from sim.learning.ranges import Choice
 from sim.learning.rewards import CostMeter, hourly_cost
 
 Events = str | Path | Sequence[Event | Mapping[str, Any]]

@@ -16,7 +16,7 @@ from scenarios.schema.case import Case
 from scenarios.schema.declaration import Span
 from sim.engine.observation import Observation
 from sim.learning.actions import Departures
-from sim.learning.ranges import Choice, chosen
+from sim.learning.choices import Choice, chosen
 
 Scaled = NDArray[np.float32]
 _DAY_S = 86_400

@@ -50,13 +50,17 @@ SWITCHABLE_BRANCH = Kind(
     only_with="switchable",
     select=_switchable,
     readings=(Reading("closed", measured=True),),
-    setpoints=(Setpoint("closed", span=lambda _: (0.0, 1.0), given=lambda it: it.in_service, otherwise=saturated),),
+    setpoints=(
+        Setpoint(
+            "closed", span=lambda _: (0.0, 1.0), moves="on_off", given=lambda it: it.in_service, otherwise=saturated
+        ),
+    ),
 )
 BUS_SWITCH = Kind(
     name="switch",
     table="grid.switches",
     readings=(Reading("closed", measured=True),),
-    setpoints=(Setpoint("closed", span=lambda _: (0.0, 1.0), otherwise=saturated),),
+    setpoints=(Setpoint("closed", span=lambda _: (0.0, 1.0), moves="on_off", otherwise=saturated),),
     look=Look("switch"),
 )
 KINDS = (WINDING, CURRENT_RATED_BRANCH, SWITCHABLE_BRANCH, BUS_SWITCH)

@@ -37,7 +37,13 @@ COMMITTABLE_UNIT = Kind(
         Reading("ramp_relief_mw_min"),
     ),
     setpoints=(
-        Setpoint("on", span=lambda unit: (0.0, 1.0), group="unit_committed", otherwise=lambda delivery: "ramp"),
+        Setpoint(
+            "on",
+            span=lambda unit: (0.0, 1.0),
+            group="unit_committed",
+            moves="on_off",
+            otherwise=lambda delivery: "ramp",
+        ),
     ),
     state=("on", "starts", "wait_h"),
     section="Starts and stops",

@@ -144,6 +144,7 @@ OPENING = Setpoint(
     "open",
     span=lambda valve: (0.0, 1.0),
     group="link_setting",
+    moves="on_off",
     inferred=lambda readings: float(readings["commanded_open"] >= 0.5),
     otherwise=saturated,
 )

@@ -101,6 +101,7 @@ POSITION = Setpoint(
     "position",
     span=lambda device: device.span,
     group="position",
+    moves="in_steps",
     judged_as="unit",
     rating=lambda device: 1,
     otherwise=saturated,

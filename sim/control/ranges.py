@@ -1,22 +1,16 @@
-"""The range by which each reading and set-point is scaled. It follows from the case alone, whatever the plan."""
+"""The working range of each reading and set-point. It follows from the case alone, whatever the plan."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from math import inf, isfinite
-from typing import Any
 
-from hcng_base.errors import InputError, suggest
 from monitoring.frames import UPPER
 from monitoring.limits.of_case import case_limits
 from plant_models.channels import Channel, Channels
 from plant_models.inputs import Input, condition_layout, setpoint_layout
-from scenarios.checks.targets import matching
 from scenarios.schema.case import Case
-from scenarios.schema.declaration import Span, has
+from scenarios.schema.declaration import Setpoint, Span, has
 from scenarios.schema.registry import KINDS
-
-# Names, in which * stands for any text. A mapping also gives each of them a scale, or None for the case's own.
-Choice = str | Sequence[str] | Mapping[str, Any]
 
 
 def case_ranges(case: Case) -> dict[str, Span]:
@@ -56,22 +50,5 @@ def _declared_spans(case: Case, setpoints: list[Input]) -> Iterator[tuple[str, S
 
 def _shown_by(entry: Input) -> str:
     """The channel that an input acts on, as a bus's voltage for a unit's."""
-    shown_by = getattr(entry.declared, "shown_by", None)
+    shown_by = entry.declared.shown_by if isinstance(entry.declared, Setpoint) else None
     return shown_by(entry.element) if shown_by else entry.channel.name
-
-
-def chosen(parameter: str, choice: Choice, known: list[str], noun: str) -> dict[str, Any]:
-    """Each known name that the choice covers, in the choice's order, with the scale given for it or else None.
-
-    An element's name, as "station/electrolyser", covers all of its quantities.
-    """
-    patterns = [choice] if isinstance(choice, str) else choice
-    if not (isinstance(patterns, Sequence | Mapping) and all(isinstance(pattern, str) for pattern in patterns)):
-        raise InputError(f"`{parameter}` is {choice!r:.60}; expected a list of names, or a dict of scales by name")
-    scales: dict[str, Any] = {}
-    for pattern in patterns:
-        names = matching(pattern, known) or matching(f"{pattern}/*", known)
-        if not names:
-            raise InputError(f"`{parameter}`: no {noun} is named {pattern!r}; {suggest(pattern, known)}")
-        scales |= dict.fromkeys(names, choice[pattern] if isinstance(choice, Mapping) else None)
-    return scales

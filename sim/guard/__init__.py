@@ -1,0 +1,1 @@
+"""A predictive safety filter: it sees a violation coming, and changes set-points to avert it."""

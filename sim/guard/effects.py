@@ -1,0 +1,101 @@
+"""What each lever does to each limit, by finite differences on the twin."""
+
+import numpy as np
+
+from hcng_base.arrays import Floats, Ints
+from plant_models.state import PlantState
+from sim.guard.levers import Correction, blending
+from sim.guard.review import Review
+
+_NUDGE = 0.02  # of a lever's range
+_NEGLIGIBLE = 0.02  # tolerances, for a lever's whole range: rounding, not an effect
+_LEAST_PRICE = 0.01  # minutes of violation that moving a lever through its range is worth, for each minute
+_PRICE_OF_COST = 2.0  # likewise for doubling the cost of running the plant
+
+
+class Effects:
+    """The change of each limit's excess at each probed time, for a correction of a lever's whole range at one knot.
+
+    One roll-out for each lever, held moved throughout, gives its lasting effect. That is first taken to follow the
+    lever at once. `refine` replaces this guess with a roll-out for each knot, for the few levers that are used.
+    """
+
+    def __init__(self, review: Review, correction: Correction | None) -> None:
+        self._review = review
+        self.made_at = review.last_step
+        self.horizon = horizon = review.horizon
+        levers = review.levers
+        self._course = course = review.part(horizon.probed)
+        self._setpoints = review.setpoints(course, correction)
+        self._states: list[PlantState] = [review.state]
+        readings = review.twin.roll_out(review.state, course, self._setpoints, passed=self._states)
+        self._offsets = review.watched.offsets.copy()
+        self._excess = review.watched.excess(readings)
+        self._cost_per_h = review.watched.cost_per_h(readings)
+        self._hats = blending(horizon.probed, horizon.knots)
+
+        least, most = levers.reach(review.twin.info.channels, readings)
+        self._knot_rows = np.searchsorted(horizon.probed, horizon.knots)
+        self.least = least[self._knot_rows]
+        self.most = most[self._knot_rows]
+        size = np.where(levers.whole, 1.0, _NUDGE * levers.width)
+        self._nudges = np.where(most - self._setpoints >= size, size, -size)
+        steady = (self._setpoints - least >= size).all(axis=0) & (self._nudges < 0).any(axis=0)
+        self._nudges[:, steady] = -size[steady]
+
+        count = len(levers.places)
+        self.lasting = np.zeros((len(horizon.probed), len(review.watched.limits), count), np.float32)
+        self._exact: dict[int, Floats] = {}  # by lever: time, limit, knot
+        marginal = np.zeros(count)
+        for lever, place in enumerate(levers.places):
+            nudge = self._nudges[:, place]
+            excess, cost_per_h = self._changes(place, nudge, first=0)
+            self.lasting[:, :, lever] = excess * (levers.width[place] / nudge)[:, None]
+            marginal[lever] = np.mean(cost_per_h * levers.width[place] / nudge)
+        self.lasting[np.abs(self.lasting) < _NEGLIGIBLE] = 0
+        dearer = _PRICE_OF_COST * marginal / max(float(np.abs(self._cost_per_h).mean()), 1e-9)
+        # A move that saves money is no cheaper for that, or the guard would re-dispatch for profit.
+        self.raising_price = _LEAST_PRICE + np.clip(dearer, 0, 10 * _LEAST_PRICE)
+        self.lowering_price = _LEAST_PRICE + np.clip(-dearer, 0, 10 * _LEAST_PRICE)
+
+    def _changes(self, place: int, nudge: Floats, first: int) -> tuple[Floats, Floats]:
+        """Of the excesses and the cost from row `first` on, if one set-point is nudged."""
+        review = self._review
+        setpoints = self._setpoints.copy()
+        setpoints[:, place] += nudge
+        readings = review.twin.roll_out(self._states[first], self._course, setpoints, first)
+        excess = review.watched.excess(readings, self._offsets)
+        return excess - self._excess[first:], review.watched.cost_per_h(readings) - self._cost_per_h[first:]
+
+    def refine(self, used: Ints) -> bool:
+        """Returns whether any of these levers had only been guessed at."""
+        levers = self._review.levers
+        new = [lever for lever in used.tolist() if lever not in self._exact]
+        for lever in new:
+            place = levers.places[lever]
+            exact = np.zeros((*self._excess.shape, self._hats.shape[1]), np.float32)
+            for knot, hat in enumerate(self._hats.T):
+                first = int(np.flatnonzero(hat)[0])
+                nudge = self._nudges[self._knot_rows[knot], place]
+                excess, _ = self._changes(place, nudge * hat, first)
+                exact[first:, :, knot] = excess * levers.width[place] / nudge
+            exact[np.abs(exact) < _NEGLIGIBLE] = 0
+            self._exact[lever] = exact
+        return bool(new)
+
+    def rows(self, weights: Floats, limits: Ints) -> Floats:
+        """For some limits, each at a time that is blended from the probed ones: limit, lever, knot."""
+        rows = np.einsum("rt,trl,tk->rlk", weights, self.lasting[:, limits], self._hats, optimize="greedy")
+        for lever, exact in self._exact.items():
+            rows[:, lever] = np.einsum("rt,trk->rk", weights, exact[:, limits])
+        return rows
+
+    def of(self, moves: Floats) -> Floats:
+        """At each probed time and for each limit, given a move for each lever and knot."""
+        change = np.zeros(self._excess.shape)
+        for lever in np.flatnonzero(moves.any(axis=1)).tolist():
+            if lever in self._exact:
+                change += self._exact[lever] @ moves[lever]
+            else:
+                change += self.lasting[:, :, lever] * (self._hats @ moves[lever])[:, None]
+        return change

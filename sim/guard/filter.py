@@ -1,0 +1,154 @@
+"""The guard's work in one step: follow the plant, look ahead when that is due, and correct the set-points."""
+
+import numpy as np
+
+from dispatch.plan import Plan
+from hcng_base.arrays import Floats
+from plant_models.channels import Channels
+from scenarios.schema.case import Case
+from sim.engine.forecasts import Forecasts
+from sim.engine.observation import Observation
+from sim.guard.estimator import Estimator
+from sim.guard.levers import Correction, Levers
+from sim.guard.review import Prediction, Review
+from sim.guard.search import Search
+from sim.guard.twin import Twin
+from sim.guard.watching import Watched
+
+_QUIET_REVIEW_MIN = 15
+_BUSY_REVIEW_MIN = 5
+_CALM_MIN = 15  # with no threat for so long, the limits lose their margins
+_DOUBTED_MIN = 30  # for so long, a threat that was not confirmed is not looked into again
+_NEWS = 0.03  # a change of a demand or of the controller's wish, as a share, that calls for a review
+
+
+class SafetyFilter:
+    """It is given the model, the plan, the forecasts, and at each step the observation and the breakers' states."""
+
+    def __init__(self, model: Case, plan: Plan | None, forecasts: Forecasts, channels: Channels) -> None:
+        self.twin = twin = Twin(model, plan, forecasts)
+        self.watched = Watched(twin.info)
+        self.levers = Levers(model)
+        self._estimator = Estimator(model, twin, self.watched, channels)
+        self._search = Search()
+        self._step_min = twin.info.step_s / 60
+        self._last = twin.plant.setpoints.copy()  # the set-points of the last step
+        self._last_wish = np.zeros(len(self._last))
+        self._beliefs = self._estimator.beliefs  # at the last review
+        self._wish = self._last_wish  # likewise
+        self.reviews = self.searches = 0
+        self.reset()
+
+    def reset(self) -> None:
+        """Drop the correction and all that was predicted."""
+        self._correction: Correction | None = None
+        self._added = np.zeros(len(self._last))  # in the last step
+        self._engaged = np.zeros(len(self.watched.limits), bool)
+        self._expected = np.ones(len(self.watched.limits))  # the most excess that is no surprise
+        self._doubted = np.zeros(len(self.watched.limits))  # the excess of threats that were not confirmed
+        self._due_min = self._searched_min = self._threatened_min = self._doubted_min = -np.inf
+        self._search.forget()
+
+    def filter(self, seen: Observation, in_service: Floats, asked: Floats) -> Floats:
+        """The set-points for the coming step, given all of the controller's."""
+        estimator, levers = self._estimator, self.levers
+        estimator.correct(seen.frame, in_service)
+        estimator.expect(seen.step, seen.error_mw)
+        wish = (levers.clipped(asked) - levers.clipped(seen.setpoints.vector)) * levers.commanded
+
+        due = seen.step * self._step_min >= self._due_min
+        news = np.abs(estimator.beliefs - self._beliefs).max(initial=0) > _NEWS
+        restless = (np.abs(wish - self._wish) > _NEWS * levers.width).any()
+        surprised = False
+        if not (due or news or restless):
+            setpoints = self._corrected(seen.step, asked)
+            surprised = bool(
+                (self.watched.excess(estimator.try_step(seen.step, setpoints, False)) > self._expected).any()
+            )
+        if due or news or restless or surprised:
+            self._review(seen.step, wish, pressing=news or surprised, restless=bool(restless))
+            setpoints = self._corrected(seen.step, asked)
+            estimator.try_step(seen.step, setpoints, moved=True)
+        estimator.keep_step()
+        self._added = levers.clipped(setpoints) - levers.clipped(asked)
+        self._last = levers.clipped(setpoints)
+        self._last_wish = wish
+        return setpoints
+
+    def _corrected(self, step: int, asked: Floats) -> Floats:
+        if self._correction is None:
+            return asked
+        return self.levers.corrected(asked, self._correction.at(np.array([step]))[0])
+
+    def _review(self, step: int, wish: Floats, pressing: bool, restless: bool) -> None:
+        self.reviews += 1
+        now_min = step * self._step_min
+        beliefs = self._estimator.beliefs
+        if np.abs(beliefs - self._beliefs).max(initial=0) > 0.5:
+            self._search.forget()
+        review = Review(self.twin, self.watched, self.levers, self._estimator.state, step - 1, wish)
+        threatened = self._threatened(review, now_min)
+        if threatened:
+            self._threatened_min = now_min
+            self._engaged |= review.alone.broken.any(axis=0)
+        elif now_min >= self._threatened_min + _CALM_MIN:
+            self._engaged[:] = False
+        review.engaged = self._engaged
+
+        best = review.alone
+        if threatened or self._correction:
+            best = self._choose(review, wish, pressing, restless)
+        self._correction = best.correction if best.correction and best.correction.values.any() else None
+        self._beliefs = beliefs
+        self._wish = wish
+        self._due_min = now_min + (_BUSY_REVIEW_MIN if threatened or self._correction else _QUIET_REVIEW_MIN)
+        soon = best.excess[review.horizon.predicted * self._step_min <= max(_BUSY_REVIEW_MIN, self._step_min)].max(
+            axis=0
+        )
+        self._expected = np.where(soon > 1, 1.2 * soon + 5, 1.0)
+        self.review, self.best = review, best
+
+    def _threatened(self, review: Review, now_min: float) -> bool:
+        """A threat is first confirmed without skipping steps, so that a long stride's error never starts a correction."""
+        alone = review.alone
+        if not alone.broken.any():
+            return False
+        exact = review.minutes <= max(self._step_min, 1.0)
+        if self._engaged.any() or alone.broken[exact].any():
+            return True
+        worst = (alone.excess * alone.broken).max(axis=0)
+        if now_min < self._doubted_min + _DOUBTED_MIN and (worst <= self._doubted).all():
+            return False
+        self._doubted = 1.5 * worst + 1 * (worst > 0)
+        self._doubted_min = now_min
+        return review.confirmed()
+
+    def _choose(self, review: Review, wish: Floats, pressing: bool, restless: bool) -> Prediction:
+        search = self._search
+        now_min = (review.last_step + 1) * self._step_min
+        anchor = self._fading(review, self._added)
+        kept = review.predict(self._correction) if self._correction else review.alone
+        if restless:  # the new wish may be refused: for the departure from the plan that held before, or for none
+            refusal = self._last_wish - wish
+            nothing = Correction(anchor.steps, 0 * anchor.values)
+            refusals = [review.predict((self._correction or nothing).plus(refusal))]
+            if refusals[0].broken.any():
+                refusals.append(review.predict(nothing.plus(-wish)))
+            best = search.best(review, nothing, [review.alone, kept, *refusals])
+            anchor = self._fading(review, best.correction.at(anchor.steps[:1])[0]) if best.correction else nothing
+            pressing = pressing or bool((best.excess[0] > self._expected).any())
+            if not pressing and now_min < self._searched_min + _BUSY_REVIEW_MIN:
+                return best
+        else:
+            best = search.best(review, anchor, [kept, review.alone])
+        if not self._engaged.any():
+            fading = review.predict(anchor)
+            if not fading.broken.any():
+                return fading
+        self._searched_min = now_min
+        self.searches += 1
+        return search.improve(review, anchor, best, self._last)
+
+    def _fading(self, review: Review, added: Floats) -> Correction:
+        knots = review.horizon.knots
+        return Correction(review.last_step + knots, self.levers.faded(added, knots * self._step_min))

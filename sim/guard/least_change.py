@@ -1,0 +1,153 @@
+"""The linear programme for the least, cheapest correction that holds the limits.
+
+    minimise    Σ_jk  minutes_k price_j |c_jk - anchor_jk|  +  Σ_ti  minutes_t severity_i s_ti
+    subject to  excess_ti + Σ_jk effect_tijk (c_jk - c⁰_jk)  ≤  target_ti + s_ti,      s_ti ≥ 0
+                each lever within its range and its ramp
+
+c is the correction of lever j at knot k, as a share of its range, and c⁰ the one that gave the `excess` of limit i at
+time t. The anchor is the present correction, fading away. Few of the rows bind, so they are added as they are broken.
+"""
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from hcng_base.arrays import Flags, Floats
+from sim.guard.effects import Effects
+from sim.guard.levers import Correction, blending
+from sim.guard.review import Prediction, Review
+
+_MOST_ROUNDS = 8
+_ROWS_A_ROUND = 150
+_SLIGHT = 1e-5  # of a lever's range
+_SMALL_ENTRY = 1e-4  # of its row's largest
+
+
+def least_change(
+    review: Review, effects: Effects, start: Prediction, anchor: Correction, last: Floats, severity: Floats
+) -> Correction | None:
+    """`last` holds the set-points of the last step. None if the solver fails."""
+    programme = _Programme(review, effects, start, anchor, last, severity)
+    return programme.solve()
+
+
+class _Programme:
+    def __init__(
+        self, review: Review, effects: Effects, start: Prediction, anchor: Correction, last: Floats, severity: Floats
+    ) -> None:
+        self._review = review
+        self._effects = effects
+        self._severity = severity
+        levers, horizon = review.levers, review.horizon
+        self._places = places = levers.places
+        self._width = width = levers.width[places][:, None]
+        self._steps = review.last_step + horizon.knots
+        self._beyond = start.excess - review.target
+        self._times = blending(horizon.predicted, effects.horizon.probed)
+        self._knots = blending(effects.horizon.knots, horizon.knots)  # they differ near the run's end
+
+        self._start = start.correction.at(self._steps) if start.correction else 0 * anchor.at(self._steps)
+        anchored = anchor.at(self._steps)
+        self._anchor = anchored[:, places].T / width
+        self._from_start = self._anchor - self._start[:, places].T / width
+        wished = review.wished(review.part(horizon.knots))
+        self._resting = resting = (wished + anchored)[:, places].T  # the set-points at the anchor
+        begun = (wished + self._start)[:, places].T
+        to_knots = blending(horizon.knots, effects.horizon.knots)
+        least, most = ((to_knots @ ends[:, places]).T for ends in (effects.least, effects.most))
+        self._lowest = (np.minimum(least, np.minimum(resting, begun)) - resting) / width
+        self._highest = (np.maximum(most, np.maximum(resting, begun)) - resting) / width
+        self._last = last[places]
+
+    def solve(self) -> Correction | None:
+        included = np.zeros(self._beyond.shape, bool)
+        wanted = self._worst(self._beyond, included)
+        highs = self._without_limits()
+        for _ in range(_MOST_ROUNDS):
+            self._add_limits(highs, wanted)
+            included |= wanted
+            highs.run()
+            if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+                return None
+            raised, lowered = np.array(highs.getSolution().col_value[: 2 * self._anchor.size]).reshape(2, -1)
+            moves = (raised - lowered).reshape(self._anchor.shape)
+            moves[np.abs(moves) < _SLIGHT] = 0
+            refined = self._effects.refine(np.flatnonzero(moves.any(axis=1)))
+            change = self._times @ self._effects.of((moves + self._from_start) @ self._knots.T)
+            wanted = self._worst(self._beyond + change, included)
+            if refined:
+                highs = self._without_limits()
+                wanted |= included
+            elif not wanted.any():
+                break
+        values = self._start.copy()
+        values[:, self._places] = ((self._anchor + moves) * self._width).T
+        return Correction(self._steps, values)
+
+    def _worst(self, beyond: Floats, included: Flags) -> Flags:
+        """The rows that are broken and not yet in the programme, or the most harmful of them."""
+        harm = np.where(included | (beyond < 0.05), 0.0, beyond * self._severity)
+        least = np.partition(harm, -_ROWS_A_ROUND, axis=None)[-_ROWS_A_ROUND] if harm.size > _ROWS_A_ROUND else 0.0
+        return (harm >= least) & (harm > 0)
+
+    def _without_limits(self) -> highspy.Highs:
+        """A column for raising and one for lowering each lever at each knot, and the rows of the ramps."""
+        review, effects = self._review, self._effects
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", 1)
+        highs.setOptionValue("presolve", "off")
+        minutes = review.minutes @ blending(review.horizon.predicted, review.horizon.knots)
+        prices = np.concatenate(
+            [np.outer(price, minutes).ravel() for price in (effects.raising_price, effects.lowering_price)]
+        )
+        room = np.concatenate([self._highest.ravel(), -self._lowest.ravel()])
+        _add_columns(highs, prices, room)
+
+        levers = review.levers
+        gaps_min = review.horizon.step_min * np.diff(review.horizon.knots, prepend=0)
+        resting_rise = np.diff(self._resting, prepend=self._last[:, None])
+        least, most = (
+            (np.outer(per_min[self._places], gaps_min) - resting_rise) / self._width
+            for per_min in (levers.falling_per_min, levers.rising_per_min)
+        )
+        binding = np.flatnonzero(((least > -1) | (most < 1)).ravel())
+        knots = len(gaps_min)
+        later = binding[binding % knots > 0]
+        size = self._anchor.size
+        rows = np.concatenate([np.arange(len(binding)), np.searchsorted(binding, later)])
+        columns = np.concatenate([binding, later - 1])
+        signs = np.concatenate([np.ones(len(binding)), -np.ones(len(later))])
+        entries = np.append(signs, -signs), (np.tile(rows, 2), np.append(columns, columns + size))
+        rises = sparse.csr_array(entries, shape=(len(binding), 2 * size))
+        # What the controller itself asks beyond a ramp is not the guard's to mend.
+        _add_rows(highs, rises, np.minimum(least.ravel()[binding], 0), np.maximum(most.ravel()[binding], 0))
+        return highs
+
+    def _add_limits(self, highs: highspy.Highs, wanted: Flags) -> None:
+        """Each row is scaled to a largest entry of 1, and has a column of its own for what it leaves unmended."""
+        times, limits = np.nonzero(wanted)
+        rows = self._effects.rows(self._times[times], limits) @ self._knots
+        rows = rows.reshape(len(times), self._anchor.size)
+        largest = np.abs(rows).max(axis=1, initial=0)
+        some = largest > 0
+        times, limits, largest = times[some], limits[some], largest[some]
+        rows = rows[some] / largest[:, None]
+        rows[np.abs(rows) < _SMALL_ENTRY] = 0
+        most = -self._beyond[times, limits] / largest - rows @ self._from_start.ravel()
+
+        earlier = highs.getNumCol() - 2 * self._anchor.size
+        harm = self._review.minutes[times] * self._severity[limits] * largest
+        _add_columns(highs, np.minimum(harm, 1e6), np.full(len(rows), np.inf))
+        unmended = -np.eye(len(rows), earlier + len(rows), earlier)
+        _add_rows(highs, sparse.csr_array(np.hstack([rows, -rows, unmended])), np.full(len(rows), -np.inf), most)
+
+
+def _add_columns(highs: highspy.Highs, costs: Floats, most: Floats) -> None:
+    none = np.zeros(0, np.int32)
+    highs.addCols(len(costs), costs, np.zeros(len(costs)), most, 0, none, none, np.zeros(0))
+
+
+def _add_rows(highs: highspy.Highs, rows: sparse.csr_array, least: Floats, most: Floats) -> None:
+    starts, columns = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
+    highs.addRows(len(most), least, most, rows.nnz, starts, columns, rows.data)

@@ -1,0 +1,111 @@
+"""One look ahead from the present: trying corrections on the twin, and comparing what they lead to."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hcng_base.arrays import Flags, Floats, Ints
+from plant_models.state import PlantState
+from sim.guard.horizon import Horizon
+from sim.guard.levers import Correction, Levers
+from sim.guard.twin import Course, Twin
+from sim.guard.watching import Watched
+
+_DOUBT_PER_STRIDE_MIN = 0.1  # tolerances: a longer stride is less exact, so a slight excess in it is no violation yet
+_MARGIN = 1.0  # tolerances inside the bound, for a limit that has been threatened
+_SEVERITY = np.array([3.0, 0.4, 0.3])  # by rank: the harm of a limit's usual excess, beside that of its being broken
+_SPARE_MIN = 2.0
+
+
+class Prediction(NamedTuple):
+    """What a correction leads to. Tables have a row for each predicted time."""
+
+    correction: Correction | None
+    readings: Floats
+    excess: Floats  # a column for each limit, in its tolerances
+    broken: Flags
+
+
+class Review:
+    """The controller is taken to keep its `wish`: its present departure from the plan."""
+
+    def __init__(
+        self, twin: Twin, watched: Watched, levers: Levers, state: PlantState, last_step: int, wish: Floats
+    ) -> None:
+        self.twin = twin
+        self.watched = watched
+        self.levers = levers
+        self.state = state
+        self.last_step = last_step
+        self._wish = wish
+        self.horizon = horizon = Horizon.of(twin.info.step_s, twin.info.steps - last_step)
+        self.course = twin.course(last_step, horizon.predicted)
+        self.minutes = horizon.strides_min
+        one_step_min = max(horizon.step_min, 1.0)
+        self.threshold = 1 + _DOUBT_PER_STRIDE_MIN * np.maximum(self.minutes - one_step_min, 0)[:, None]
+        self.engaged = np.zeros(len(watched.limits), bool)  # the limits that are kept with a margin
+
+    def wished(self, course: Course) -> Floats:
+        """The controller's set-points along a course."""
+        return self.levers.clipped(self.levers.clipped(course.planned) + self._wish)
+
+    def setpoints(self, course: Course, correction: Correction | None) -> Floats:
+        """The same, corrected."""
+        wished = self.wished(course)
+        return self.levers.corrected(wished, correction.at(self.last_step + course.leads)) if correction else wished
+
+    def part(self, leads: Ints) -> Course:
+        """The course at some of its times."""
+        rows = np.searchsorted(self.course.leads, leads)
+        return Course(leads, self.course.conditions[rows], self.course.planned[rows])
+
+    def predict(self, correction: Correction | None) -> Prediction:
+        """Roll the twin ahead."""
+        readings = self.twin.roll_out(self.state, self.course, self.setpoints(self.course, correction))
+        excess = self.watched.excess(readings)
+        return Prediction(correction, readings, excess, excess > self.threshold)
+
+    @cached_property
+    def alone(self) -> Prediction:
+        """If the guard does nothing from now on."""
+        return self.predict(None)
+
+    def confirmed(self) -> bool:
+        """Whether a limit also breaks, with nothing done, when no step is skipped."""
+        last_row = np.flatnonzero(self.alone.broken.any(axis=1))[-1]
+        stride = max(round(1 / self.horizon.step_min), 1)
+        course = self.twin.course(self.last_step, np.arange(1, self.course.leads[last_row] + 1, stride))
+        return bool(self.watched.broken(self.twin.roll_out(self.state, course, self.wished(course))).any())
+
+    @cached_property
+    def target(self) -> Floats:
+        """The excess that each limit should keep below. A limit that the plan runs at may stay there."""
+        allowed = np.clip(self.alone.excess, self.threshold - 0.5, self.threshold)
+        return np.where(self.engaged, -_MARGIN * self.watched.can_have_margin, allowed)
+
+    @cached_property
+    def severity(self) -> Floats:
+        """The harm of a minute's excess of one tolerance. It is less for a limit that would be far beyond anyway."""
+        alone = self.alone
+        minutes = self.minutes @ alone.broken
+        usual = self.minutes @ (alone.excess * alone.broken) / np.maximum(minutes, 1e-9)
+        return _SEVERITY[self.watched.rank] / np.maximum(usual, 2.0)
+
+    def harm(self, prediction: Prediction) -> float:
+        """Minutes beyond limits, and more for each by how far beyond and by its rank."""
+        depth = np.maximum(prediction.excess - self.target, 0.0) @ self.severity
+        return float(self.minutes @ (prediction.broken.sum(axis=1) + depth))
+
+    def no_worse(self, prediction: Prediction) -> bool:
+        """Than doing nothing, in minutes beyond limits and in unserved energy, up to every time ahead.
+
+        So it holds too if what is amiss now should end early.
+        """
+        added_min = np.cumsum(self.minutes * (prediction.broken.sum(axis=1) - self.alone.broken.sum(axis=1)))
+        unserved = np.cumsum(self.minutes * self._unserved_mw(prediction))
+        allowed = np.cumsum(self.minutes * self._unserved_mw(self.alone))
+        return bool(added_min.max() <= _SPARE_MIN and added_min[-1] <= 0 and (unserved <= 1.001 * allowed).all())
+
+    def _unserved_mw(self, prediction: Prediction) -> Floats:
+        return (prediction.excess * prediction.broken) @ (self.watched.tolerance * self.watched.unserved)

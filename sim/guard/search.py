@@ -1,0 +1,84 @@
+"""Finding a better correction: the linear programme proposes, and the twin decides."""
+
+import numpy as np
+
+from hcng_base.arrays import Floats
+from sim.guard.effects import Effects
+from sim.guard.least_change import least_change
+from sim.guard.levers import Correction
+from sim.guard.review import Prediction, Review
+from sim.guard.watching import RATING
+
+_KEPT_MIN = 30.0  # for so long the levers' effects are used again
+_LEAST_KEPT_MIN = 10.0  # and for so long even if they seem to mislead
+_MOST_ROUNDS = 3
+_WORTH_A_ROUND_MIN = 0.5
+_YIELDING = 0.1  # a rating's severity, when it is tried whether breaking it would save much more
+_ANY_MOVE_PRICE = 0.01
+
+
+class Search:
+    """It keeps the levers' effects from one review to the next, since finding them takes most of the time."""
+
+    def __init__(self) -> None:
+        self._effects: Effects | None = None
+
+    def forget(self) -> None:
+        """The plant has changed, so the effects must be found anew."""
+        self._effects = None
+
+    def best(self, review: Review, anchor: Correction, predictions: list[Prediction]) -> Prediction:
+        """The least harmful and cheapest of those that are no worse than doing nothing, which always is one."""
+        allowed = [prediction for prediction in predictions if review.no_worse(prediction)] or [review.alone]
+        return min(allowed, key=lambda prediction: self._merit(review, anchor, prediction))
+
+    def improve(self, review: Review, anchor: Correction, best: Prediction, last: Floats) -> Prediction:
+        """`last` holds the set-points of the last step."""
+        if self._age_min(review) >= _KEPT_MIN:
+            self._effects = Effects(review, best.correction)
+        best = self._descend(review, anchor, best, last)
+        if best.broken.any() and self._age_min(review) >= _LEAST_KEPT_MIN:
+            self._effects = Effects(review, best.correction)
+            best = self._descend(review, anchor, best, last)
+        return best
+
+    def _age_min(self, review: Review) -> float:
+        return review.horizon.step_min * (review.last_step - self._effects.made_at) if self._effects else np.inf
+
+    def _descend(self, review: Review, anchor: Correction, best: Prediction, last: Floats) -> Prediction:
+        rated = review.watched.rank == RATING
+        for _ in range(_MOST_ROUNDS):
+            before = self._merit(review, anchor, best)
+            best = self._step(review, anchor, best, last, review.severity)
+            if best.broken[:, ~rated].any():
+                best = self._step(review, anchor, best, last, review.severity * np.where(rated, _YIELDING, 1))
+            if not best.broken.any() or before - self._merit(review, anchor, best) < _WORTH_A_ROUND_MIN:
+                break
+        return best
+
+    def _step(
+        self, review: Review, anchor: Correction, start: Prediction, last: Floats, severity: Floats
+    ) -> Prediction:
+        """Towards the programme's answer: all the way, or else a half or a quarter of it."""
+        assert self._effects
+        aim = least_change(review, self._effects, start, anchor, last, severity)
+        if aim is None:
+            return start
+        begun = start.correction.at(aim.steps) if start.correction else 0.0
+        for share in (1.0, 0.5, 0.25):
+            tried = review.predict(aim if share == 1 else Correction(aim.steps, begun + share * (aim.values - begun)))
+            if self.best(review, anchor, [start, tried]) is tried:
+                return tried
+        return start
+
+    def _merit(self, review: Review, anchor: Correction, prediction: Prediction) -> float:
+        """The harm, and the price of departing from the anchor."""
+        steps = review.last_step + review.horizon.predicted
+        places = review.levers.places
+        values = prediction.correction.at(steps) if prediction.correction else 0.0
+        moves = ((values - anchor.at(steps)) / review.levers.width)[:, places]
+        effects = self._effects
+        raising, lowering = (effects.raising_price, effects.lowering_price) if effects else (_ANY_MOVE_PRICE,) * 2
+        return review.harm(prediction) + float(
+            review.minutes @ np.maximum(raising * moves, -lowering * moves).sum(axis=1)
+        )

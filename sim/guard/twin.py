@@ -1,0 +1,84 @@
+"""The guard's own copy of the plant, and rolling it ahead."""
+
+import time
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatch.plan import Plan
+from hcng_base.arrays import Floats, Ints
+from plant_models.state import PlantState
+from scenarios.schema.case import Case
+from sim.engine.forecasts import Forecasts
+from sim.engine.persistence import Persistence
+from sim.engine.planned_plant import PlannedPlant
+
+
+class LateError(Exception):
+    """The time for a decision has run out."""
+
+
+class Course(NamedTuple):
+    """The hours ahead at some times, as they are expected. Tables have a row for each time."""
+
+    leads: Ints  # in steps from the last frame, so the coming step is 1
+    conditions: Floats
+    planned: Floats  # the plan's set-points for the expected error
+
+
+class Twin:
+    """It is built from the case and the plan alone, and starts as they say."""
+
+    def __init__(self, case: Case, plan: Plan | None, forecasts: Forecasts) -> None:
+        self.forecasts = forecasts
+        self.persistence = Persistence(forecasts)
+        self.due_s = inf  # on the monotonic clock: no roll-out begins after it
+        self._parts = parts = PlannedPlant(case, plan, forecasts)
+        parts.start_as_forecast(forecasts.stretch(0)[0])
+        self.plant = parts.plant
+        self.info = parts.info
+        self.readings = parts.readings
+
+    def step(self, conditions: Floats, setpoints: Floats, stride: int = 1) -> Floats:
+        """Advance by a number of steps in one stride, and return every reading."""
+        plant = self.plant
+        plant.conditions[:] = conditions
+        plant.setpoints[:] = setpoints
+        plant.step(stride)
+        return self.readings()
+
+    def course(self, last_step: int, leads: Ints) -> Course:
+        """With whatever is amiss now persisting."""
+        rows = []
+        for lead in leads.tolist():
+            stretch, steps = self.forecasts.stretch(last_step + lead)
+            rows.append((stretch, last_step + lead - steps.start))
+        forecast = np.array([stretch.conditions[row] for stretch, row in rows])
+        sigma_mw = np.array([stretch.sigma_mw[row] for stretch, row in rows])
+        conditions, errors_mw = self.persistence(forecast, sigma_mw)
+        planned = np.empty((len(leads), len(self.plant.setpoints)))
+        for k, (stretch, row) in enumerate(rows):
+            self._parts.command(stretch, row, float(errors_mw[k]))
+            planned[k] = self.plant.setpoints
+        return Course(leads, conditions, planned)
+
+    def roll_out(
+        self,
+        start: PlantState,
+        course: Course,
+        setpoints: Floats,
+        first: int = 0,
+        passed: list[PlantState] | None = None,
+    ) -> Floats:
+        """Every reading at each of the course's times from row `first` on. The state after each is added to `passed`."""
+        if time.monotonic() > self.due_s:
+            raise LateError
+        self.plant.restore(start)
+        leads = [0, *course.leads.tolist()]
+        readings = np.empty((len(course.leads) - first, len(self.info.channels)))
+        for k in range(first, len(course.leads)):
+            readings[k - first] = self.step(course.conditions[k], setpoints[k], leads[k + 1] - leads[k])
+            if passed is not None:
+                passed.append(self.plant.snapshot())
+        return readings
