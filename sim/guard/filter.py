@@ -127,6 +127,7 @@ class SafetyFilter:
         search = self._search
         now_min = (review.last_step + 1) * self._step_min
         anchor = self._fading(review, self._added)
+        idle = [review.hand_back(anchor)] if self._added.any() else []
         kept = review.predict(self._correction) if self._correction else review.alone
         if restless:  # the new wish may be refused: for the departure from the plan that held before, or for none
             refusal = self._last_wish - wish
@@ -134,15 +135,15 @@ class SafetyFilter:
             refusals = [review.predict((self._correction or nothing).plus(refusal))]
             if refusals[0].broken.any():
                 refusals.append(review.predict(nothing.plus(-wish)))
-            best = search.best(review, nothing, [review.alone, kept, *refusals])
+            best = search.best(review, nothing, [review.alone, *idle, kept, *refusals])
             anchor = self._fading(review, best.correction.at(anchor.steps[:1])[0]) if best.correction else nothing
             pressing = pressing or bool((best.excess[0] > self._expected).any())
             if not pressing and now_min < self._searched_min + _BUSY_REVIEW_MIN:
                 return best
         else:
-            best = search.best(review, anchor, [kept, review.alone])
+            best = search.best(review, anchor, [kept, *idle, review.alone])
         if not self._engaged.any():
-            fading = review.predict(anchor)
+            fading = idle[0] if idle and not restless else review.predict(anchor)
             if not fading.broken.any():
                 return fading
         self._searched_min = now_min

@@ -15,7 +15,9 @@ from sim.guard.watching import Watched
 _DOUBT_PER_STRIDE_MIN = 0.1  # tolerances: a longer stride is less exact, so a slight excess in it is no violation yet
 _MARGIN = 1.0  # tolerances inside the bound, for a limit that has been threatened
 _SEVERITY = np.array([3.0, 0.4, 0.3])  # by rank: the harm of a limit's usual excess, beside that of its being broken
+_EASING = 0.1
 _SPARE_MIN = 2.0
+_SPARE_SHARE = 0.1
 
 
 class Prediction(NamedTuple):
@@ -45,6 +47,9 @@ class Review:
         one_step_min = max(horizon.step_min, 1.0)
         self.threshold = 1 + _DOUBT_PER_STRIDE_MIN * np.maximum(self.minutes - one_step_min, 0)[:, None]
         self.engaged = np.zeros(len(watched.limits), bool)  # the limits that are kept with a margin
+        self.given_up = np.zeros(len(watched.limits), bool)  # those that cannot be mended, and are only eased
+        self.alone = self.predict(None)  # if the guard does nothing from now on
+        self._idle = [self.alone]
 
     def wished(self, course: Course) -> Floats:
         """The controller's set-points along a course."""
@@ -66,10 +71,15 @@ class Review:
         excess = self.watched.excess(readings)
         return Prediction(correction, readings, excess, excess > self.threshold)
 
-    @cached_property
-    def alone(self) -> Prediction:
-        """If the guard does nothing from now on."""
-        return self.predict(None)
+    def hand_back(self, fading: Correction) -> Prediction:
+        """The other way of doing nothing more."""
+        self._idle.append(self.predict(fading))
+        return self._idle[-1]
+
+    def unmended(self, prediction: Prediction) -> Flags:
+        """The limits that it leaves broken for nearly as long as doing nothing does."""
+        alone_min = self.minutes @ self.alone.broken
+        return (alone_min > 0) & (self.minutes @ prediction.broken >= 0.9 * alone_min)
 
     def confirmed(self) -> bool:
         """Whether a limit also breaks, with nothing done, when no step is skipped."""
@@ -84,9 +94,13 @@ class Review:
         allowed = np.clip(self.alone.excess, self.threshold - 0.5, self.threshold)
         return np.where(self.engaged, -_MARGIN * self.watched.can_have_margin, allowed)
 
-    @cached_property
+    @property
     def severity(self) -> Floats:
         """The harm of a minute's excess of one tolerance. It is less for a limit that would be far beyond anyway."""
+        return self._full_severity * np.where(self.given_up, _EASING, 1.0)
+
+    @cached_property
+    def _full_severity(self) -> Floats:
         alone = self.alone
         minutes = self.minutes @ alone.broken
         usual = self.minutes @ (alone.excess * alone.broken) / np.maximum(minutes, 1e-9)
@@ -102,10 +116,12 @@ class Review:
 
         So it holds too if what is amiss now should end early.
         """
-        added_min = np.cumsum(self.minutes * (prediction.broken.sum(axis=1) - self.alone.broken.sum(axis=1)))
+        idle = min(self._idle, key=lambda it: self.minutes @ it.broken.sum(axis=1))
+        added_min = np.cumsum(self.minutes * (prediction.broken.sum(axis=1) - idle.broken.sum(axis=1)))
         unserved = np.cumsum(self.minutes * self._unserved_mw(prediction))
-        allowed = np.cumsum(self.minutes * self._unserved_mw(self.alone))
-        return bool(added_min.max() <= _SPARE_MIN and added_min[-1] <= 0 and (unserved <= 1.001 * allowed).all())
+        allowed = np.cumsum(self.minutes * self._unserved_mw(idle))
+        spare_min = min(_SPARE_MIN, -_SPARE_SHARE * added_min[-1])
+        return bool(added_min.max() <= max(spare_min, 0) and (unserved <= 1.001 * allowed).all())
 
     def _unserved_mw(self, prediction: Prediction) -> Floats:
         return (prediction.excess * prediction.broken) @ (self.watched.tolerance * self.watched.unserved)

@@ -7,7 +7,7 @@ from sim.guard.effects import Effects
 from sim.guard.least_change import least_change
 from sim.guard.levers import Correction
 from sim.guard.review import Prediction, Review
-from sim.guard.watching import RATING
+from sim.guard.watching import RATING, SUPPLY
 
 _KEPT_MIN = 30.0  # for so long the levers' effects are used again
 _LEAST_KEPT_MIN = 10.0  # and for so long even if they seem to mislead
@@ -34,13 +34,18 @@ class Search:
 
     def improve(self, review: Review, anchor: Correction, best: Prediction, last: Floats) -> Prediction:
         """`last` holds the set-points of the last step."""
-        if self._age_min(review) >= _KEPT_MIN:
-            self._effects = Effects(review, best.correction)
-        best = self._descend(review, anchor, best, last)
-        if best.broken.any() and self._age_min(review) >= _LEAST_KEPT_MIN:
-            self._effects = Effects(review, best.correction)
+        if self._age_min(review) < _KEPT_MIN:
+            review.given_up = self._given_up
             best = self._descend(review, anchor, best, last)
-        return best
+            unexplained = best.broken[:, ~self._unmended].any()
+            if not unexplained or self._age_min(review) < _LEAST_KEPT_MIN:
+                return best
+        self._effects = Effects(review, best.correction)
+        review.given_up = np.zeros_like(review.given_up)
+        best = self._descend(review, anchor, best, last)
+        self._unmended = review.unmended(best)
+        review.given_up = self._given_up = self._unmended & (review.watched.rank != SUPPLY)
+        return self._descend(review, anchor, best, last) if self._given_up.any() else best
 
     def _age_min(self, review: Review) -> float:
         return review.horizon.step_min * (review.last_step - self._effects.made_at) if self._effects else np.inf
@@ -50,7 +55,7 @@ class Search:
         for _ in range(_MOST_ROUNDS):
             before = self._merit(review, anchor, best)
             best = self._step(review, anchor, best, last, review.severity)
-            if best.broken[:, ~rated].any():
+            if best.broken[:, ~rated & ~review.given_up].any():
                 best = self._step(review, anchor, best, last, review.severity * np.where(rated, _YIELDING, 1))
             if not best.broken.any() or before - self._merit(review, anchor, best) < _WORTH_A_ROUND_MIN:
                 break
