@@ -30,7 +30,7 @@ class SafetyFilter:
         self.watched = Watched(twin.info)
         self.levers = Levers(model)
         self._estimator = Estimator(model, twin, self.watched, channels)
-        self._search = Search()
+        self._search = Search(len(self.watched.limits))
         self._step_min = twin.info.step_s / 60
         self._last = twin.plant.setpoints.copy()  # the set-points of the last step
         self._last_wish = np.zeros(len(self._last))
@@ -93,7 +93,7 @@ class SafetyFilter:
             self._engaged |= review.alone.broken.any(axis=0)
         elif now_min >= self._threatened_min + _CALM_MIN:
             self._engaged[:] = False
-        review.engaged = self._engaged
+        review.aim(self._engaged, self._search.given_up)
 
         best = review.alone
         if threatened or self._correction:

@@ -15,7 +15,6 @@ from sim.guard.watching import Watched
 _DOUBT_PER_STRIDE_MIN = 0.1  # tolerances: a longer stride is less exact, so a slight excess in it is no violation yet
 _MARGIN = 1.0  # tolerances inside the bound, for a limit that has been threatened
 _SEVERITY = np.array([3.0, 0.4, 0.3])  # by rank: the harm of a limit's usual excess, beside that of its being broken
-_EASING = 0.1
 _SPARE_MIN = 2.0
 _SPARE_SHARE = 0.1
 
@@ -46,8 +45,6 @@ class Review:
         self.minutes = horizon.strides_min
         one_step_min = max(horizon.step_min, 1.0)
         self.threshold = 1 + _DOUBT_PER_STRIDE_MIN * np.maximum(self.minutes - one_step_min, 0)[:, None]
-        self.engaged = np.zeros(len(watched.limits), bool)  # the limits that are kept with a margin
-        self.given_up = np.zeros(len(watched.limits), bool)  # those that cannot be mended, and are only eased
         self.alone = self.predict(None)  # if the guard does nothing from now on
         self._idle = [self.alone]
 
@@ -88,19 +85,22 @@ class Review:
         course = self.twin.course(self.last_step, np.arange(1, self.course.leads[last_row] + 1, stride))
         return bool(self.watched.broken(self.twin.roll_out(self.state, course, self.wished(course))).any())
 
-    @cached_property
-    def target(self) -> Floats:
-        """The excess that each limit should keep below. A limit that the plan runs at may stay there."""
-        allowed = np.clip(self.alone.excess, self.threshold - 0.5, self.threshold)
-        return np.where(self.engaged, -_MARGIN * self.watched.can_have_margin, allowed)
+    def aim(self, engaged: Flags, given_up: Flags) -> None:
+        """Set the `target`: the excess that each limit should keep below, at each time.
 
-    @property
+        An `engaged` limit has been threatened, and is kept with a margin. Any other may stay where the plan runs it.
+        One that is `given_up` cannot be mended, and must only not get worse.
+        """
+        alone = self.alone.excess
+        self.engaged = engaged
+        self.given_up = given_up
+        allowed = np.clip(alone, self.threshold - 0.5, self.threshold)
+        target = np.where(engaged, -_MARGIN * self.watched.can_have_margin, allowed)
+        self.target = np.where(given_up, np.maximum(1.01 * alone, allowed), target)
+
+    @cached_property
     def severity(self) -> Floats:
         """The harm of a minute's excess of one tolerance. It is less for a limit that would be far beyond anyway."""
-        return self._full_severity * np.where(self.given_up, _EASING, 1.0)
-
-    @cached_property
-    def _full_severity(self) -> Floats:
         alone = self.alone
         minutes = self.minutes @ alone.broken
         usual = self.minutes @ (alone.excess * alone.broken) / np.maximum(minutes, 1e-9)

@@ -20,11 +20,13 @@ _ANY_MOVE_PRICE = 0.01
 class Search:
     """It keeps the levers' effects from one review to the next, since finding them takes most of the time."""
 
-    def __init__(self) -> None:
+    def __init__(self, limits: int) -> None:
         self._effects: Effects | None = None
+        self.given_up = np.zeros(limits, bool)
 
     def forget(self) -> None:
         """The plant has changed, so the effects must be found anew."""
+        self.given_up = np.zeros_like(self.given_up)
         self._effects = None
 
     def best(self, review: Review, anchor: Correction, predictions: list[Prediction]) -> Prediction:
@@ -35,17 +37,19 @@ class Search:
     def improve(self, review: Review, anchor: Correction, best: Prediction, last: Floats) -> Prediction:
         """`last` holds the set-points of the last step."""
         if self._age_min(review) < _KEPT_MIN:
-            review.given_up = self._given_up
             best = self._descend(review, anchor, best, last)
             unexplained = best.broken[:, ~self._unmended].any()
             if not unexplained or self._age_min(review) < _LEAST_KEPT_MIN:
                 return best
         self._effects = Effects(review, best.correction)
-        review.given_up = np.zeros_like(review.given_up)
-        best = self._descend(review, anchor, best, last)
-        self._unmended = review.unmended(best)
-        review.given_up = self._given_up = self._unmended & (review.watched.rank != SUPPLY)
-        return self._descend(review, anchor, best, last) if self._given_up.any() else best
+        review.aim(review.engaged, np.zeros_like(review.engaged))
+        hopeful = self._descend(review, anchor, best, last)
+        self._unmended = review.unmended(hopeful)
+        self.given_up = self._unmended & (review.watched.rank != SUPPLY)
+        if not self.given_up.any():
+            return hopeful
+        review.aim(review.engaged, self.given_up)
+        return self._descend(review, anchor, self.best(review, anchor, [best, hopeful]), last)
 
     def _age_min(self, review: Review) -> float:
         return review.horizon.step_min * (review.last_step - self._effects.made_at) if self._effects else np.inf
