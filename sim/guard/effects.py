@@ -27,6 +27,7 @@ class Effects:
         levers = review.levers
         self._course = course = review.part(horizon.probed)
         self._setpoints = review.setpoints(course, correction)
+        within = levers.clipped(self._setpoints)
         self._states: list[PlantState] = [review.state]
         readings = review.twin.roll_out(review.state, course, self._setpoints, passed=self._states)
         self._offsets = review.watched.offsets.copy()
@@ -39,8 +40,8 @@ class Effects:
         self.least = least[self._knot_rows]
         self.most = most[self._knot_rows]
         size = np.where(levers.whole, 1.0, _NUDGE * levers.width)
-        self._nudges = np.where(most - self._setpoints >= size, size, -size)
-        steady = (self._setpoints - least >= size).all(axis=0) & (self._nudges < 0).any(axis=0)
+        self._nudges = np.where(most - within >= size, size, -size)
+        steady = (within - least >= size).all(axis=0) & (self._nudges < 0).any(axis=0)
         self._nudges[:, steady] = -size[steady]
 
         count = len(levers.places)
@@ -61,8 +62,9 @@ class Effects:
     def _changes(self, place: int, nudge: Floats, first: int) -> tuple[Floats, Floats]:
         """Of the excesses and the cost from row `first` on, if one set-point is nudged."""
         review = self._review
-        setpoints = self._setpoints.copy()
-        setpoints[:, place] += nudge
+        nudges = np.zeros(self._setpoints.shape)
+        nudges[:, place] = nudge
+        setpoints = review.levers.corrected(self._setpoints, nudges)
         readings = review.twin.roll_out(self._states[first], self._course, setpoints, first)
         excess = review.watched.excess(readings, self._offsets)
         return excess - self._excess[first:], review.watched.cost_per_h(readings) - self._cost_per_h[first:]

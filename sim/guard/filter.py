@@ -27,7 +27,7 @@ class SafetyFilter:
 
     def __init__(self, model: Case, plan: Plan | None, forecasts: Forecasts, channels: Channels) -> None:
         self.twin = twin = Twin(model, plan, forecasts)
-        self.watched = Watched(twin.info)
+        self.watched = Watched(model, twin.info)
         self.levers = Levers(model)
         self._estimator = Estimator(model, twin, self.watched, channels)
         self._search = Search(len(self.watched.limits))
@@ -105,7 +105,7 @@ class SafetyFilter:
         soon = best.excess[review.horizon.predicted * self._step_min <= max(_BUSY_REVIEW_MIN, self._step_min)].max(
             axis=0
         )
-        self._expected = np.where(soon > 1, 1.2 * soon + 5, 1.0)
+        self._expected = np.where(self.watched.judged, np.where(soon > 1, 1.2 * soon + 5, 1.0), np.inf)
         self.review, self.best = review, best
 
     def _threatened(self, review: Review, now_min: float) -> bool:

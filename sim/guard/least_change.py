@@ -50,7 +50,7 @@ class _Programme:
         anchored = anchor.at(self._steps)
         self._anchor = anchored[:, places].T / width
         self._from_start = self._anchor - self._start[:, places].T / width
-        wished = review.wished(review.part(horizon.knots))
+        wished = levers.clipped(review.wished(review.part(horizon.knots)))
         self._resting = resting = (wished + anchored)[:, places].T  # the set-points at the anchor
         begun = (wished + self._start)[:, places].T
         to_knots = blending(horizon.knots, effects.horizon.knots)

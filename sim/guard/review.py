@@ -13,7 +13,6 @@ from sim.guard.twin import Course, Twin
 from sim.guard.watching import Watched
 
 _DOUBT_PER_STRIDE_MIN = 0.1  # tolerances: a longer stride is less exact, so a slight excess in it is no violation yet
-_MARGIN = 1.0  # tolerances inside the bound, for a limit that has been threatened
 _SEVERITY = np.array([3.0, 0.4, 0.3])  # by rank: the harm of a limit's usual excess, beside that of its being broken
 _SPARE_MIN = 2.0
 _SPARE_SHARE = 0.1
@@ -50,7 +49,7 @@ class Review:
 
     def wished(self, course: Course) -> Floats:
         """The controller's set-points along a course."""
-        return self.levers.clipped(self.levers.clipped(course.planned) + self._wish)
+        return self.levers.corrected(course.planned, self._wish)
 
     def setpoints(self, course: Course, correction: Correction | None) -> Floats:
         """The same, corrected."""
@@ -66,7 +65,7 @@ class Review:
         """Roll the twin ahead."""
         readings = self.twin.roll_out(self.state, self.course, self.setpoints(self.course, correction))
         excess = self.watched.excess(readings)
-        return Prediction(correction, readings, excess, excess > self.threshold)
+        return Prediction(correction, readings, excess, (excess > self.threshold) & self.watched.judged)
 
     def hand_back(self, fading: Correction) -> Prediction:
         """The other way of doing nothing more."""
@@ -95,7 +94,8 @@ class Review:
         self.engaged = engaged
         self.given_up = given_up
         allowed = np.clip(alone, self.threshold - 0.5, self.threshold)
-        target = np.where(engaged, -_MARGIN * self.watched.can_have_margin, allowed)
+        allowed = np.where(self.watched.judged, allowed, np.maximum(alone, -1.0))
+        target = np.where(engaged, -self.watched.margin, allowed)
         self.target = np.where(given_up, np.maximum(1.01 * alone, allowed), target)
 
     @cached_property

@@ -38,13 +38,15 @@ class Search:
         """`last` holds the set-points of the last step."""
         if self._age_min(review) < _KEPT_MIN:
             best = self._descend(review, anchor, best, last)
-            unexplained = best.broken[:, ~self._unmended].any()
-            if not unexplained or self._age_min(review) < _LEAST_KEPT_MIN:
+            unexplained = best.broken[:, ~self._unmended].any(axis=1)
+            imminent = unexplained[0] and not self._broke_then[best.broken[0]].all()
+            if not (imminent or (unexplained.any() and self._age_min(review) >= _LEAST_KEPT_MIN)):
                 return best
         self._effects = Effects(review, best.correction)
         review.aim(review.engaged, np.zeros_like(review.engaged))
         hopeful = self._descend(review, anchor, best, last)
         self._unmended = review.unmended(hopeful)
+        self._broke_then = hopeful.broken[0]
         self.given_up = self._unmended & (review.watched.rank != SUPPLY)
         if not self.given_up.any():
             return hopeful
@@ -68,14 +70,18 @@ class Search:
     def _step(
         self, review: Review, anchor: Correction, start: Prediction, last: Floats, severity: Floats
     ) -> Prediction:
-        """Towards the programme's answer: all the way, or else a half or a quarter of it."""
+        """The programme's answer. If the twin rejects it: its answer from there, and then a half or a quarter of it."""
         assert self._effects
         aim = least_change(review, self._effects, start, anchor, last, severity)
         if aim is None:
             return start
+        tried = review.predict(aim)
+        if self.best(review, anchor, [start, tried]) is tried:
+            return tried
         begun = start.correction.at(aim.steps) if start.correction else 0.0
-        for share in (1.0, 0.5, 0.25):
-            tried = review.predict(aim if share == 1 else Correction(aim.steps, begun + share * (aim.values - begun)))
+        shorter = [Correction(aim.steps, begun + share * (aim.values - begun)) for share in (0.5, 0.25)]
+        for correction in filter(None, [least_change(review, self._effects, tried, anchor, last, severity), *shorter]):
+            tried = review.predict(correction)
             if self.best(review, anchor, [start, tried]) is tried:
                 return tried
         return start
