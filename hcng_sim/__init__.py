@@ -10,6 +10,7 @@ from hcng_base.errors import InputError, NoPlanError
 from monitoring.feed.publisher import Publisher
 from monitoring.feed.subscriber import FeedError, Subscriber
 from monitoring.frames import Frame, Observer, RunInfo, Violation
+from monitoring.guard_notes import GuardNote
 from monitoring.metrics.server import Metrics
 from monitoring.records.recording import Recording
 from plant_models.state import PlantState
@@ -27,6 +28,7 @@ from sim.engine.forecasts import Ahead
 from sim.engine.forks import Fork
 from sim.engine.observation import Observation
 from sim.engine.simulation import Simulation
+from sim.guard.settings import Guard
 from sim.learning.agents import AgentController
 from sim.links.helics import HelicsLink
 from sim.links.modbus import ModbusLink
@@ -57,6 +59,8 @@ __all__ = [
     "FeedError",
     "Fork",
     "Frame",
+    "Guard",
+    "GuardNote",
     "HelicsLink",
     "InputError",
     "Link",

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from hcng_base.arrays import Floats
+from monitoring.guard_notes import GuardNote
 from plant_models.channels import Channel, Channels
 from scenarios.schema.case import UnservedValues
 
@@ -182,6 +183,9 @@ class Observer:
 
     def note_health(self, health: Health) -> None:
         """As the steps begin, and after each one's frame."""
+
+    def note_guard(self, note: GuardNote) -> None:
+        """Before the frame of each step of which the guard has something to say."""
 
     def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
         """After the last frame, however the run ended, with the violations that the end cut short."""

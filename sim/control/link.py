@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from hcng_base.errors import InputError
 from monitoring.frames import Frame
+from monitoring.guard_notes import GuardNote
 from scenarios.schema.script import Event
 from sim.engine.observation import Observation
 from sim.engine.simulation import Simulation
@@ -26,6 +27,7 @@ class Decision(NamedTuple):
     events: tuple[Event, ...] = ()  # injected: they join the case's own from this step on
     conditions: Mapping[str, float] | None = None  # measured or simulated elsewhere: they replace the case's own
     unknown: tuple[str, ...] = ()  # names that the controller set, but that are no actuator's. They are only counted
+    guard: GuardNote | None = None  # what the guard saw and did. The `setpoints` include its changes
 
 
 class Link:

@@ -48,7 +48,7 @@ class Effects:
         self.lasting = np.zeros((len(horizon.probed), len(review.watched.limits), count), np.float32)
         self._exact: dict[int, Floats] = {}  # by lever: time, limit, knot
         marginal = np.zeros(count)
-        for lever, place in enumerate(levers.places):
+        for lever, place in enumerate(levers.places.tolist()):
             nudge = self._nudges[:, place]
             excess, cost_per_h = self._changes(place, nudge, first=0)
             self.lasting[:, :, lever] = excess * (levers.width[place] / nudge)[:, None]

@@ -8,7 +8,7 @@ from plant_models.channels import Channels
 from plant_models.inputs import IN_SERVICE, Input
 from scenarios.checks.targets import Targets
 from scenarios.schema.case import Case
-from sim.guard.filters import Tracker
+from sim.guard.tracker import Tracker
 from sim.guard.twin import Twin
 from sim.guard.watching import Watched
 
@@ -26,7 +26,7 @@ class Estimator:
     def __init__(self, case: Case, twin: Twin, watched: Watched, channels: Channels) -> None:
         self._twin = twin
         self._watched = watched
-        self.state = self._before = twin.plant.snapshot()  # after the last step, and after the one before
+        self.state = self._before = twin.state()  # after the last step, and after the one before
         self._conditions = twin.plant.conditions.copy()
         self._setpoints = twin.plant.setpoints.copy()
         self._readings = twin.readings()
@@ -78,11 +78,10 @@ class Estimator:
             self._twin.persistence.hold_total_error(step, error_mw)
         self._last_error_mw = error_mw
 
-    def try_step(self, step: int, setpoints: Floats, moved: bool) -> Floats:
-        """The readings after the coming step. `moved` says that the twin has left the last step's state."""
+    def try_step(self, step: int, setpoints: Floats) -> Floats:
+        """The readings after the coming step."""
         twin = self._twin
-        if moved:
-            twin.plant.restore(self.state)
+        twin.go_to(self.state)
         self._conditions, _ = twin.persistence(*twin.forecasts.at(step))
         self._setpoints = setpoints
         self._readings = twin.step(self._conditions, setpoints)
@@ -91,13 +90,13 @@ class Estimator:
     def keep_step(self) -> None:
         """The step that was tried last is the one that the plant takes."""
         self._before = self.state
-        self.state = self._twin.plant.snapshot()
+        self.state = self._twin.state()
 
     def _step_again(self) -> None:
         twin = self._twin
-        twin.plant.restore(self._before)
+        twin.go_to(self._before)
         self._readings = twin.step(self._conditions, self._setpoints)
-        self.state = twin.plant.snapshot()
+        self.state = twin.state()
 
     def _sizes_shown(self, frame: Frame) -> Floats:
         """condition = assumed × measured / twin's, followed as a factor on the forecast.

@@ -78,7 +78,7 @@ class Levers:
         own: dict[tuple[str, str], dict[str, int]] = {}
         for place, channel in enumerate(channels):
             own.setdefault(channel[:2], {})[channel.quantity] = place
-        for place in self.places:
+        for place in self.places.tolist():
             entry = self._inputs[place]
             for k, row in enumerate(readings if entry.declared.present_span else ()):
                 element = {quantity: row[column] for quantity, column in own[entry.channel[:2]].items()}

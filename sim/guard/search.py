@@ -23,6 +23,7 @@ class Search:
     def __init__(self, limits: int) -> None:
         self._effects: Effects | None = None
         self.given_up = np.zeros(limits, bool)
+        self._unmended = self._broke_then = self.given_up
 
     def forget(self) -> None:
         """The plant has changed, so the effects must be found anew."""
@@ -38,8 +39,8 @@ class Search:
         """`last` holds the set-points of the last step."""
         if self._age_min(review) < _KEPT_MIN:
             best = self._descend(review, anchor, best, last)
-            unexplained = best.broken[:, ~self._unmended].any(axis=1)
-            imminent = unexplained[0] and not self._broke_then[best.broken[0]].all()
+            unexplained = best.broken & ~self._unmended
+            imminent = unexplained[0].any() and not self._broke_then[best.broken[0]].all()
             if not (imminent or (unexplained.any() and self._age_min(review) >= _LEAST_KEPT_MIN)):
                 return best
         self._effects = Effects(review, best.correction)

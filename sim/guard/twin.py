@@ -36,13 +36,31 @@ class Twin:
         self.due_s = inf  # on the monotonic clock: no roll-out begins after it
         self._parts = parts = PlannedPlant(case, plan, forecasts)
         parts.start_as_forecast(forecasts.stretch(0)[0])
+        self._at: PlantState | None = None  # the state that the plant is known to be in
         self.plant = parts.plant
         self.info = parts.info
         self.readings = parts.readings
 
+    def require_time(self) -> None:
+        """Raise `LateError` once `due_s` has passed."""
+        if time.monotonic() > self.due_s:
+            raise LateError
+
+    def state(self) -> PlantState:
+        """A copy, to come back to."""
+        self._at = self.plant.snapshot()
+        return self._at
+
+    def go_to(self, state: PlantState) -> None:
+        """Unless it is there already."""
+        if state is not self._at:
+            self.plant.restore(state)
+            self._at = state
+
     def step(self, conditions: Floats, setpoints: Floats, stride: int = 1) -> Floats:
         """Advance by a number of steps in one stride, and return every reading."""
         plant = self.plant
+        self._at = None
         plant.conditions[:] = conditions
         plant.setpoints[:] = setpoints
         plant.step(stride)
@@ -71,14 +89,13 @@ class Twin:
         first: int = 0,
         passed: list[PlantState] | None = None,
     ) -> Floats:
-        """Every reading at each of the course's times from row `first` on. The state after each is added to `passed`."""
-        if time.monotonic() > self.due_s:
-            raise LateError
-        self.plant.restore(start)
+        """Every reading at each of the course's times from row `first` on. `passed` gets the state after each."""
+        self.require_time()
+        self.go_to(start)
         leads = [0, *course.leads.tolist()]
         readings = np.empty((len(course.leads) - first, len(self.info.channels)))
         for k in range(first, len(course.leads)):
             readings[k - first] = self.step(course.conditions[k], setpoints[k], leads[k + 1] - leads[k])
             if passed is not None:
-                passed.append(self.plant.snapshot())
+                passed.append(self.state())
         return readings

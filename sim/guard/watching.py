@@ -23,7 +23,7 @@ _UNKNOWN = 10.0  # tolerances by which a reading with no value counts as beyond 
 
 
 class Watched:
-    """Every limit of the plant, and then the ends of its stores. Arrays have an entry for each, and excesses are in units of its tolerance."""
+    """Every limit of the plant, and then the ends of its stores. Excesses are in units of each one's tolerance."""
 
     def __init__(self, case: Case, info: RunInfo) -> None:
         judged = plant_limits(info.limits)

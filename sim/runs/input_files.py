@@ -16,11 +16,13 @@ from scenarios.saving import save_case
 from scenarios.schema.case import Case
 from sim.engine.simulation import Simulation
 from sim.engine.weather import DEVIATIONS, RecordedDay
+from sim.guard.settings import Guard
 
 CASE_FILE = "run-case.toml"
 PLAN_FILE = "run-plan.json"
 DAY_FILE = "run-day.json"
-INPUT_FILES = (CASE_FILE, PLAN_FILE, DAY_FILE)
+MODEL_FILE = "run-guard-model.toml"
+INPUT_FILES = (CASE_FILE, PLAN_FILE, DAY_FILE, MODEL_FILE)
 DAY_FORMAT = 1
 REAL_DAY = "real day"  # how the `deviation` among a run's settings begins, if it has a DAY_FILE
 
@@ -36,6 +38,25 @@ def save_inputs(folder: Path, simulation: Simulation, settings: dict[str, Any]) 
         write_json(folder / DAY_FILE, day, indent=None)
 
 
+def save_guard(folder: Path, guard: Guard | None) -> dict[str, Any]:
+    """Store any model of the guard's own. Returns what a run's settings must hold for `stored_guard`."""
+    if guard is None:
+        return {}
+    if guard.model:
+        save_case(guard.model, folder / MODEL_FILE)
+    return {"guard": {"advise": bool(guard.advise), "deadline_ms": guard.deadline_ms, "model": bool(guard.model)}}
+
+
+def stored_guard(folder: Path, settings: dict[str, Any]) -> Guard | None:
+    """That of a folder's run."""
+    match settings.get("guard"):
+        case None:
+            return None
+        case {"advise": bool(advise), "deadline_ms": int() | float() | None as deadline_ms, "model": bool(own)}:
+            return Guard(advise, load_case(folder / MODEL_FILE) if own else None, deadline_ms)
+    raise InputError(f"{folder / 'run.json'}: has damaged settings; restore it from a copy, or run again")
+
+
 def rebuild(folder: Path, settings: Any, planned: bool) -> Simulation:
     """The folder's simulation, at step 0."""
     match settings:
@@ -45,7 +66,7 @@ def rebuild(folder: Path, settings: Any, planned: bool) -> Simulation:
             real = deviation not in DEVIATIONS
         case _:
             raise InputError(f"{folder / 'run.json'}: has damaged settings; restore it from a copy, or run again")
-    for name, needed in zip(INPUT_FILES, (True, planned, real), strict=True):
+    for name, needed in zip(INPUT_FILES, (True, planned, real, False), strict=True):
         if needed and not (folder / name).is_file():
             raise InputError(f"{folder / name}: is missing; restore it from a copy, or run again")
     case = load_case(folder / CASE_FILE)

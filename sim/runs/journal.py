@@ -8,6 +8,7 @@ from typing import Self
 
 from hcng_base.errors import InputError
 from hcng_base.files import require_format, write_text, writing
+from monitoring.guard_notes import GuardNote
 from scenarios.schema.script import Event
 from sim.control.link import Decision
 
@@ -51,6 +52,8 @@ class Journal:
             entry["conditions"] = {name: float(value) for name, value in decision.conditions.items()}
         if decision.unknown:
             entry["unknown"] = decision.unknown
+        if decision.guard:
+            entry["guard"] = decision.guard.to_dict()
         if entry:
             with writing(self._path):
                 self._file.write(f"{_encode({'step': step, **entry})}\n".encode())
@@ -97,6 +100,7 @@ def _entry(line: bytes, names: set[str], possible_steps: range) -> tuple[int, De
         events = tuple(map(Event.model_validate, entry.pop("events", ())))
         conditions = entry.pop("conditions", {})
         unknown = entry.pop("unknown", [])
+        note = GuardNote.from_dict(entry.pop("guard")) if "guard" in entry else None
         numbers_valid = setpoints.keys() <= names and all(map(isfinite, [*setpoints.values(), *conditions.values()]))
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
         return None
@@ -104,5 +108,5 @@ def _entry(line: bytes, names: set[str], possible_steps: range) -> tuple[int, De
     in_order = type(step) is int and step in possible_steps
     names_valid = isinstance(unknown, list) and all(isinstance(name, str) and name.isprintable() for name in unknown)
     if numbers_valid and names_valid and in_order and not unknown_keys and isinstance(fallback, str | None):
-        return step, Decision(setpoints or None, fallback, events, conditions or None, tuple(unknown))
+        return step, Decision(setpoints or None, fallback, events, conditions or None, tuple(unknown), note)
     return None

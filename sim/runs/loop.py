@@ -1,7 +1,7 @@
 """The SimPy loop that takes a simulation to its end."""
 
 import time
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from typing import Any
 
@@ -9,11 +9,13 @@ import simpy
 
 from hcng_base.errors import InputError
 from monitoring.frames import Frame, Health, Observer
+from monitoring.guard_notes import GuardNote, GuardTally
 from monitoring.records.recorder import Recorder
 from sim.control.link import Decision, Link
 from sim.control.unknown_setpoints import UnknownSetpoints
 from sim.control.user_code import AnyController, ControllerCode, as_link
 from sim.engine.simulation import Simulation
+from sim.guard.guarding import Guarding
 from sim.runs.checkpoints import Checkpoints
 from sim.runs.interrupts import Interrupts
 from sim.runs.journal import Journal
@@ -34,18 +36,24 @@ class Loop:
         simulation: Simulation,
         *,
         controller: AnyController | ControllerCode | None = None,
+        guarding: Guarding | None = None,
         pacer: Pacer | None = None,
         recorder: Recorder | None = None,
         journal: Journal | None = None,
         checkpoints: Checkpoints | None = None,
         observers: Sequence[Observer] = (),
+        guard_mode: str | None = None,
     ) -> None:
+        """`guard_mode` is for a replay, whose decisions hold a guard's notes though none is at work."""
         self._simulation = simulation
         self._pacer = pacer
         self._recorder = recorder
         self._journal = journal
         self._checkpoints = checkpoints
         self._link = as_link(controller)
+        self._guarding = guarding
+        self._guard_tally = GuardTally()
+        self._guard_mode = guarding.mode if guarding else guard_mode
         self._fallback_steps = 0
         self._unknown = UnknownSetpoints()
         self._link_summary: dict[str, Any] = {}
@@ -67,6 +75,7 @@ class Loop:
         past: Iterable[Frame] | None = None,
         past_fallback_steps: int = 0,
         past_unknown: UnknownSetpoints | None = None,
+        past_notes: Iterable[GuardNote] = (),
     ) -> dict[str, Any]:
         """Step until `until_step`, or else to the end, and return the summary.
 
@@ -84,7 +93,7 @@ class Loop:
             if past is None:
                 self._show(simulation.frame)
             else:
-                self._show_past(past)
+                self._show_past(past, {note.time_s: note for note in past_notes})
             if self._link:
                 finishers.callback(self._finish_link, self._link)
                 self._interrupts.allowing(self._link.start, simulation, self._pacer is not None)
@@ -97,9 +106,11 @@ class Loop:
             self._checkpoints.discard()
         return self.summary()
 
-    def _show_past(self, past: Iterable[Frame]) -> None:
+    def _show_past(self, past: Iterable[Frame], notes: Mapping[int, GuardNote]) -> None:
         for frame in past:
             self._interrupts.admit()
+            if frame.time_s in notes:
+                self._show_note(notes[frame.time_s])
             for observer in self._watchers:
                 observer.observe(frame)
 
@@ -114,6 +125,7 @@ class Loop:
         """Each step in its order: wait until it is due, decide, step the plant, record and show it, checkpoint."""
         simulation = self._simulation
         link = self._link
+        deciding = bool(link or self._guarding)
         pacer = self._pacer
         interrupts = self._interrupts
         recorder = self._recorder
@@ -130,19 +142,21 @@ class Loop:
                 if pacer:
                     interrupts.allowing(pacer.wait, int(environment.now))
                     began_s = time.perf_counter()
-                decision = interrupts.allowing(link.decide, simulation.observe()) if link else _BY_THE_PLAN
+                decision = interrupts.allowing(self._decide) if deciding else _BY_THE_PLAN
             except KeyboardInterrupt:  # only here, between steps, is the state sure to be whole
                 with suppress(InputError):  # `resume` can do without it
                     self._checkpoint()
                 raise
             frame = simulation.step(decision.setpoints, decision.events, decision.conditions)
-            if link:
+            if deciding:
                 if decision.fallback is not None:
                     self._fallback_steps += 1
                 if decision.unknown:
                     self._unknown.add(decision.unknown)
                 if journal:
                     journal.write(frame.step, decision)
+                if decision.guard:
+                    self._show_note(decision.guard)
             self._show(frame)
             if recorder and (link or pacer):  # either may hold the next step up for any length of time
                 recorder.flush()
@@ -154,6 +168,19 @@ class Loop:
             self._busy_s += now_s - began_s
             began_s = now_s
             self._show_health()
+
+    def _decide(self) -> Decision:
+        """The controller's decision, as the guard leaves it."""
+        seen = self._simulation.observe()
+        guarding = self._guarding
+        decision = self._link.decide(seen) if self._link else _BY_THE_PLAN
+        return guarding.decide(seen, self._simulation.in_service(), decision) if guarding else decision
+
+    def _show_note(self, note: GuardNote) -> None:
+        self._guard_tally.add(note)
+        for observer in self._watchers:
+            if hook := getattr(observer, "note_guard", None):  # a released observer need not be an `Observer`
+                hook(note)
 
     def _checkpoint(self) -> None:
         if self._checkpoints and self._recorder:
@@ -193,6 +220,8 @@ class Loop:
         if self._link or self._unknown.count:
             summary |= self._unknown.summary(self._simulation.setpoint_names)
         summary |= self._link_summary
+        if self._guard_mode:
+            summary["guard"] = {"mode": self._guard_mode, **self._guard_tally.summary()}
         if self._pacer:
             summary |= self._pacer.summary()
         return summary

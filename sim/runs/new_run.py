@@ -14,10 +14,12 @@ from scenarios.forecast.history import RealDay
 from scenarios.schema.case import Case
 from sim.control.user_code import AnyController, as_link
 from sim.engine.simulation import Simulation
+from sim.guard.guarding import Guarding
+from sim.guard.settings import Guard
 from sim.runs import folders
 from sim.runs.checkpoints import CHECKPOINT_FILE, Checkpoints
 from sim.runs.folder_lock import locked
-from sim.runs.input_files import INPUT_FILES, REAL_DAY, save_inputs
+from sim.runs.input_files import INPUT_FILES, REAL_DAY, save_guard, save_inputs
 from sim.runs.journal import JOURNAL_FILE, Journal, begin_journal
 from sim.runs.loop import Loop
 from sim.runs.pacing import Pacer
@@ -48,6 +50,7 @@ def run(
     speed: float | None = None,
     overrun: str = "catch-up",
     controller: AnyController | None = None,
+    guard: Guard | bool = False,
     observers: Sequence[Observer] = (),
     keep_frames: bool = False,
 ) -> RunSummary:
@@ -55,17 +58,22 @@ def run(
 
     With `out`, the frames, violations, summary and report are stored in that folder, even if the run is interrupted.
     With `keep_frames`, the frames and violations stay in memory. Either lets the summary give them as DataFrames.
+    With `guard`, a safety filter stands between the controller and the plant.
     """
     link = as_link(controller)
     simulation = Simulation(case, plan, deviation=deviation, seed=seed, days=days)
     if plan:
         plan.warn_of_certificate(case, days)
     pacer = None if speed is None else Pacer(speed, case.time.step_s, overrun)
+    chosen_guard = Guard.of(guard)
+    guarding = Guarding(chosen_guard, simulation, speed and case.time.step_s / speed) if chosen_guard else None
     settings = {"deviation": _describe(deviation), "seed": seed, "days": int(days), "speed": speed, "overrun": overrun}
     kept = FramesInMemory() if keep_frames else None
     observers = [*observers, kept] if kept else observers
-    with new_records(out, overwrite, simulation, settings) as records:
-        summary = Loop(simulation, controller=link, pacer=pacer, observers=observers, **records).run()
+    with new_records(out, overwrite, simulation, settings, chosen_guard) as records:
+        summary = Loop(
+            simulation, controller=link, guarding=guarding, pacer=pacer, observers=observers, **records
+        ).run()
     return RunSummary(summary, simulation.info, out, kept)
 
 
@@ -79,7 +87,11 @@ class Records(TypedDict, total=False):
 
 @contextmanager
 def new_records(
-    out: str | Path | None, overwrite: bool, simulation: Simulation, settings: dict[str, Any]
+    out: str | Path | None,
+    overwrite: bool,
+    simulation: Simulation,
+    settings: dict[str, Any],
+    guard: Guard | None = None,
 ) -> Iterator[Records]:
     """Begin a run's folder, if one is wanted, and hold it against other runs."""
     if out is None:
@@ -92,6 +104,7 @@ def new_records(
         folders.require_free(folder, RUN_FILES, overwrite)  # another run may have come and gone meanwhile
         folders.clear(folder, RUN_FILES)
         save_inputs(folder, simulation, settings)
+        settings = settings | save_guard(folder, guard)
         begin_journal(folder)
         with keeping_records(folder, Recorder(folder, settings | {"seed": int(settings["seed"])})) as records:
             yield records

@@ -12,6 +12,7 @@ from sim.control.link import Decision, Link
 from sim.engine.observation import Observation
 from sim.engine.simulation import Simulation
 from sim.runs.folder_lock import locked
+from sim.runs.input_files import stored_guard
 from sim.runs.loop import Loop
 from sim.runs.new_run import new_records
 from sim.runs.pacing import Pacer
@@ -44,8 +45,11 @@ def replay(
         simulation = stored.simulation
         settings = stored.recording.settings | {"speed": speed, "overrun": overrun}
         pacer = None if speed is None else Pacer(speed, simulation.info.step_s, overrun)
-        with new_records(out, overwrite, simulation, settings) as records:
-            loop = Loop(simulation, controller=_Replayer(stored), pacer=pacer, observers=observers, **records)
+        guard = stored_guard(folder, settings)
+        mode = guard.mode if guard else None
+        with new_records(out, overwrite, simulation, settings, guard) as records:
+            replayer = _Replayer(stored)
+            loop = Loop(simulation, controller=replayer, pacer=pacer, observers=observers, guard_mode=mode, **records)
             summary = loop.run(until_step=stored.last_step)
     if stored.recording.from_earlier_release and not summary["identical"]:
         log.warning("Warning: the replay differs. %s", CORRECTIONS)

@@ -12,9 +12,12 @@ from monitoring.limits.judge import Judge
 from monitoring.records.judging import judge_again, judged
 from monitoring.records.recorder import ResumingRecorder
 from monitoring.records.recording import Recording, Stage
+from sim.control.link import Decision
 from sim.control.user_code import AnyController, as_link
+from sim.guard.guarding import Guarding
 from sim.runs.checkpoints import restore_checkpoint
 from sim.runs.folder_lock import locked
+from sim.runs.input_files import rebuild, stored_guard
 from sim.runs.loop import Loop
 from sim.runs.new_run import keeping_records
 from sim.runs.pacing import Pacer
@@ -53,12 +56,16 @@ def resume(
         if stages != recording.stages:
             _warn_of_earlier_release(stored)
         log.info("Resuming after step %s", f"{simulation.frame.step:,}")
-        if stored.last_journalled_step and link is None and not simulation.done:
+        guarding = _guard_as_it_was(stored, speed)
+        if link is None and not simulation.done and any(map(_is_a_controllers, _decisions_so_far(stored))):
             log.warning("Warning: the run had a controller and now has none, so its remaining steps go without one")
         with keeping_records(folder, recorder) as records:
-            loop = Loop(simulation, controller=link, pacer=pacer, observers=observers, **records)
+            loop = Loop(simulation, controller=link, guarding=guarding, pacer=pacer, observers=observers, **records)
             summary = loop.run(
-                past=_past(folder), past_fallback_steps=stored.fallback_steps, past_unknown=stored.unknown_setpoints
+                past=_past(folder),
+                past_fallback_steps=stored.fallback_steps,
+                past_unknown=stored.unknown_setpoints,
+                past_notes=[decision.guard for decision in _decisions_so_far(stored) if decision.guard],
             )
     return RunSummary(summary, simulation.info, folder)
 
@@ -69,6 +76,27 @@ def open_unfinished(folder: Path) -> Recording:
     if recording.summary.get("complete"):
         raise InputError(f"{folder}: holds a finished run, so there is nothing to resume; `replay` runs it again")
     return recording
+
+
+def _decisions_so_far(stored: StoredRun) -> Iterator[Decision]:
+    return islice(stored.decisions(), stored.simulation.frame.step)
+
+
+def _is_a_controllers(decision: Decision) -> bool:
+    """Whether it holds more than the guard put there."""
+    guarded = {move.setpoint for move in decision.guard.moves} if decision.guard else set()
+    return bool(set(decision.setpoints or ()) - guarded) or any(decision._replace(setpoints=None, guard=None))
+
+
+def _guard_as_it_was(stored: StoredRun, speed: float | None) -> Guarding | None:
+    """A guard's memory is not stored. It follows from the journal, so the run is gone through again from its start."""
+    settings, simulation = stored.recording.settings, stored.simulation
+    guard = stored_guard(stored.folder, settings)
+    if guard is None:
+        return None
+    guarding = Guarding(guard, simulation, speed and simulation.info.step_s / speed)
+    guarding.retrace(rebuild(stored.folder, settings, planned=simulation.plan is not None), _decisions_so_far(stored))
+    return guarding
 
 
 def _stages(stored: StoredRun) -> list[Stage]:

@@ -1,5 +1,7 @@
 """The guard's work in one step: follow the plant, look ahead when that is due, and correct the set-points."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dispatch.plan import Plan
@@ -22,24 +24,34 @@ _DOUBTED_MIN = 30  # for so long, a threat that was not confirmed is not looked 
 _NEWS = 0.03  # a change of a demand or of the controller's wish, as a share, that calls for a review
 
 
+class Finding(NamedTuple):
+    """Of one look ahead."""
+
+    review: Review
+    threatened: bool
+    chosen: Prediction
+
+
 class SafetyFilter:
     """It is given the model, the plan, the forecasts, and at each step the observation and the breakers' states."""
 
-    def __init__(self, model: Case, plan: Plan | None, forecasts: Forecasts, channels: Channels) -> None:
+    def __init__(self, model: Case, plan: Plan | None, forecasts: Forecasts, channels: Channels, *, acts: bool) -> None:
+        """`channels` are those of the plant's frames. Unless it `acts`, its corrections are only advice."""
         self.twin = twin = Twin(model, plan, forecasts)
         self.watched = Watched(model, twin.info)
         self.levers = Levers(model)
+        self.finding: Finding | None = None  # of this step, if it looked ahead
+        self._acts = acts
         self._estimator = Estimator(model, twin, self.watched, channels)
         self._search = Search(len(self.watched.limits))
         self._step_min = twin.info.step_s / 60
-        self._last = twin.plant.setpoints.copy()  # the set-points of the last step
+        self._last = self.levers.clipped(twin.plant.setpoints)  # the set-points of the last step
         self._last_wish = np.zeros(len(self._last))
         self._beliefs = self._estimator.beliefs  # at the last review
         self._wish = self._last_wish  # likewise
-        self.reviews = self.searches = 0
-        self.reset()
+        self._reset()
 
-    def reset(self) -> None:
+    def _reset(self) -> None:
         """Drop the correction and all that was predicted."""
         self._correction: Correction | None = None
         self._added = np.zeros(len(self._last))  # in the last step
@@ -49,39 +61,49 @@ class SafetyFilter:
         self._due_min = self._searched_min = self._threatened_min = self._doubted_min = -np.inf
         self._search.forget()
 
-    def filter(self, seen: Observation, in_service: Floats, asked: Floats) -> Floats:
-        """The set-points for the coming step, given all of the controller's."""
+    def filter(self, seen: Observation, in_service: Floats, asked: Floats, due_s: float) -> Floats:
+        """The set-points for the coming step, given all of the controller's. Raises `LateError` after `due_s`."""
         estimator, levers = self._estimator, self.levers
+        self.finding = None
+        self.twin.due_s = due_s
         estimator.correct(seen.frame, in_service)
         estimator.expect(seen.step, seen.error_mw)
         wish = (levers.clipped(asked) - levers.clipped(seen.setpoints.vector)) * levers.commanded
 
         due = seen.step * self._step_min >= self._due_min
-        news = np.abs(estimator.beliefs - self._beliefs).max(initial=0) > _NEWS
-        restless = (np.abs(wish - self._wish) > _NEWS * levers.width).any()
-        surprised = False
+        news = bool(np.abs(estimator.beliefs - self._beliefs).max(initial=0) > _NEWS)
+        restless = bool((np.abs(wish - self._wish) > _NEWS * levers.width).any())
         if not (due or news or restless):
             setpoints = self._corrected(seen.step, asked)
-            surprised = bool(
-                (self.watched.excess(estimator.try_step(seen.step, setpoints, False)) > self._expected).any()
-            )
-        if due or news or restless or surprised:
-            self._review(seen.step, wish, pressing=news or surprised, restless=bool(restless))
+            news = bool((self.watched.excess(estimator.try_step(seen.step, setpoints)) > self._expected).any())
+        if due or news or restless:
+            self._review(seen.step, wish, pressing=news, restless=restless)
+            self.twin.require_time()
             setpoints = self._corrected(seen.step, asked)
-            estimator.try_step(seen.step, setpoints, moved=True)
-        estimator.keep_step()
-        self._added = levers.clipped(setpoints) - levers.clipped(asked)
-        self._last = levers.clipped(setpoints)
+            estimator.try_step(seen.step, setpoints)
+        self._keep(asked, setpoints)
         self._last_wish = wish
         return setpoints
 
+    def stand_aside(self, step: int, asked: Floats) -> None:
+        """After a failure: follow the plant through a step with the controller's own set-points, and start afresh."""
+        self._reset()
+        self._beliefs = self._estimator.beliefs
+        self._wish = self._last_wish
+        self._estimator.try_step(step, asked)
+        self._keep(asked, asked)
+
+    def _keep(self, asked: Floats, setpoints: Floats) -> None:
+        self._estimator.keep_step()
+        self._last = self.levers.clipped(setpoints)
+        self._added = self._last - self.levers.clipped(asked)
+
     def _corrected(self, step: int, asked: Floats) -> Floats:
-        if self._correction is None:
+        if self._correction is None or not self._acts:
             return asked
         return self.levers.corrected(asked, self._correction.at(np.array([step]))[0])
 
     def _review(self, step: int, wish: Floats, pressing: bool, restless: bool) -> None:
-        self.reviews += 1
         now_min = step * self._step_min
         beliefs = self._estimator.beliefs
         if np.abs(beliefs - self._beliefs).max(initial=0) > 0.5:
@@ -102,14 +124,16 @@ class SafetyFilter:
         self._beliefs = beliefs
         self._wish = wish
         self._due_min = now_min + (_BUSY_REVIEW_MIN if threatened or self._correction else _QUIET_REVIEW_MIN)
-        soon = best.excess[review.horizon.predicted * self._step_min <= max(_BUSY_REVIEW_MIN, self._step_min)].max(
-            axis=0
+        soon = (
+            (best if self._acts else review.alone)
+            .excess[review.horizon.predicted * self._step_min <= max(_BUSY_REVIEW_MIN, self._step_min)]
+            .max(axis=0)
         )
         self._expected = np.where(self.watched.judged, np.where(soon > 1, 1.2 * soon + 5, 1.0), np.inf)
-        self.review, self.best = review, best
+        self.finding = Finding(review, threatened, best)
 
     def _threatened(self, review: Review, now_min: float) -> bool:
-        """A threat is first confirmed without skipping steps, so that a long stride's error never starts a correction."""
+        """A threat is first confirmed step by step, so that a long stride's error never starts a correction."""
         alone = review.alone
         if not alone.broken.any():
             return False
@@ -147,9 +171,8 @@ class SafetyFilter:
             if not fading.broken.any():
                 return fading
         self._searched_min = now_min
-        self.searches += 1
         return search.improve(review, anchor, best, self._last)
 
     def _fading(self, review: Review, added: Floats) -> Correction:
         knots = review.horizon.knots
-        return Correction(review.last_step + knots, self.levers.faded(added, knots * self._step_min))
+        return Correction(review.last_step + knots, self.levers.faded(added, self._step_min * knots.astype(float)))
