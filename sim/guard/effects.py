@@ -9,7 +9,7 @@ from sim.guard.review import Review
 
 _NUDGE = 0.02  # of a lever's range
 _NEGLIGIBLE = 0.02  # tolerances, for a lever's whole range: rounding, not an effect
-_LEAST_PRICE = 0.01  # minutes of violation that moving a lever through its range is worth, for each minute
+LEAST_PRICE = 0.01  # minutes of violation that moving a lever through its range is worth, for each minute
 _PRICE_OF_COST = 2.0  # likewise for doubling the cost of running the plant
 
 
@@ -56,8 +56,8 @@ class Effects:
         self.lasting[np.abs(self.lasting) < _NEGLIGIBLE] = 0
         dearer = _PRICE_OF_COST * marginal / max(float(np.abs(self._cost_per_h).mean()), 1e-9)
         # A move that saves money is no cheaper for that, or the guard would re-dispatch for profit.
-        self.raising_price = _LEAST_PRICE + np.clip(dearer, 0, 10 * _LEAST_PRICE)
-        self.lowering_price = _LEAST_PRICE + np.clip(-dearer, 0, 10 * _LEAST_PRICE)
+        self.raising_price = LEAST_PRICE + np.clip(dearer, 0, 10 * LEAST_PRICE)
+        self.lowering_price = LEAST_PRICE + np.clip(-dearer, 0, 10 * LEAST_PRICE)
 
     def _changes(self, place: int, nudge: Floats, first: int) -> tuple[Floats, Floats]:
         """Of the excesses and the cost from row `first` on, if one set-point is nudged."""
@@ -84,6 +84,11 @@ class Effects:
             exact[np.abs(exact) < _NEGLIGIBLE] = 0
             self._exact[lever] = exact
         return bool(new)
+
+    @property
+    def refined(self) -> Ints:
+        """The levers whose effects are no guess."""
+        return np.array(sorted(self._exact), int)
 
     def rows(self, weights: Floats, limits: Ints) -> Floats:
         """For some limits, each at a time that is blended from the probed ones: limit, lever, knot."""

@@ -1,6 +1,7 @@
 """The linear programme for the least, cheapest correction that holds the limits.
 
-    minimise    Σ_jk  minutes_k price_j |c_jk - anchor_jk|  +  Σ_ti  minutes_t severity_i s_ti
+    minimise    Σ_jk  minutes_k price_j |c_jk - anchor_jk|  +  Σ_jk  travel |c_jk - c_j,k-1|
+              + Σ_ti  minutes_t severity_i s_ti
     subject to  excess_ti + Σ_jk effect_tijk (c_jk - c⁰_jk)  ≤  target_ti + s_ti,      s_ti ≥ 0
                 each lever within its range and its ramp
 
@@ -12,11 +13,12 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from hcng_base.arrays import Flags, Floats
+from hcng_base.arrays import Flags, Floats, Ints
 from sim.guard.effects import Effects
 from sim.guard.levers import Correction, blending
 from sim.guard.review import Prediction, Review
 
+TRAVEL_PRICE = 0.3  # minutes of violation that taking a lever once through its range is worth
 _MOST_ROUNDS = 8
 _ROWS_A_ROUND = 150
 _SLIGHT = 1e-5  # of a lever's range
@@ -24,17 +26,15 @@ _SMALL_ENTRY = 1e-4  # of its row's largest
 
 
 def least_change(
-    review: Review, effects: Effects, start: Prediction, anchor: Correction, last: Floats, severity: Floats
+    review: Review, effects: Effects, start: Prediction, last: Floats, severity: Floats
 ) -> Correction | None:
     """`last` holds the set-points of the last step. None if the solver fails."""
-    programme = _Programme(review, effects, start, anchor, last, severity)
+    programme = _Programme(review, effects, start, last, severity)
     return programme.solve()
 
 
 class _Programme:
-    def __init__(
-        self, review: Review, effects: Effects, start: Prediction, anchor: Correction, last: Floats, severity: Floats
-    ) -> None:
+    def __init__(self, review: Review, effects: Effects, start: Prediction, last: Floats, severity: Floats) -> None:
         self._review = review
         self._effects = effects
         self._severity = severity
@@ -46,8 +46,8 @@ class _Programme:
         self._times = blending(horizon.predicted, effects.horizon.probed)
         self._knots = blending(effects.horizon.knots, horizon.knots)  # they differ near the run's end
 
-        self._start = start.correction.at(self._steps) if start.correction else 0 * anchor.at(self._steps)
-        anchored = anchor.at(self._steps)
+        anchored = review.anchor.at(self._steps)
+        self._start = start.correction.at(self._steps) if start.correction else 0 * anchored
         self._anchor = anchored[:, places].T / width
         self._from_start = self._anchor - self._start[:, places].T / width
         wished = levers.clipped(review.wished(review.part(horizon.knots)))
@@ -101,6 +101,9 @@ class _Programme:
         prices = np.concatenate(
             [np.outer(price, minutes).ravel() for price in (effects.raising_price, effects.lowering_price)]
         )
+        guessed = np.ones(self._anchor.shape, bool)
+        guessed[effects.refined] = False
+        prices += TRAVEL_PRICE * np.tile(guessed.ravel(), 2)  # in place of the rows of their travel
         room = np.concatenate([self._highest.ravel(), -self._lowest.ravel()])
         _add_columns(highs, prices, room)
 
@@ -122,7 +125,22 @@ class _Programme:
         rises = sparse.csr_array(entries, shape=(len(binding), 2 * size))
         # What the controller itself asks beyond a ramp is not the guard's to mend.
         _add_rows(highs, rises, np.minimum(least.ravel()[binding], 0), np.maximum(most.ravel()[binding], 0))
+        self._add_travel(highs, effects.refined)
         return highs
+
+    def _add_travel(self, highs: highspy.Highs, levers: Ints) -> None:
+        """Each rise and fall of these levers, from the last step's correction through the knots and back to zero."""
+        knots = self._anchor.shape[1]
+        differences = np.diff(np.eye(knots), axis=0, prepend=0, append=0)
+        rises = sparse.kron(sparse.eye_array(len(self._anchor), format="csr")[levers], differences)
+        added = self._review.added[self._places, None] / self._width
+        anchors_rises = np.diff(self._anchor, prepend=added, append=0)[levers].ravel()
+        count = len(anchors_rises)
+        _add_columns(highs, np.full(2 * count, TRAVEL_PRICE), np.full(2 * count, np.inf))
+        each = sparse.eye_array(count)
+        rows = sparse.hstack([rises, -rises, -each, each], format="csr")
+        rows.eliminate_zeros()
+        _add_rows(highs, rows, -anchors_rises, -anchors_rises)
 
     def _add_limits(self, highs: highspy.Highs, wanted: Flags) -> None:
         """Each row is scaled to a largest entry of 1, and has a column of its own for what it leaves unmended."""

@@ -28,10 +28,20 @@ class Prediction(NamedTuple):
 
 
 class Review:
-    """The controller is taken to keep its `wish`: its present departure from the plan."""
+    """The controller is taken to keep its `wish`: its present departure from the plan.
+
+    `added` is what the guard added to the set-points of the last step.
+    """
 
     def __init__(
-        self, twin: Twin, watched: Watched, levers: Levers, state: PlantState, last_step: int, wish: Floats
+        self,
+        twin: Twin,
+        watched: Watched,
+        levers: Levers,
+        state: PlantState,
+        last_step: int,
+        wish: Floats,
+        added: Floats,
     ) -> None:
         self.twin = twin
         self.watched = watched
@@ -44,8 +54,12 @@ class Review:
         self.minutes = horizon.strides_min
         one_step_min = max(horizon.step_min, 1.0)
         self.threshold = 1 + _DOUBT_PER_STRIDE_MIN * np.maximum(self.minutes - one_step_min, 0)[:, None]
-        self.alone = self.predict(None)  # if the guard does nothing from now on
-        self._idle = [self.alone]
+        self.added = added
+        self.anchor = self.faded(added)  # a correction is priced by how far it departs from this
+        self.untouched = self.predict(None)
+        self.fading = self.predict(self.anchor) if added.any() else self.untouched
+        # If the guard does nothing more: its last correction fades, unless dropping it at once is better.
+        self.alone = min(self.fading, self.untouched, key=lambda it: self.minutes @ it.broken.sum(axis=1))
 
     def wished(self, course: Course) -> Floats:
         """The controller's set-points along a course."""
@@ -67,10 +81,15 @@ class Review:
         excess = self.watched.excess(readings)
         return Prediction(correction, readings, excess, (excess > self.threshold) & self.watched.judged)
 
-    def hand_back(self, fading: Correction) -> Prediction:
-        """The other way of doing nothing more."""
-        self._idle.append(self.predict(fading))
-        return self._idle[-1]
+    def faded(self, added: Floats) -> Correction:
+        """A correction that is handed back at an even pace."""
+        knots = self.horizon.knots
+        return Correction(self.last_step + knots, self.levers.faded(added, self.horizon.step_min * knots.astype(float)))
+
+    def start_from(self, correction: Correction | None) -> None:
+        """The controller's wish has jumped, so a correction's size now says more than the last step's did."""
+        self.added = correction.at(self.anchor.steps[:1])[0] if correction else np.zeros(len(self.added))
+        self.anchor = self.faded(self.added)
 
     def unmended(self, prediction: Prediction) -> Flags:
         """The limits that it leaves broken for nearly as long as doing nothing does."""
@@ -82,7 +101,11 @@ class Review:
         last_row = np.flatnonzero(self.alone.broken.any(axis=1))[-1]
         stride = max(round(1 / self.horizon.step_min), 1)
         course = self.twin.course(self.last_step, np.arange(1, self.course.leads[last_row] + 1, stride))
-        return bool(self.watched.broken(self.twin.roll_out(self.state, course, self.wished(course))).any())
+        return bool(
+            self.watched.broken(
+                self.twin.roll_out(self.state, course, self.setpoints(course, self.alone.correction))
+            ).any()
+        )
 
     def aim(self, engaged: Flags, given_up: Flags) -> None:
         """Set the `target`: the excess that each limit should keep below, at each time.
@@ -116,10 +139,9 @@ class Review:
 
         So it holds too if what is amiss now should end early.
         """
-        idle = min(self._idle, key=lambda it: self.minutes @ it.broken.sum(axis=1))
-        added_min = np.cumsum(self.minutes * (prediction.broken.sum(axis=1) - idle.broken.sum(axis=1)))
+        added_min = np.cumsum(self.minutes * (prediction.broken.sum(axis=1) - self.alone.broken.sum(axis=1)))
         unserved = np.cumsum(self.minutes * self._unserved_mw(prediction))
-        allowed = np.cumsum(self.minutes * self._unserved_mw(idle))
+        allowed = np.cumsum(self.minutes * self._unserved_mw(self.alone))
         spare_min = min(_SPARE_MIN, -_SPARE_SHARE * added_min[-1])
         return bool(added_min.max() <= max(spare_min, 0) and (unserved <= 1.001 * allowed).all())
 

@@ -108,7 +108,7 @@ class SafetyFilter:
         beliefs = self._estimator.beliefs
         if np.abs(beliefs - self._beliefs).max(initial=0) > 0.5:
             self._search.forget()
-        review = Review(self.twin, self.watched, self.levers, self._estimator.state, step - 1, wish)
+        review = Review(self.twin, self.watched, self.levers, self._estimator.state, step - 1, wish, self._added)
         threatened = self._threatened(review, now_min)
         if threatened:
             self._threatened_min = now_min
@@ -117,7 +117,7 @@ class SafetyFilter:
             self._engaged[:] = False
         review.aim(self._engaged, self._search.given_up)
 
-        best = review.alone
+        best = review.untouched
         if threatened or self._correction:
             best = self._choose(review, wish, pressing, restless)
         self._correction = best.correction if best.correction and best.correction.values.any() else None
@@ -150,29 +150,22 @@ class SafetyFilter:
     def _choose(self, review: Review, wish: Floats, pressing: bool, restless: bool) -> Prediction:
         search = self._search
         now_min = (review.last_step + 1) * self._step_min
-        anchor = self._fading(review, self._added)
-        idle = [review.hand_back(anchor)] if self._added.any() else []
-        kept = review.predict(self._correction) if self._correction else review.alone
-        if restless:  # the new wish may be refused: for the departure from the plan that held before, or for none
-            refusal = self._last_wish - wish
-            nothing = Correction(anchor.steps, 0 * anchor.values)
-            refusals = [review.predict((self._correction or nothing).plus(refusal))]
-            if refusals[0].broken.any():
-                refusals.append(review.predict(nothing.plus(-wish)))
-            best = search.best(review, nothing, [review.alone, *idle, kept, *refusals])
-            anchor = self._fading(review, best.correction.at(anchor.steps[:1])[0]) if best.correction else nothing
+        kept = review.predict(self._correction) if self._correction else review.untouched
+        if restless:
+            best = search.best(review, [review.untouched, kept, *self._refusals(review, wish)])
+            review.start_from(best.correction)
             pressing = pressing or bool((best.excess[0] > self._expected).any())
             if not pressing and now_min < self._searched_min + _BUSY_REVIEW_MIN:
                 return best
+        elif not (self._engaged.any() or review.fading.broken.any()):
+            return review.fading
         else:
-            best = search.best(review, anchor, [kept, *idle, review.alone])
-        if not self._engaged.any():
-            fading = idle[0] if idle and not restless else review.predict(anchor)
-            if not fading.broken.any():
-                return fading
+            best = search.best(review, [kept, review.fading, review.untouched])
         self._searched_min = now_min
-        return search.improve(review, anchor, best, self._last)
+        return search.improve(review, best, self._last)
 
-    def _fading(self, review: Review, added: Floats) -> Correction:
-        knots = review.horizon.knots
-        return Correction(review.last_step + knots, self.levers.faded(added, self._step_min * knots.astype(float)))
+    def _refusals(self, review: Review, wish: Floats) -> list[Prediction]:
+        """Ways to refuse a new wish: for the departure from the plan that held before, or if that fails, for none."""
+        nothing = review.faded(np.zeros(len(wish)))
+        as_before = review.predict((self._correction or nothing).plus(self._last_wish - wish))
+        return [as_before, review.predict(nothing.plus(-wish))] if as_before.broken.any() else [as_before]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hcng_base.arrays import Floats
-from sim.guard.effects import Effects
-from sim.guard.least_change import least_change
+from sim.guard.effects import LEAST_PRICE, Effects
+from sim.guard.least_change import TRAVEL_PRICE, least_change
 from sim.guard.levers import Correction
 from sim.guard.review import Prediction, Review
 from sim.guard.watching import RATING, SUPPLY
@@ -14,7 +14,6 @@ _LEAST_KEPT_MIN = 10.0  # and for so long even if they seem to mislead
 _MOST_ROUNDS = 3
 _WORTH_A_ROUND_MIN = 0.5
 _YIELDING = 0.1  # a rating's severity, when it is tried whether breaking it would save much more
-_ANY_MOVE_PRICE = 0.01
 
 
 class Search:
@@ -30,71 +29,70 @@ class Search:
         self.given_up = np.zeros_like(self.given_up)
         self._effects = None
 
-    def best(self, review: Review, anchor: Correction, predictions: list[Prediction]) -> Prediction:
+    def best(self, review: Review, predictions: list[Prediction]) -> Prediction:
         """The least harmful and cheapest of those that are no worse than doing nothing, which always is one."""
         allowed = [prediction for prediction in predictions if review.no_worse(prediction)] or [review.alone]
-        return min(allowed, key=lambda prediction: self._merit(review, anchor, prediction))
+        return min(allowed, key=lambda prediction: self._merit(review, prediction))
 
-    def improve(self, review: Review, anchor: Correction, best: Prediction, last: Floats) -> Prediction:
+    def improve(self, review: Review, best: Prediction, last: Floats) -> Prediction:
         """`last` holds the set-points of the last step."""
         if self._age_min(review) < _KEPT_MIN:
-            best = self._descend(review, anchor, best, last)
+            best = self._descend(review, best, last)
             unexplained = best.broken & ~self._unmended
             imminent = unexplained[0].any() and not self._broke_then[best.broken[0]].all()
             if not (imminent or (unexplained.any() and self._age_min(review) >= _LEAST_KEPT_MIN)):
                 return best
         self._effects = Effects(review, best.correction)
         review.aim(review.engaged, np.zeros_like(review.engaged))
-        hopeful = self._descend(review, anchor, best, last)
+        hopeful = self._descend(review, best, last)
         self._unmended = review.unmended(hopeful)
         self._broke_then = hopeful.broken[0]
         self.given_up = self._unmended & (review.watched.rank != SUPPLY)
         if not self.given_up.any():
             return hopeful
         review.aim(review.engaged, self.given_up)
-        return self._descend(review, anchor, self.best(review, anchor, [best, hopeful]), last)
+        return self._descend(review, self.best(review, [best, hopeful]), last)
 
     def _age_min(self, review: Review) -> float:
         return review.horizon.step_min * (review.last_step - self._effects.made_at) if self._effects else np.inf
 
-    def _descend(self, review: Review, anchor: Correction, best: Prediction, last: Floats) -> Prediction:
+    def _descend(self, review: Review, best: Prediction, last: Floats) -> Prediction:
         rated = review.watched.rank == RATING
         for _ in range(_MOST_ROUNDS):
-            before = self._merit(review, anchor, best)
-            best = self._step(review, anchor, best, last, review.severity)
+            before = self._merit(review, best)
+            best = self._step(review, best, last, review.severity)
             if best.broken[:, ~rated & ~review.given_up].any():
-                best = self._step(review, anchor, best, last, review.severity * np.where(rated, _YIELDING, 1))
-            if not best.broken.any() or before - self._merit(review, anchor, best) < _WORTH_A_ROUND_MIN:
+                best = self._step(review, best, last, review.severity * np.where(rated, _YIELDING, 1))
+            if not best.broken.any() or before - self._merit(review, best) < _WORTH_A_ROUND_MIN:
                 break
         return best
 
-    def _step(
-        self, review: Review, anchor: Correction, start: Prediction, last: Floats, severity: Floats
-    ) -> Prediction:
+    def _step(self, review: Review, start: Prediction, last: Floats, severity: Floats) -> Prediction:
         """The programme's answer. If the twin rejects it: its answer from there, and then a half or a quarter of it."""
         assert self._effects
-        aim = least_change(review, self._effects, start, anchor, last, severity)
+        aim = least_change(review, self._effects, start, last, severity)
         if aim is None:
             return start
         tried = review.predict(aim)
-        if self.best(review, anchor, [start, tried]) is tried:
+        if self.best(review, [start, tried]) is tried:
             return tried
         begun = start.correction.at(aim.steps) if start.correction else 0.0
         shorter = [Correction(aim.steps, begun + share * (aim.values - begun)) for share in (0.5, 0.25)]
-        for correction in filter(None, [least_change(review, self._effects, tried, anchor, last, severity), *shorter]):
+        for correction in filter(None, [least_change(review, self._effects, tried, last, severity), *shorter]):
             tried = review.predict(correction)
-            if self.best(review, anchor, [start, tried]) is tried:
+            if self.best(review, [start, tried]) is tried:
                 return tried
         return start
 
-    def _merit(self, review: Review, anchor: Correction, prediction: Prediction) -> float:
-        """The harm, and the price of departing from the anchor."""
+    def _merit(self, review: Review, prediction: Prediction) -> float:
+        """The harm, and the price of the correction, as in the linear programme."""
         steps = review.last_step + review.horizon.predicted
-        places = review.levers.places
-        values = prediction.correction.at(steps) if prediction.correction else 0.0
-        moves = ((values - anchor.at(steps)) / review.levers.width)[:, places]
+        levers = review.levers
+        anchored = review.anchor.at(steps)
+        values = prediction.correction.at(steps) if prediction.correction else 0 * anchored
+        moves = ((values - anchored) / levers.width)[:, levers.places]
         effects = self._effects
-        raising, lowering = (effects.raising_price, effects.lowering_price) if effects else (_ANY_MOVE_PRICE,) * 2
-        return review.harm(prediction) + float(
-            review.minutes @ np.maximum(raising * moves, -lowering * moves).sum(axis=1)
-        )
+        raising, lowering = (effects.raising_price, effects.lowering_price) if effects else (LEAST_PRICE,) * 2
+        held = review.minutes @ np.maximum(raising * moves, -lowering * moves).sum(axis=1)
+        travel = np.abs(np.diff(values, axis=0, prepend=review.added[None], append=0) / levers.width)
+        return review.harm(prediction) + float(held + TRAVEL_PRICE * travel[:, levers.places].sum())
