@@ -8,6 +8,7 @@ from sim.guard.levers import Correction, blending
 from sim.guard.review import Review
 
 _NUDGE = 0.02  # of a lever's range
+_MOST_REFINED = 14  # levers
 _NEGLIGIBLE = 0.02  # tolerances, for a lever's whole range: rounding, not an effect
 LEAST_PRICE = 0.01  # minutes of violation that moving a lever through its range is worth, for each minute
 _PRICE_OF_COST = 2.0  # likewise for doubling the cost of running the plant
@@ -69,10 +70,11 @@ class Effects:
         excess = review.watched.excess(readings, self._offsets)
         return excess - self._excess[first:], review.watched.cost_per_h(readings) - self._cost_per_h[first:]
 
-    def refine(self, used: Ints) -> bool:
-        """Returns whether any of these levers had only been guessed at."""
+    def refine(self, sizes: Floats) -> bool:
+        """The levers that are moved furthest, given how far each is. Returns whether any had only been guessed at."""
         levers = self._review.levers
-        new = [lever for lever in used.tolist() if lever not in self._exact]
+        used = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+        new = [lever for lever in used.tolist() if lever not in self._exact][: _MOST_REFINED - len(self._exact)]
         for lever in new:
             place = levers.places[lever]
             exact = np.zeros((*self._excess.shape, self._hats.shape[1]), np.float32)
@@ -90,11 +92,16 @@ class Effects:
         """The levers whose effects are no guess."""
         return np.array(sorted(self._exact), int)
 
-    def rows(self, weights: Floats, limits: Ints) -> Floats:
-        """For some limits, each at a time that is blended from the probed ones: limit, lever, knot."""
-        rows = np.einsum("rt,trl,tk->rlk", weights, self.lasting[:, limits], self._hats, optimize="greedy")
-        for lever, exact in self._exact.items():
-            rows[:, lever] = np.einsum("rt,trk->rk", weights, exact[:, limits])
+    def rows(self, leads: Ints, limits: Ints) -> Floats:
+        """For some limits, each at its own lead, between the probed ones: limit, lever, knot."""
+        place = np.interp(leads, self.horizon.probed, np.arange(len(self.horizon.probed)))
+        rows = np.zeros((len(limits), self.lasting.shape[2], self._hats.shape[1]))
+        for probe, weight in ((np.floor(place), 1 - place % 1), (np.ceil(place), place % 1)):
+            probe = probe.astype(int)
+            part = self.lasting[probe, limits][:, :, None] * self._hats[probe][:, None, :]
+            for lever, exact in self._exact.items():
+                part[:, lever] = exact[probe, limits]
+            rows += weight[:, None, None] * part
         return rows
 
     def of(self, moves: Floats) -> Floats:

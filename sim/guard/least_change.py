@@ -72,7 +72,7 @@ class _Programme:
             raised, lowered = np.array(highs.getSolution().col_value[: 2 * self._anchor.size]).reshape(2, -1)
             moves = (raised - lowered).reshape(self._anchor.shape)
             moves[np.abs(moves) < _SLIGHT] = 0
-            refined = self._effects.refine(np.flatnonzero(moves.any(axis=1)))
+            refined = self._effects.refine(np.abs(moves).max(axis=1))
             change = self._times @ self._effects.of((moves + self._from_start) @ self._knots.T)
             wanted = self._worst(self._beyond + change, included)
             if refined:
@@ -145,7 +145,7 @@ class _Programme:
     def _add_limits(self, highs: highspy.Highs, wanted: Flags) -> None:
         """Each row is scaled to a largest entry of 1, and has a column of its own for what it leaves unmended."""
         times, limits = np.nonzero(wanted)
-        rows = self._effects.rows(self._times[times], limits) @ self._knots
+        rows = self._effects.rows(self._review.horizon.predicted[times], limits) @ self._knots
         rows = rows.reshape(len(times), self._anchor.size)
         largest = np.abs(rows).max(axis=1, initial=0)
         some = largest > 0

@@ -19,6 +19,7 @@ from sim.guard.watching import Watched
 
 _QUIET_REVIEW_MIN = 15
 _BUSY_REVIEW_MIN = 5
+_SOON_MIN = 60  # a correction that holds the limits for so long is kept until a quiet review would be due
 _CALM_MIN = 15  # with no threat for so long, the limits lose their margins
 _DOUBTED_MIN = 30  # for so long, a threat that was not confirmed is not looked into again
 _NEWS = 0.03  # a change of a demand or of the controller's wish, as a share, that calls for a review
@@ -161,6 +162,9 @@ class SafetyFilter:
             return review.fading
         else:
             best = search.best(review, [kept, review.fading, review.untouched])
+            soon = review.horizon.predicted * self._step_min <= _SOON_MIN
+            if not (pressing or best.broken[soon].any()) and now_min < self._searched_min + _QUIET_REVIEW_MIN:
+                return best
         self._searched_min = now_min
         return search.improve(review, best, self._last)
 

@@ -14,6 +14,8 @@ from sim.engine.forecasts import Forecasts
 from sim.engine.persistence import Persistence
 from sim.engine.planned_plant import PlannedPlant
 
+_ERROR_HELD_S = 1800
+
 
 class LateError(Exception):
     """The time for a decision has run out."""
@@ -67,14 +69,16 @@ class Twin:
         return self.readings()
 
     def course(self, last_step: int, leads: Ints) -> Course:
-        """With whatever is amiss now persisting."""
+        """With whatever is amiss now persisting. Only the error fades after a while, by ρ each hour."""
         rows = []
         for lead in leads.tolist():
             stretch, steps = self.forecasts.stretch(last_step + lead)
             rows.append((stretch, last_step + lead - steps.start))
         forecast = np.array([stretch.conditions[row] for stretch, row in rows])
         sigma_mw = np.array([stretch.sigma_mw[row] for stretch, row in rows])
-        conditions, errors_mw = self.persistence(forecast, sigma_mw)
+        hours = np.maximum((leads - 1) * self.info.step_s - _ERROR_HELD_S, 0) / 3600
+        fading = self.forecasts.outlook.hourly_correlation ** hours[:, None]
+        conditions, errors_mw = self.persistence(forecast, fading * sigma_mw)
         planned = np.empty((len(leads), len(self.plant.setpoints)))
         for k, (stretch, row) in enumerate(rows):
             self._parts.command(stretch, row, float(errors_mw[k]))
