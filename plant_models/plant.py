@@ -1,6 +1,7 @@
 """The coupled plant. One step flows one way: devices, then the grid, then the gas network."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -133,6 +134,18 @@ class Plant:
         self._open_totals(cuts.shortfall_mw if cuts else 0.0, cuts.solved if cuts else True, gas_solved)
         for account in self._account:
             account(step_s)
+
+    @contextmanager
+    def unlimited_references(self) -> Iterator[None]:
+        """For finding sensitivities: within the block, a reference delivers whatever is lacking, unless units share it."""
+        if not self._grid or any(unit.droop for unit in self._case.units):
+            yield
+            return
+        self._grid.references_unlimited = True
+        try:
+            yield
+        finally:
+            self._grid.references_unlimited = False
 
     def in_service(self) -> Floats:
         """The conditions of that name, as they acted in the last step."""

@@ -47,6 +47,7 @@ class PowerGrid:
         self._shunt_mvar = np.zeros(len(case.network.buses))
         self.relief_mva = np.zeros(len(case.network.buses), complex)  # the part of `inject` that is load shed on order
         self.cuts: Cuts | None = None  # of the last step, if the references could not balance it alone
+        self.references_unlimited = False  # if set, only a grid with no solution is cut
         self._references_cope = bind(references_cope, terminals.units, terminals.readings[UNIT])
         self._warm = np.array(False)  # the next step starts from the last solution, which has agreed with pandapower
         self._buses = records(len(case.network.buses), BUS.quantities)
@@ -155,7 +156,7 @@ class PowerGrid:
         """Solve for the devices' present output. If the references cannot balance it, `cuts` says what gave way."""
         v = self._solve_as_set()
         self.cuts = None
-        if v is None or not self._references_cope():
+        if v is None or not (self._references_cope() or self.references_unlimited):
             self.cuts = self._balancer.balance(v, self._added_mva, self.relief_mva)
 
     def _solve_as_set(self) -> Complexes | None:

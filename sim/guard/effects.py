@@ -4,8 +4,8 @@ import numpy as np
 
 from hcng_base.arrays import Floats, Ints
 from plant_models.state import PlantState
-from sim.guard.levers import Correction, blending
-from sim.guard.review import Review
+from sim.guard.levers import blending
+from sim.guard.review import Prediction, Review
 
 _NUDGE = 0.02  # of a lever's range
 _MOST_REFINED = 14  # levers
@@ -21,16 +21,18 @@ class Effects:
     lever at once. `refine` replaces this guess with a roll-out for each knot, for the few levers that are used.
     """
 
-    def __init__(self, review: Review, correction: Correction | None) -> None:
+    def __init__(self, review: Review, around: Prediction) -> None:
         self._review = review
         self.made_at = review.last_step
         self.horizon = horizon = review.horizon
         levers = review.levers
         self._course = course = review.part(horizon.probed)
-        self._setpoints = review.setpoints(course, correction)
+        self._setpoints = review.setpoints(course, around.correction)
         within = levers.clipped(self._setpoints)
+        # While the balance of power cuts something, a small move only changes the cut. That matters for load alone.
+        self._uncut = not around.broken[:, review.watched.unserved].any()
         self._states: list[PlantState] = [review.state]
-        readings = review.twin.roll_out(review.state, course, self._setpoints, passed=self._states)
+        readings = review.twin.roll_out(review.state, course, self._setpoints, passed=self._states, uncut=self._uncut)
         self._offsets = review.watched.offsets.copy()
         self._excess = review.watched.excess(readings)
         self._cost_per_h = review.watched.cost_per_h(readings)
@@ -66,7 +68,7 @@ class Effects:
         nudges = np.zeros(self._setpoints.shape)
         nudges[:, place] = nudge
         setpoints = review.levers.corrected(self._setpoints, nudges)
-        readings = review.twin.roll_out(self._states[first], self._course, setpoints, first)
+        readings = review.twin.roll_out(self._states[first], self._course, setpoints, first, uncut=self._uncut)
         excess = review.watched.excess(readings, self._offsets)
         return excess - self._excess[first:], review.watched.cost_per_h(readings) - self._cost_per_h[first:]
 

@@ -97,7 +97,7 @@ class _Programme:
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("threads", 1)
         highs.setOptionValue("presolve", "off")
-        minutes = review.minutes @ blending(review.horizon.predicted, review.horizon.knots)
+        minutes = review.urgency @ blending(review.horizon.predicted, review.horizon.knots)
         prices = np.concatenate(
             [np.outer(price, minutes).ravel() for price in (effects.raising_price, effects.lowering_price)]
         )
@@ -155,7 +155,7 @@ class _Programme:
         most = -self._beyond[times, limits] / largest - rows @ self._from_start.ravel()
 
         earlier = highs.getNumCol() - 2 * self._anchor.size
-        harm = self._review.minutes[times] * self._severity[limits] * largest
+        harm = self._review.urgency[times] * self._severity[limits] * largest
         _add_columns(highs, np.minimum(harm, 1e6), np.full(len(rows), np.inf))
         unmended = -np.eye(len(rows), earlier + len(rows), earlier)
         _add_rows(highs, sparse.csr_array(np.hstack([rows, -rows, unmended])), np.full(len(rows), -np.inf), most)

@@ -13,7 +13,9 @@ from sim.guard.twin import Course, Twin
 from sim.guard.watching import Watched
 
 _DOUBT_PER_STRIDE_MIN = 0.1  # tolerances: a longer stride is less exact, so a slight excess in it is no violation yet
-_SEVERITY = np.array([3.0, 0.4, 0.3])  # by rank: the harm of a limit's usual excess, beside that of its being broken
+_WEIGHT = np.array([3.0, 3.0, 1.0])  # by rank: the harm of a minute beyond a limit
+_HALF_AS_URGENT_MIN = 90.0  # what lies further ahead is less sure, and will be looked at again
+_SEVERITY = np.array([6.0, 1.5, 0.3])  # by rank: the harm of a limit's usual excess, beside that of its being broken
 _SPARE_MIN = 2.0
 _SPARE_SHARE = 0.1
 
@@ -52,6 +54,7 @@ class Review:
         self.horizon = horizon = Horizon.of(twin.info.step_s, twin.info.steps - last_step)
         self.course = twin.course(last_step, horizon.predicted)
         self.minutes = horizon.strides_min
+        self.urgency = self.minutes / (1 + horizon.step_min * horizon.predicted / _HALF_AS_URGENT_MIN)
         one_step_min = max(horizon.step_min, 1.0)
         self.threshold = 1 + _DOUBT_PER_STRIDE_MIN * np.maximum(self.minutes - one_step_min, 0)[:, None]
         self.added = added
@@ -130,9 +133,9 @@ class Review:
         return _SEVERITY[self.watched.rank] / np.maximum(usual, 2.0)
 
     def harm(self, prediction: Prediction) -> float:
-        """Minutes beyond limits, and more for each by how far beyond and by its rank."""
-        depth = np.maximum(prediction.excess - self.target, 0.0) @ self.severity
-        return float(self.minutes @ (prediction.broken.sum(axis=1) + depth))
+        """harm = Σ_t urgency_t Σ_i (weight_i [broken] + ln(1 + severity_i depth_ti)), with the depth beyond the target."""
+        depth = np.log1p(np.maximum(prediction.excess - self.target, 0.0) * self.severity).sum(axis=1)
+        return float(self.urgency @ (prediction.broken @ _WEIGHT[self.watched.rank] + depth))
 
     def no_worse(self, prediction: Prediction) -> bool:
         """Than doing nothing, in minutes beyond limits and in unserved energy, up to every time ahead.

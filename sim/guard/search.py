@@ -42,7 +42,7 @@ class Search:
             imminent = unexplained[0].any() and not self._broke_then[best.broken[0]].all()
             if not (imminent or (unexplained.any() and self._age_min(review) >= _LEAST_KEPT_MIN)):
                 return best
-        self._effects = Effects(review, best.correction)
+        self._effects = Effects(review, best)
         review.aim(review.engaged, np.zeros_like(review.engaged))
         hopeful = self._descend(review, best, last)
         self._unmended = review.unmended(hopeful)
@@ -93,6 +93,6 @@ class Search:
         moves = ((values - anchored) / levers.width)[:, levers.places]
         effects = self._effects
         raising, lowering = (effects.raising_price, effects.lowering_price) if effects else (LEAST_PRICE,) * 2
-        held = review.minutes @ np.maximum(raising * moves, -lowering * moves).sum(axis=1)
+        held = review.urgency @ np.maximum(raising * moves, -lowering * moves).sum(axis=1)
         travel = np.abs(np.diff(values, axis=0, prepend=review.added[None], append=0) / levers.width)
         return review.harm(prediction) + float(held + TRAVEL_PRICE * travel[:, levers.places].sum())

@@ -1,6 +1,7 @@
 """The guard's own copy of the plant, and rolling it ahead."""
 
 import time
+from contextlib import nullcontext
 from math import inf
 from typing import NamedTuple
 
@@ -91,15 +92,21 @@ class Twin:
         course: Course,
         setpoints: Floats,
         first: int = 0,
+        *,
         passed: list[PlantState] | None = None,
+        uncut: bool = False,
     ) -> Floats:
-        """Every reading at each of the course's times from row `first` on. `passed` gets the state after each."""
+        """Every reading at each of the course's times from row `first` on. `passed` gets the state after each.
+
+        With `uncut`, the balancing units deliver whatever is asked of them.
+        """
         self.require_time()
         self.go_to(start)
         leads = [0, *course.leads.tolist()]
         readings = np.empty((len(course.leads) - first, len(self.info.channels)))
-        for k in range(first, len(course.leads)):
-            readings[k - first] = self.step(course.conditions[k], setpoints[k], leads[k + 1] - leads[k])
-            if passed is not None:
-                passed.append(self.state())
+        with self.plant.unlimited_references() if uncut else nullcontext():
+            for k in range(first, len(course.leads)):
+                readings[k - first] = self.step(course.conditions[k], setpoints[k], leads[k + 1] - leads[k])
+                if passed is not None:
+                    passed.append(self.state())
         return readings
