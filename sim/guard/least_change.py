@@ -11,7 +11,6 @@ time t. The anchor is the present correction, fading away. Few of the rows bind,
 
 import highspy
 import numpy as np
-from scipy import sparse
 
 from hcng_base.arrays import Flags, Floats, Ints
 from sim.guard.effects import Effects
@@ -91,7 +90,7 @@ class _Programme:
         return (harm >= least) & (harm > 0)
 
     def _without_limits(self) -> highspy.Highs:
-        """A column for raising and one for lowering each lever at each knot, and the rows of the ramps."""
+        """It begins with a column for raising and one for lowering each lever at each knot."""
         review, effects = self._review, self._effects
         highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
@@ -107,40 +106,40 @@ class _Programme:
         room = np.concatenate([self._highest.ravel(), -self._lowest.ravel()])
         _add_columns(highs, prices, room)
 
-        levers = review.levers
-        gaps_min = review.horizon.step_min * np.diff(review.horizon.knots, prepend=0)
+        self._add_ramps(highs)
+        self._add_travel(highs, effects.refined)
+        return highs
+
+    def _rises(self, levers: Ints, knots: Ints) -> Floats:
+        """A row for each lever and knot given: its move there, less that at the knot before. Beyond the ends is zero."""
+        rows = np.zeros((len(levers), len(self._anchor), self._anchor.shape[1] + 2))
+        each = np.arange(len(levers))
+        rows[each, levers, knots + 1] = 1
+        rows[each, levers, knots] = -1
+        rows = rows[:, :, 1:-1].reshape(len(levers), self._anchor.size)
+        return np.hstack([rows, -rows])
+
+    def _add_ramps(self, highs: highspy.Highs) -> None:
+        """What the controller itself asks beyond a ramp is not the guard's to mend."""
+        levers, horizon = self._review.levers, self._review.horizon
+        gaps_min = horizon.step_min * np.diff(horizon.knots, prepend=0)
         resting_rise = np.diff(self._resting, prepend=self._last[:, None])
         least, most = (
             (np.outer(per_min[self._places], gaps_min) - resting_rise) / self._width
             for per_min in (levers.falling_per_min, levers.rising_per_min)
         )
-        binding = np.flatnonzero(((least > -1) | (most < 1)).ravel())
-        knots = len(gaps_min)
-        later = binding[binding % knots > 0]
-        size = self._anchor.size
-        rows = np.concatenate([np.arange(len(binding)), np.searchsorted(binding, later)])
-        columns = np.concatenate([binding, later - 1])
-        signs = np.concatenate([np.ones(len(binding)), -np.ones(len(later))])
-        entries = np.append(signs, -signs), (np.tile(rows, 2), np.append(columns, columns + size))
-        rises = sparse.csr_array(entries, shape=(len(binding), 2 * size))
-        # What the controller itself asks beyond a ramp is not the guard's to mend.
-        _add_rows(highs, rises, np.minimum(least.ravel()[binding], 0), np.maximum(most.ravel()[binding], 0))
-        self._add_travel(highs, effects.refined)
-        return highs
+        binding = (least > -1) | (most < 1)
+        _add_rows(highs, self._rises(*np.nonzero(binding)), np.minimum(least[binding], 0), np.maximum(most[binding], 0))
 
     def _add_travel(self, highs: highspy.Highs, levers: Ints) -> None:
         """Each rise and fall of these levers, from the last step's correction through the knots and back to zero."""
-        knots = self._anchor.shape[1]
-        differences = np.diff(np.eye(knots), axis=0, prepend=0, append=0)
-        rises = sparse.kron(sparse.eye_array(len(self._anchor), format="csr")[levers], differences)
         added = self._review.added[self._places, None] / self._width
-        anchors_rises = np.diff(self._anchor, prepend=added, append=0)[levers].ravel()
-        count = len(anchors_rises)
-        _add_columns(highs, np.full(2 * count, TRAVEL_PRICE), np.full(2 * count, np.inf))
-        each = sparse.eye_array(count)
-        rows = sparse.hstack([rises, -rises, -each, each], format="csr")
-        rows.eliminate_zeros()
-        _add_rows(highs, rows, -anchors_rises, -anchors_rises)
+        anchors_rises = np.diff(self._anchor, prepend=added, append=0)[levers]
+        chosen, knots = np.indices(anchors_rises.shape).reshape(2, -1)
+        _add_columns(highs, np.full(2 * len(knots), TRAVEL_PRICE), np.full(2 * len(knots), np.inf))
+        each = np.eye(len(knots))
+        rows = np.hstack([self._rises(levers[chosen], knots), -each, each])
+        _add_rows(highs, rows, -anchors_rises.ravel(), -anchors_rises.ravel())
 
     def _add_limits(self, highs: highspy.Highs, wanted: Flags) -> None:
         """Each row is scaled to a largest entry of 1, and has a column of its own for what it leaves unmended."""
@@ -158,7 +157,7 @@ class _Programme:
         harm = self._review.urgency[times] * self._severity[limits] * largest
         _add_columns(highs, np.minimum(harm, 1e6), np.full(len(rows), np.inf))
         unmended = -np.eye(len(rows), earlier + len(rows), earlier)
-        _add_rows(highs, sparse.csr_array(np.hstack([rows, -rows, unmended])), np.full(len(rows), -np.inf), most)
+        _add_rows(highs, np.hstack([rows, -rows, unmended]), np.full(len(rows), -np.inf), most)
 
 
 def _add_columns(highs: highspy.Highs, costs: Floats, most: Floats) -> None:
@@ -166,6 +165,7 @@ def _add_columns(highs: highspy.Highs, costs: Floats, most: Floats) -> None:
     highs.addCols(len(costs), costs, np.zeros(len(costs)), most, 0, none, none, np.zeros(0))
 
 
-def _add_rows(highs: highspy.Highs, rows: sparse.csr_array, least: Floats, most: Floats) -> None:
-    starts, columns = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
-    highs.addRows(len(most), least, most, rows.nnz, starts, columns, rows.data)
+def _add_rows(highs: highspy.Highs, rows: Floats, least: Floats, most: Floats) -> None:
+    row, column = np.nonzero(rows)
+    starts = np.searchsorted(row, np.arange(len(rows))).astype(np.int32)
+    highs.addRows(len(rows), least, most, len(row), starts, column.astype(np.int32), rows[row, column])
