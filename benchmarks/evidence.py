@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import campaigns, friction, manual, misocp, outages, sturdiness
+from benchmarks import campaigns, friction, guard, manual, misocp, outages, sturdiness
 from benchmarks.common import FOLDER, markdown, plan_path
 from dispatch.bands import History, fit_band, sized
 from dispatch.settings import Settings
@@ -235,6 +235,25 @@ def coverage_rows(scope: Scope) -> Iterator[list[str]]:
     return campaigns.coverage_rows(trials=20 if scope.short else 4000)
 
 
+def guard_exercise_rows(scope: Scope) -> Iterator[list[str]]:
+    return guard.exercise_rows(scope.folder, guard.EXERCISES[: 1 if scope.short else None], scope.workers)
+
+
+def _guarded_outages(scope: Scope) -> tuple[Path, dict[str, Sequence[float]], int, int]:
+    """The other three cases meet each outage at one time of day."""
+    cases = dict.fromkeys(scope.cases, guard.OUTAGE_HOURS[: 1 if scope.short else None])
+    others = {} if scope.short else {name: guard.OUTAGE_HOURS[-1:] for name in bundled_cases() if name not in cases}
+    return scope.folder, cases | others, scope.workers, 5 if scope.short else 1
+
+
+def guard_day_rows(scope: Scope) -> Iterator[list[str]]:
+    return guard.random_day_rows(scope.folder, scope.cases, 1 if scope.short else scope.days, scope.workers)
+
+
+def guard_controller_rows(scope: Scope) -> Iterator[list[str]]:
+    return guard.random_controller_rows(scope.folder, [480] if scope.short else [1, 30], scope.workers)
+
+
 TABLES = {
     "studies": study_rows,
     "sets": set_rows,
@@ -250,6 +269,11 @@ TABLES = {
     "friction": friction_rows,
     "campaign": campaign_rows,
     "coverage": coverage_rows,
+    "guard-exercises": guard_exercise_rows,
+    "guard-outages": lambda scope: guard.outage_rows(*_guarded_outages(scope)),
+    "guard-remaining": lambda scope: guard.remaining_rows(*_guarded_outages(scope)),
+    "guard-days": guard_day_rows,
+    "guard-controller": guard_controller_rows,
 }
 
 
