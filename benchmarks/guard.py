@@ -17,7 +17,7 @@ from hcng_sim import Case, Guard, Observer, Plan, change_case, load_case, load_p
 from monitoring.frames import plant_limits, steps_beyond
 from sim.control.ranges import case_ranges
 from sim.many_days.outages import outage_events
-from sim.training.exercises import load_exercise
+from sim.training.exercises import find_exercise
 
 EXERCISES = ("cloud-front", "compressor-trip", "hydrogen-slug", "supply-loss")
 OUTAGE_HOURS = (8.5, 12, 17)
@@ -106,7 +106,7 @@ class RandomSetpoints:
 def _planned(folder: Path, name: str, risk: float) -> tuple[Case, Plan, int | None]:
     if name not in EXERCISES:
         return load_case(name), load_plan(plan_path(folder, name, risk=risk)), None
-    exercise = load_exercise(name)
+    exercise = find_exercise(name)
     path = folder / "plans" / f"exercise-{name}.json"
     if not path.exists():
         make_plan(exercise.case).save(path)

@@ -137,7 +137,7 @@ class Plant:
 
     @contextmanager
     def unlimited_references(self) -> Iterator[None]:
-        """For finding sensitivities: within the block, a reference delivers whatever is lacking, unless units share it."""
+        """For sensitivities: within the block a reference delivers whatever is lacking, unless units share that."""
         if not self._grid or any(unit.droop for unit in self._case.units):
             yield
             return

@@ -111,7 +111,7 @@ class _Programme:
         return highs
 
     def _rises(self, levers: Ints, knots: Ints) -> Floats:
-        """A row for each lever and knot given: its move there, less that at the knot before. Beyond the ends is zero."""
+        """For each lever and knot given: its move there, less that at the knot before. Beyond the ends is zero."""
         rows = np.zeros((len(levers), len(self._anchor), self._anchor.shape[1] + 2))
         each = np.arange(len(levers))
         rows[each, levers, knots + 1] = 1

@@ -133,7 +133,7 @@ class Review:
         return _SEVERITY[self.watched.rank] / np.maximum(usual, 2.0)
 
     def harm(self, prediction: Prediction) -> float:
-        """harm = Σ_t urgency_t Σ_i (weight_i [broken] + ln(1 + severity_i depth_ti)), with the depth beyond the target."""
+        """harm = Σ_t urgency_t Σ_i (weight_i [broken] + ln(1 + severity_i depth_ti)), depth being beyond the target."""
         depth = np.log1p(np.maximum(prediction.excess - self.target, 0.0) * self.severity).sum(axis=1)
         return float(self.urgency @ (prediction.broken @ _WEIGHT[self.watched.rank] + depth))
 
