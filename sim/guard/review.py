@@ -124,17 +124,19 @@ class Review:
         target = np.where(engaged, -self.watched.margin, allowed)
         self.target = np.where(given_up, np.maximum(1.01 * alone, allowed), target)
 
-    @cached_property
-    def severity(self) -> Floats:
-        """The harm of a minute's excess of one tolerance. It is less for a limit that would be far beyond anyway."""
-        alone = self.alone
-        minutes = self.minutes @ alone.broken
-        usual = self.minutes @ (alone.excess * alone.broken) / np.maximum(minutes, 1e-9)
+    def severity(self, prediction: Prediction) -> Floats:
+        """The harm of an excess of one tolerance. It is less for a limit that is far beyond, so few stay broken."""
+        minutes = self.minutes @ prediction.broken
+        usual = self.minutes @ (prediction.excess * prediction.broken) / np.maximum(minutes, 1e-9)
         return _SEVERITY[self.watched.rank] / np.maximum(usual, 2.0)
+
+    @cached_property
+    def _usual_severity(self) -> Floats:
+        return self.severity(self.alone)
 
     def harm(self, prediction: Prediction) -> float:
         """harm = Σ_t urgency_t Σ_i (weight_i [broken] + ln(1 + severity_i depth_ti)), depth being beyond the target."""
-        depth = np.log1p(np.maximum(prediction.excess - self.target, 0.0) * self.severity).sum(axis=1)
+        depth = np.log1p(np.maximum(prediction.excess - self.target, 0.0) * self._usual_severity).sum(axis=1)
         return float(self.urgency @ (prediction.broken @ _WEIGHT[self.watched.rank] + depth))
 
     def no_worse(self, prediction: Prediction) -> bool:

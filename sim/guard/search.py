@@ -60,9 +60,9 @@ class Search:
         rated = review.watched.rank == RATING
         for _ in range(_MOST_ROUNDS):
             before = self._merit(review, best)
-            best = self._step(review, best, last, review.severity)
+            best = self._step(review, best, last, review.severity(best))
             if best.broken[:, ~rated & ~review.given_up].any():
-                best = self._step(review, best, last, review.severity * np.where(rated, _YIELDING, 1))
+                best = self._step(review, best, last, review.severity(best) * np.where(rated, _YIELDING, 1))
             if not best.broken.any() or before - self._merit(review, best) < _WORTH_A_ROUND_MIN:
                 break
         return best
