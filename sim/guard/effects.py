@@ -5,7 +5,7 @@ import numpy as np
 from hcng_base.arrays import Floats, Ints
 from plant_models.state import PlantState
 from sim.guard.levers import blending
-from sim.guard.review import Prediction, Review
+from sim.guard.look_ahead import LookAhead, Prediction
 
 _NUDGE = 0.02  # of a lever's range
 _MOST_REFINED = 14  # levers
@@ -14,31 +14,31 @@ LEAST_PRICE = 0.01  # minutes of violation that moving a lever through its range
 _PRICE_OF_COST = 2.0  # likewise for doubling the cost of running the plant
 
 
-class Effects:
+class LeverEffects:
     """The change of each limit's excess at each probed time, for a correction of a lever's whole range at one knot.
 
     One roll-out for each lever, held moved throughout, gives its lasting effect. That is first taken to follow the
     lever at once. `refine` replaces this guess with a roll-out for each knot, for the few levers that are used.
     """
 
-    def __init__(self, review: Review, around: Prediction) -> None:
-        self._review = review
-        self.made_at = review.last_step
-        self.horizon = horizon = review.horizon
-        levers = review.levers
-        self._course = course = review.part(horizon.probed)
-        self._setpoints = review.setpoints(course, around.correction)
+    def __init__(self, look: LookAhead, around: Prediction) -> None:
+        self._look = review
+        self.made_at = look.last_step
+        self.horizon = horizon = look.horizon
+        levers = look.levers
+        self._prospect = prospect = look.part(horizon.probed)
+        self._setpoints = look.setpoints(prospect, around.correction)
         within = levers.clipped(self._setpoints)
         # While the balance of power cuts something, a small move only changes the cut. That matters for load alone.
-        self._uncut = not around.broken[:, review.watched.unserved].any()
-        self._states: list[PlantState] = [review.state]
-        readings = review.twin.roll_out(review.state, course, self._setpoints, passed=self._states, uncut=self._uncut)
-        self._offsets = review.watched.offsets.copy()
-        self._excess = review.watched.excess(readings)
-        self._cost_per_h = review.watched.cost_per_h(readings)
+        self._uncut = not around.broken[:, look.watched.unserved].any()
+        self._states: list[PlantState] = [look.state]
+        readings = look.twin.roll_out(look.state, prospect, self._setpoints, passed=self._states, uncut=self._uncut)
+        self._offsets = look.watched.offsets.copy()
+        self._excess = look.watched.excess(readings)
+        self._cost_per_h = look.watched.cost_per_h(readings)
         self._hats = blending(horizon.probed, horizon.knots)
 
-        least, most = levers.reach(review.twin.info.channels, readings)
+        least, most = levers.reach(look.twin.info.channels, readings)
         self._knot_rows = np.searchsorted(horizon.probed, horizon.knots)
         self.least = least[self._knot_rows]
         self.most = most[self._knot_rows]
@@ -48,7 +48,7 @@ class Effects:
         self._nudges[:, steady] = -size[steady]
 
         count = len(levers.places)
-        self.lasting = np.zeros((len(horizon.probed), len(review.watched.limits), count), np.float32)
+        self.lasting = np.zeros((len(horizon.probed), len(look.watched.limits), count), np.float32)
         self._exact: dict[int, Floats] = {}  # by lever: time, limit, knot
         marginal = np.zeros(count)
         for lever, place in enumerate(levers.places.tolist()):
@@ -64,17 +64,17 @@ class Effects:
 
     def _changes(self, place: int, nudge: Floats, first: int) -> tuple[Floats, Floats]:
         """Of the excesses and the cost from row `first` on, if one set-point is nudged."""
-        review = self._review
+        look = self._review
         nudges = np.zeros(self._setpoints.shape)
         nudges[:, place] = nudge
-        setpoints = review.levers.corrected(self._setpoints, nudges)
-        readings = review.twin.roll_out(self._states[first], self._course, setpoints, first, uncut=self._uncut)
-        excess = review.watched.excess(readings, self._offsets)
-        return excess - self._excess[first:], review.watched.cost_per_h(readings) - self._cost_per_h[first:]
+        setpoints = look.levers.corrected(self._setpoints, nudges)
+        readings = look.twin.roll_out(self._states[first], self._prospect, setpoints, first, uncut=self._uncut)
+        excess = look.watched.excess(readings, self._offsets)
+        return excess - self._excess[first:], look.watched.cost_per_h(readings) - self._cost_per_h[first:]
 
     def refine(self, sizes: Floats) -> bool:
         """The levers that are moved furthest, given how far each is. Returns whether any had only been guessed at."""
-        levers = self._review.levers
+        levers = self._look.levers
         used = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
         new = [lever for lever in used.tolist() if lever not in self._exact][: _MOST_REFINED - len(self._exact)]
         for lever in new:

@@ -8,6 +8,9 @@ from plant_models.channels import Channels
 from plant_models.inputs import IN_SERVICE, Input
 from scenarios.checks.targets import Targets
 from scenarios.schema.case import Case
+from sim.guard.leaks import LeakFinder
+from sim.guard.levers import Levers
+from sim.guard.stuck import StuckFinder
 from sim.guard.tracker import Tracker
 from sim.guard.twin import Twin
 from sim.guard.watching import Watched
@@ -19,11 +22,11 @@ _WORTH_A_SECOND_STEP = 1e-3  # a demand's change, as a share of it
 class Estimator:
     """After each step, it takes in the breakers' states and the measured channels. It reads no other channel.
 
-    Outages, the sites' outputs and the demands become the twin's conditions. What the twin then still gets wrong of a
-    limited channel is that limit's `offset`, which is added to every prediction.
+    The twin is given the outages, stuck devices, leaks, sites' outputs and demands that these show. What it then still
+    gets wrong of a limited channel is that limit's `offset`, which is added to every prediction.
     """
 
-    def __init__(self, case: Case, twin: Twin, watched: Watched, channels: Channels) -> None:
+    def __init__(self, case: Case, twin: Twin, watched: Watched, levers: Levers, channels: Channels) -> None:
         self._twin = twin
         self._watched = watched
         self.state = self._before = twin.state()  # after the last step, and after the one before
@@ -51,11 +54,16 @@ class Estimator:
         self._offsets = Tracker(len(self._seen), usual=0.0)
         rows = 1 + _LONGEST_DELAY_S // twin.info.step_s
         self._recent = np.tile(self._readings[self._limited.in_twin], (rows, 1))
+        self._leak_finder = LeakFinder(case, twin.plant.leak_nodes, measured, channels, twin.info.channels, rows + 1)
+        self._stuck_finder = StuckFinder(levers, measured, channels, twin.info.channels, max(rows // 2, 2))
+        twin.held = self._stuck_finder.held
 
     @property
     def beliefs(self) -> Floats:
-        """What is in service, and each demand over its forecast."""
-        return np.append(self._conditions[self._outages], self._factors.estimates[self._is_demand])
+        """What is in service, where gas leaks, how many devices are stuck, and each demand over its forecast."""
+        leaking = self._twin.plant.leaks_kg_s > 0
+        demands = self._factors.estimates[self._is_demand]
+        return np.concatenate([self._conditions[self._outages], leaking, [len(self._twin.held)], demands])
 
     def correct(self, frame: Frame, in_service: Floats) -> None:
         """Take in the last step."""
@@ -69,7 +77,10 @@ class Estimator:
         self._conditions[self._sized] = found = self._sizes_shown(frame)
         if (np.abs(found - assumed) > _WORTH_A_SECOND_STEP * assumed)[self._is_demand].any():
             self._step_again()
+        self._stuck_finder.update(frame.vector, self._readings, self._step_again)
         self._note_offsets(frame)
+        leaks_kg_s = self._twin.plant.leaks_kg_s
+        leaks_kg_s[:] = self._leak_finder.leaks_kg_s(frame.step, frame.vector, self._readings, leaks_kg_s)
         self._hold(frame.step)
 
     def expect(self, step: int, error_mw: float) -> None:
@@ -92,11 +103,12 @@ class Estimator:
         self._before = self.state
         self.state = self._twin.state()
 
-    def _step_again(self) -> None:
+    def _step_again(self) -> Floats:
         twin = self._twin
         twin.go_to(self._before)
         self._readings = twin.step(self._conditions, self._setpoints)
         self.state = twin.state()
+        return self._readings
 
     def _sizes_shown(self, frame: Frame) -> Floats:
         """condition = assumed × measured / twin's, followed as a factor on the forecast.

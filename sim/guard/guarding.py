@@ -81,16 +81,16 @@ class Guarding:
         return decision._replace(setpoints={**(decision.setpoints or {}), **changed} or None, guard=note)
 
     def _note(self, time_s: int, asked: Floats, given: Floats) -> GuardNote | None:
-        finding = self._filter.finding
-        if finding:
-            self._threats = explaining.threats(finding.review, finding.chosen) if finding.threatened else ()
+        conclusion = self._filter.conclusion
+        if conclusion:
+            self._threats = explaining.threats(conclusion.look, conclusion.chosen) if conclusion.threatened else ()
         if given is not asked and (moves := explaining.made(self._filter.levers, asked, given, time_s)):
             return GuardNote(time_s, ACTING, self._threats, moves)
-        if not (finding or self._state in (ACTING, FAILED, LATE)):
+        if not (conclusion or self._state in (ACTING, FAILED, LATE)):
             return None
         if not self._threats:
             return None if self._state == CLEAR else GuardNote(time_s, CLEAR)
-        moves = explaining.proposed(finding.review, finding.chosen) if finding and self._advises else ()
+        moves = explaining.proposed(conclusion.look, conclusion.chosen) if conclusion and self._advises else ()
         return GuardNote(time_s, ADVISING if moves else WARNING, self._threats, moves)
 
     def _failure(self, time_s: int, error: Exception) -> GuardNote:

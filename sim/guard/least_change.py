@@ -13,9 +13,9 @@ import highspy
 import numpy as np
 
 from hcng_base.arrays import Flags, Floats, Ints
-from sim.guard.effects import Effects
+from sim.guard.effects import LeverEffects
 from sim.guard.levers import Correction, blending
-from sim.guard.review import Prediction, Review
+from sim.guard.look_ahead import LookAhead, Prediction
 
 TRAVEL_PRICE = 0.3  # minutes of violation that taking a lever once through its range is worth
 _MOST_ROUNDS = 8
@@ -25,31 +25,33 @@ _SMALL_ENTRY = 1e-4  # of its row's largest
 
 
 def least_change(
-    review: Review, effects: Effects, start: Prediction, last: Floats, severity: Floats
+    look: LookAhead, effects: LeverEffects, start: Prediction, last: Floats, severity: Floats
 ) -> Correction | None:
     """`last` holds the set-points of the last step. None if the solver fails."""
-    programme = _Programme(review, effects, start, last, severity)
+    programme = _Programme(look, effects, start, last, severity)
     return programme.solve()
 
 
 class _Programme:
-    def __init__(self, review: Review, effects: Effects, start: Prediction, last: Floats, severity: Floats) -> None:
-        self._review = review
+    def __init__(
+        self, look: LookAhead, effects: LeverEffects, start: Prediction, last: Floats, severity: Floats
+    ) -> None:
+        self._look = review
         self._effects = effects
         self._severity = severity
-        levers, horizon = review.levers, review.horizon
+        levers, horizon = look.levers, look.horizon
         self._places = places = levers.places
         self._width = width = levers.width[places][:, None]
-        self._steps = review.last_step + horizon.knots
-        self._beyond = start.excess - review.target
+        self._steps = look.last_step + horizon.knots
+        self._beyond = start.excess - look.target
         self._times = blending(horizon.predicted, effects.horizon.probed)
         self._knots = blending(effects.horizon.knots, horizon.knots)  # they differ near the run's end
 
-        anchored = review.anchor.at(self._steps)
+        anchored = look.anchor.at(self._steps)
         self._start = start.correction.at(self._steps) if start.correction else 0 * anchored
         self._anchor = anchored[:, places].T / width
         self._from_start = self._anchor - self._start[:, places].T / width
-        wished = levers.clipped(review.wished(review.part(horizon.knots)))
+        wished = levers.clipped(look.wished(look.part(horizon.knots)))
         self._resting = resting = (wished + anchored)[:, places].T  # the set-points at the anchor
         begun = (wished + self._start)[:, places].T
         to_knots = blending(horizon.knots, effects.horizon.knots)
@@ -91,12 +93,12 @@ class _Programme:
 
     def _without_limits(self) -> highspy.Highs:
         """It begins with a column for raising and one for lowering each lever at each knot."""
-        review, effects = self._review, self._effects
+        look, effects = self._look, self._effects
         highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("threads", 1)
         highs.setOptionValue("presolve", "off")
-        minutes = review.urgency @ blending(review.horizon.predicted, review.horizon.knots)
+        minutes = look.urgency @ blending(look.horizon.predicted, look.horizon.knots)
         prices = np.concatenate(
             [np.outer(price, minutes).ravel() for price in (effects.raising_price, effects.lowering_price)]
         )
@@ -121,7 +123,7 @@ class _Programme:
 
     def _add_ramps(self, highs: highspy.Highs) -> None:
         """What the controller itself asks beyond a ramp is not the guard's to mend."""
-        levers, horizon = self._review.levers, self._review.horizon
+        levers, horizon = self._look.levers, self._look.horizon
         gaps_min = horizon.step_min * np.diff(horizon.knots, prepend=0)
         resting_rise = np.diff(self._resting, prepend=self._last[:, None])
         least, most = (
@@ -133,7 +135,7 @@ class _Programme:
 
     def _add_travel(self, highs: highspy.Highs, levers: Ints) -> None:
         """Each rise and fall of these levers, from the last step's correction through the knots and back to zero."""
-        added = self._review.added[self._places, None] / self._width
+        added = self._look.added[self._places, None] / self._width
         anchors_rises = np.diff(self._anchor, prepend=added, append=0)[levers]
         chosen, knots = np.indices(anchors_rises.shape).reshape(2, -1)
         _add_columns(highs, np.full(2 * len(knots), TRAVEL_PRICE), np.full(2 * len(knots), np.inf))
@@ -144,7 +146,7 @@ class _Programme:
     def _add_limits(self, highs: highspy.Highs, wanted: Flags) -> None:
         """Each row is scaled to a largest entry of 1, and has a column of its own for what it leaves unmended."""
         times, limits = np.nonzero(wanted)
-        rows = self._effects.rows(self._review.horizon.predicted[times], limits) @ self._knots
+        rows = self._effects.rows(self._look.horizon.predicted[times], limits) @ self._knots
         rows = rows.reshape(len(times), self._anchor.size)
         largest = np.abs(rows).max(axis=1, initial=0)
         some = largest > 0
@@ -154,7 +156,7 @@ class _Programme:
         most = -self._beyond[times, limits] / largest - rows @ self._from_start.ravel()
 
         earlier = highs.getNumCol() - 2 * self._anchor.size
-        harm = self._review.urgency[times] * self._severity[limits] * largest
+        harm = self._look.urgency[times] * self._severity[limits] * largest
         _add_columns(highs, np.minimum(harm, 1e6), np.full(len(rows), np.inf))
         unmended = -np.eye(len(rows), earlier + len(rows), earlier)
         _add_rows(highs, np.hstack([rows, -rows, unmended]), np.full(len(rows), -np.inf), most)

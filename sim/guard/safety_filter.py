@@ -12,23 +12,23 @@ from sim.engine.forecasts import Forecasts
 from sim.engine.observation import Observation
 from sim.guard.estimator import Estimator
 from sim.guard.levers import Correction, Levers
-from sim.guard.review import Prediction, Review
-from sim.guard.search import Search
+from sim.guard.look_ahead import LookAhead, Prediction
+from sim.guard.search import CorrectionSearch
 from sim.guard.twin import Twin
 from sim.guard.watching import Watched
 
 _QUIET_REVIEW_MIN = 15
 _BUSY_REVIEW_MIN = 5
-_SOON_MIN = 60  # a correction that holds the limits for so long is kept until a quiet review would be due
+_SOON_MIN = 60  # a correction that holds the limits for so long is kept until a quiet look would be due
 _CALM_MIN = 15  # with no threat for so long, the limits lose their margins
 _DOUBTED_MIN = 30  # for so long, a threat that was not confirmed is not looked into again
 _NEWS = 0.03  # a change of a demand or of the controller's wish, as a share, that calls for a review
 
 
-class Finding(NamedTuple):
+class Conclusion(NamedTuple):
     """Of one look ahead."""
 
-    review: Review
+    look: LookAhead
     threatened: bool
     chosen: Prediction
 
@@ -41,10 +41,10 @@ class SafetyFilter:
         self.twin = twin = Twin(model, plan, forecasts)
         self.watched = Watched(model, twin.info)
         self.levers = Levers(model)
-        self.finding: Finding | None = None  # of this step, if it looked ahead
+        self.conclusion: Conclusion | None = None  # of this step, if it looked ahead
         self._acts = acts
-        self._estimator = Estimator(model, twin, self.watched, channels)
-        self._search = Search(len(self.watched.limits))
+        self._estimator = Estimator(model, twin, self.watched, self.levers, channels)
+        self._search = CorrectionSearch(len(self.watched.limits))
         self._step_min = twin.info.step_s / 60
         self._last = self.levers.clipped(twin.plant.setpoints)  # the set-points of the last step
         self._last_wish = np.zeros(len(self._last))
@@ -65,7 +65,7 @@ class SafetyFilter:
     def filter(self, seen: Observation, in_service: Floats, asked: Floats, due_s: float) -> Floats:
         """The set-points for the coming step, given all of the controller's. Raises `LateError` after `due_s`."""
         estimator, levers = self._estimator, self.levers
-        self.finding = None
+        self.conclusion = None
         self.twin.due_s = due_s
         estimator.correct(seen.frame, in_service)
         estimator.expect(seen.step, seen.error_mw)
@@ -109,36 +109,37 @@ class SafetyFilter:
         beliefs = self._estimator.beliefs
         if np.abs(beliefs - self._beliefs).max(initial=0) > 0.5:
             self._search.forget()
-        review = Review(self.twin, self.watched, self.levers, self._estimator.state, step - 1, wish, self._added)
-        threatened = self._threatened(review, now_min)
+        look = LookAhead(self.twin, self.watched, self.levers, self._estimator.state, step - 1, wish, self._added)
+        threatened = self._threatened(look, now_min)
         if threatened:
             self._threatened_min = now_min
-            self._engaged |= review.alone.broken.any(axis=0)
+            self._engaged |= look.alone.broken.any(axis=0)
         elif now_min >= self._threatened_min + _CALM_MIN:
             self._engaged[:] = False
-        review.aim(self._engaged, self._search.given_up)
+        look.aim(self._engaged, self._search.given_up)
 
-        best = review.untouched
+        best = look.untouched
         if threatened or self._correction:
-            best = self._choose(review, wish, pressing, restless)
+            best = self._choose(look, wish, pressing, restless)
         self._correction = best.correction if best.correction and best.correction.values.any() else None
         self._beliefs = beliefs
         self._wish = wish
         self._due_min = now_min + (_BUSY_REVIEW_MIN if threatened or self._correction else _QUIET_REVIEW_MIN)
-        soon = (
-            (best if self._acts else review.alone)
-            .excess[review.horizon.predicted * self._step_min <= max(_BUSY_REVIEW_MIN, self._step_min)]
-            .max(axis=0)
-        )
-        self._expected = np.where(self.watched.judged, np.where(soon > 1, 1.2 * soon + 5, 1.0), np.inf)
-        self.finding = Finding(review, threatened, best)
+        self._expected = self._no_surprise(look, best if self._acts else look.alone)
+        self.conclusion = Conclusion(look, threatened, best)
 
-    def _threatened(self, review: Review, now_min: float) -> bool:
+    def _no_surprise(self, look: LookAhead, prediction: Prediction) -> Floats:
+        """The most excess that calls for no look before the next is due. A limit known to break gets some room."""
+        soon = look.horizon.predicted * self._step_min <= max(_BUSY_REVIEW_MIN, self._step_min)
+        worst = prediction.excess[soon].max(axis=0)
+        return np.where(self.watched.judged, np.where(worst > 1, 1.2 * worst + 5, 1.0), np.inf)
+
+    def _threatened(self, look: LookAhead, now_min: float) -> bool:
         """A threat is first confirmed step by step, so that a long stride's error never starts a correction."""
-        alone = review.alone
+        alone = look.alone
         if not alone.broken.any():
             return False
-        exact = review.minutes <= max(self._step_min, 1.0)
+        exact = look.minutes <= max(self._step_min, 1.0)
         if self._engaged.any() or alone.broken[exact].any():
             return True
         worst = (alone.excess * alone.broken).max(axis=0)
@@ -146,30 +147,30 @@ class SafetyFilter:
             return False
         self._doubted = 1.5 * worst + 1 * (worst > 0)
         self._doubted_min = now_min
-        return review.confirmed()
+        return look.confirmed()
 
-    def _choose(self, review: Review, wish: Floats, pressing: bool, restless: bool) -> Prediction:
+    def _choose(self, look: LookAhead, wish: Floats, pressing: bool, restless: bool) -> Prediction:
         search = self._search
-        now_min = (review.last_step + 1) * self._step_min
-        kept = review.predict(self._correction) if self._correction else review.untouched
+        now_min = (look.last_step + 1) * self._step_min
+        kept = look.predict(self._correction) if self._correction else look.untouched
         if restless:
-            best = search.best(review, [review.untouched, kept, *self._refusals(review, wish)])
-            review.start_from(best.correction)
+            best = search.best(look, [look.untouched, kept, *self._refusals(look, wish)])
+            look.start_from(best.correction)
             pressing = pressing or bool((best.excess[0] > self._expected).any())
             if not pressing and now_min < self._searched_min + _BUSY_REVIEW_MIN:
                 return best
-        elif not (self._engaged.any() or review.fading.broken.any()):
-            return review.fading
+        elif not (self._engaged.any() or look.fading.broken.any()):
+            return look.fading
         else:
-            best = search.best(review, [kept, review.fading, review.untouched])
-            soon = review.horizon.predicted * self._step_min <= _SOON_MIN
+            best = search.best(look, [kept, look.fading, look.untouched])
+            soon = look.horizon.predicted * self._step_min <= _SOON_MIN
             if not (pressing or best.broken[soon].any()) and now_min < self._searched_min + _QUIET_REVIEW_MIN:
                 return best
         self._searched_min = now_min
-        return search.improve(review, best, self._last)
+        return search.improve(look, best, self._last)
 
-    def _refusals(self, review: Review, wish: Floats) -> list[Prediction]:
+    def _refusals(self, look: LookAhead, wish: Floats) -> list[Prediction]:
         """Ways to refuse a new wish: for the departure from the plan that held before, or if that fails, for none."""
-        nothing = review.faded(np.zeros(len(wish)))
-        as_before = review.predict((self._correction or nothing).plus(self._last_wish - wish))
-        return [as_before, review.predict(nothing.plus(-wish))] if as_before.broken.any() else [as_before]
+        nothing = look.faded(np.zeros(len(wish)))
+        as_before = look.predict((self._correction or nothing).plus(self._last_wish - wish))
+        return [as_before, look.predict(nothing.plus(-wish))] if as_before.broken.any() else [as_before]

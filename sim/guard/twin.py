@@ -22,7 +22,7 @@ class LateError(Exception):
     """The time for a decision has run out."""
 
 
-class Course(NamedTuple):
+class Prospect(NamedTuple):
     """The hours ahead at some times, as they are expected. Tables have a row for each time."""
 
     leads: Ints  # in steps from the last frame, so the coming step is 1
@@ -36,6 +36,7 @@ class Twin:
     def __init__(self, case: Case, plan: Plan | None, forecasts: Forecasts) -> None:
         self.forecasts = forecasts
         self.persistence = Persistence(forecasts)
+        self.held: dict[int, float] = {}  # by place: the set-points that are stuck, and where
         self.due_s = inf  # on the monotonic clock: no roll-out begins after it
         self._parts = parts = PlannedPlant(case, plan, forecasts)
         parts.start_as_forecast(forecasts.stretch(0)[0])
@@ -66,10 +67,12 @@ class Twin:
         self._at = None
         plant.conditions[:] = conditions
         plant.setpoints[:] = setpoints
+        for place, value in self.held.items():
+            plant.setpoints[place] = value
         plant.step(stride)
         return self.readings()
 
-    def course(self, last_step: int, leads: Ints) -> Course:
+    def prospect(self, last_step: int, leads: Ints) -> Prospect:
         """With whatever is amiss now persisting. Only the error fades after a while, by ρ each hour."""
         rows = []
         for lead in leads.tolist():
@@ -84,29 +87,29 @@ class Twin:
         for k, (stretch, row) in enumerate(rows):
             self._parts.command(stretch, row, float(errors_mw[k]))
             planned[k] = self.plant.setpoints
-        return Course(leads, conditions, planned)
+        return Prospect(leads, conditions, planned)
 
     def roll_out(
         self,
         start: PlantState,
-        course: Course,
+        prospect: Prospect,
         setpoints: Floats,
         first: int = 0,
         *,
         passed: list[PlantState] | None = None,
         uncut: bool = False,
     ) -> Floats:
-        """Every reading at each of the course's times from row `first` on. `passed` gets the state after each.
+        """Every reading at each of the prospect's times from row `first` on. `passed` gets the state after each.
 
         With `uncut`, the balancing units deliver whatever is asked of them.
         """
         self.require_time()
         self.go_to(start)
-        leads = [0, *course.leads.tolist()]
-        readings = np.empty((len(course.leads) - first, len(self.info.channels)))
+        leads = [0, *prospect.leads.tolist()]
+        readings = np.empty((len(prospect.leads) - first, len(self.info.channels)))
         with self.plant.unlimited_references() if uncut else nullcontext():
-            for k in range(first, len(course.leads)):
-                readings[k - first] = self.step(course.conditions[k], setpoints[k], leads[k + 1] - leads[k])
+            for k in range(first, len(prospect.leads)):
+                readings[k - first] = self.step(prospect.conditions[k], setpoints[k], leads[k + 1] - leads[k])
                 if passed is not None:
                     passed.append(self.state())
         return readings

@@ -9,7 +9,7 @@ from hcng_base.arrays import Flags, Floats, Ints
 from plant_models.state import PlantState
 from sim.guard.horizon import Horizon
 from sim.guard.levers import Correction, Levers
-from sim.guard.twin import Course, Twin
+from sim.guard.twin import Prospect, Twin
 from sim.guard.watching import Watched
 
 _DOUBT_PER_STRIDE_MIN = 0.1  # tolerances: a longer stride is less exact, so a slight excess in it is no violation yet
@@ -29,7 +29,7 @@ class Prediction(NamedTuple):
     broken: Flags
 
 
-class Review:
+class LookAhead:
     """The controller is taken to keep its `wish`: its present departure from the plan.
 
     `added` is what the guard added to the set-points of the last step.
@@ -52,7 +52,7 @@ class Review:
         self.last_step = last_step
         self._wish = wish
         self.horizon = horizon = Horizon.of(twin.info.step_s, twin.info.steps - last_step)
-        self.course = twin.course(last_step, horizon.predicted)
+        self.prospect = twin.prospect(last_step, horizon.predicted)
         self.minutes = horizon.strides_min
         self.urgency = self.minutes / (1 + horizon.step_min * horizon.predicted / _HALF_AS_URGENT_MIN)
         one_step_min = max(horizon.step_min, 1.0)
@@ -64,23 +64,23 @@ class Review:
         # If the guard does nothing more: its last correction fades, unless dropping it at once is better.
         self.alone = min(self.fading, self.untouched, key=lambda it: self.minutes @ it.broken.sum(axis=1))
 
-    def wished(self, course: Course) -> Floats:
-        """The controller's set-points along a course."""
-        return self.levers.corrected(course.planned, self._wish)
+    def wished(self, prospect: Prospect) -> Floats:
+        """The controller's set-points along a prospect."""
+        return self.levers.corrected(prospect.planned, self._wish)
 
-    def setpoints(self, course: Course, correction: Correction | None) -> Floats:
+    def setpoints(self, prospect: Prospect, correction: Correction | None) -> Floats:
         """The same, corrected."""
-        wished = self.wished(course)
-        return self.levers.corrected(wished, correction.at(self.last_step + course.leads)) if correction else wished
+        wished = self.wished(prospect)
+        return self.levers.corrected(wished, correction.at(self.last_step + prospect.leads)) if correction else wished
 
-    def part(self, leads: Ints) -> Course:
-        """The course at some of its times."""
-        rows = np.searchsorted(self.course.leads, leads)
-        return Course(leads, self.course.conditions[rows], self.course.planned[rows])
+    def part(self, leads: Ints) -> Prospect:
+        """The prospect at some of its times."""
+        rows = np.searchsorted(self.prospect.leads, leads)
+        return Prospect(leads, self.prospect.conditions[rows], self.prospect.planned[rows])
 
     def predict(self, correction: Correction | None) -> Prediction:
         """Roll the twin ahead."""
-        readings = self.twin.roll_out(self.state, self.course, self.setpoints(self.course, correction))
+        readings = self.twin.roll_out(self.state, self.prospect, self.setpoints(self.prospect, correction))
         excess = self.watched.excess(readings)
         return Prediction(correction, readings, excess, (excess > self.threshold) & self.watched.judged)
 
@@ -103,12 +103,9 @@ class Review:
         """Whether a limit also breaks, with nothing done, when no step is skipped."""
         last_row = np.flatnonzero(self.alone.broken.any(axis=1))[-1]
         stride = max(round(1 / self.horizon.step_min), 1)
-        course = self.twin.course(self.last_step, np.arange(1, self.course.leads[last_row] + 1, stride))
-        return bool(
-            self.watched.broken(
-                self.twin.roll_out(self.state, course, self.setpoints(course, self.alone.correction))
-            ).any()
-        )
+        prospect = self.twin.prospect(self.last_step, np.arange(1, self.prospect.leads[last_row] + 1, stride))
+        readings = self.twin.roll_out(self.state, prospect, self.setpoints(prospect, self.alone.correction))
+        return bool(self.watched.broken(readings).any())
 
     def aim(self, engaged: Flags, given_up: Flags) -> None:
         """Set the `target`: the excess that each limit should keep below, at each time.
