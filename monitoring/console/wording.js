@@ -80,6 +80,7 @@ export function clock(time_s, withSeconds = false) {
 }
 
 const REASONS = {
+  guard: "changed by the guard",
   saturated: "at the end of its range",
   ramp: "ramping",
   store: "limited by its store",

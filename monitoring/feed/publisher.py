@@ -16,6 +16,7 @@ from monitoring.feed import wire
 from monitoring.feed.backlog import FrameRing, MessageLog
 from monitoring.feed.keys import Authenticator
 from monitoring.frames import Frame, Observer, RunInfo, Violation
+from monitoring.guard_notes import GuardNote
 
 _JOIN_S = 0.5  # a waiting SUB socket tries to connect every 0.1 to 0.2 s
 _TICK_S = 0.01
@@ -32,7 +33,7 @@ _SMALL_ANSWER_BYTES = 4096
 _UNREAD_BYTES = 64 << 20  # of larger answers, over all subscribers; beyond this, requests go unanswered
 _UNSUBSCRIBE = b"\x00"  # the first byte of what XPUB reports
 _SUBSCRIBE = b"\x01"
-_FETCH = re.compile(rb"fetch/(run|event|frame|end)/(\d{1,15})/.*", re.DOTALL)
+_FETCH = re.compile(rb"fetch/(run|event|guard|frame|end)/(\d{1,15})/.*", re.DOTALL)
 
 
 class Publisher(Observer):
@@ -62,7 +63,7 @@ class Publisher(Observer):
         self._bound_s = time.monotonic()
 
         self._run_id: str | None = None
-        self._logs = {topic: MessageLog() for topic in ("run", "event", "end")}
+        self._logs = {topic: MessageLog() for topic in ("run", "event", "guard", "end")}
         self._frames = FrameRing(0)
         self._step = 0
         self._frame_prefixes: set[bytes] = set()  # the subscriptions that take in frames
@@ -91,6 +92,7 @@ class Publisher(Observer):
                 log.close()
                 self._logs[topic] = MessageLog()
             self._run_id = info.run_id
+            self._step_s = info.step_s
             self._frames = FrameRing(len(info.channels))
             self._encode_frame = wire.FrameEncoder(info.run_id)
             self._publish("run", wire.run_body(info))
@@ -106,6 +108,11 @@ class Publisher(Observer):
                 self._send(b"frame", header, wire.frame_bytes(frame))
             for violation in frame.events:
                 self._publish("event", wire.event_body(violation, frame.step))
+
+    def note_guard(self, note: GuardNote) -> None:
+        """Publish a `guard` message."""
+        with self._lock:
+            self._publish("guard", wire.guard_body(note, self._step_s))
 
     def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
         """End the violations that are still open, and publish the `end` message."""
@@ -136,7 +143,9 @@ class Publisher(Observer):
             self._context.term()
 
     def _counts(self) -> dict[str, int]:
-        return {topic: self._logs.get(topic, self._frames).count for topic in wire.NUMBERED}
+        """`guard` is among them only once it has had a message."""
+        counts = {topic: self._logs.get(topic, self._frames).count for topic in wire.NUMBERED}
+        return {topic: count for topic, count in counts.items() if count or topic != "guard"}
 
     def _publish(self, topic: str, body: dict[str, Any]) -> None:
         log = self._logs[topic]

@@ -32,7 +32,7 @@ class FeedError(InputError):
 class Message(NamedTuple):
     """One message of the feed. docs/live.md gives the keys of each topic's `body`."""
 
-    topic: str  # "run", "frame", "event" or "end"
+    topic: str  # "run", "frame", "event", "guard" or "end"
     body: dict[str, Any]
     values: Values | None = None  # of a frame
 
@@ -44,7 +44,7 @@ class Message(NamedTuple):
 
 
 class Subscriber:
-    """Iterate to get one run: its `run` message, its frames and events, and last its `end`.
+    """Iterate to get one run: its `run` message, its frames, events and guard's notes, and last its `end`.
 
     Waits for a publisher that is not there yet; `timeout_s` bounds any silence. Without it, a publisher that stops
     answering is given up after 8 s. Every event is delivered. Frames that the publisher no longer keeps are skipped,

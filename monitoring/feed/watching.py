@@ -10,8 +10,10 @@ import numpy as np
 
 from hcng_base.errors import InputError, suggest
 from monitoring.feed.subscriber import Message
-from monitoring.feed.wire import finite
+from monitoring.feed.wire import finite, guard_note
 from monitoring.frames import Values
+from monitoring.guard_counts import guard_acts, guard_text
+from monitoring.guard_news import GuardNews
 
 _LINE_EVERY_S = 3600
 _LINE_EVERY_WALL_S = 1.0
@@ -30,11 +32,12 @@ def json_lines(messages: Iterable[Message], patterns: Sequence[str]) -> Iterator
 
 
 def readable_lines(messages: Iterable[Message], patterns: Sequence[str]) -> Iterator[str]:
-    """Every event, and a frame for each simulated hour or each second of waiting, whichever comes first."""
+    """Every event, the guard's news, and a frame for each simulated hour or second of waiting, whichever is first."""
     chosen: list[str] = []
     units: dict[str, str] = {}
     due_s = 0
     due_wall_s = 0.0
+    news = GuardNews()
     for message in messages:
         topic, body, values = message
         if topic == "run":
@@ -43,6 +46,8 @@ def readable_lines(messages: Iterable[Message], patterns: Sequence[str]) -> Iter
             line = _run_line(body)
         elif topic == "event":
             line = _event_line(body, units[body["channel"]])
+        elif topic == "guard" and news.is_news(guard_note(body)):
+            line = f"{_clock(body['time_s'])}  guard: {body['text']}"
         elif topic == "end":
             line = _end_line(body["summary"])
         elif values is not None and (body["time_s"] >= due_s or time.monotonic() >= due_wall_s):
@@ -53,7 +58,7 @@ def readable_lines(messages: Iterable[Message], patterns: Sequence[str]) -> Iter
             line = "  ".join([_clock(body["time_s"]), f"step {body['step']}", *readings, state])
         else:
             continue
-        if topic in ("frame", "event") and (lag_s := message.lag_s or 0.0) >= _LEAST_LAG_S:
+        if topic in ("frame", "event", "guard") and (lag_s := message.lag_s or 0.0) >= _LEAST_LAG_S:
             line += f"  (lag {lag_s:.1f} s)"
         yield "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)  # a name must not steer the terminal
 
@@ -106,4 +111,7 @@ def _event_line(event: dict[str, Any], unit: str) -> str:
 
 def _end_line(summary: dict[str, Any]) -> str:
     how = "ended" if summary["complete"] else "was stopped"
+    if guard_acts(summary):
+        minutes = f"{summary['plant_violation_minutes']:,.10g} min beyond the plant's limits"
+        return f"Run {how} after {summary['steps']} steps, with {minutes}. Guard: {guard_text(summary)}"
     return f"Run {how} after {summary['steps']} steps, of which {100 * summary['violation_rate']:.2f} % broke a limit"

@@ -6,10 +6,11 @@ from math import isfinite
 from typing import Any
 
 from monitoring.frames import UPPER, Frame, Limit, RunInfo, Values, Violation
+from monitoring.guard_notes import GuardNote
 from plant_models.channels import Channel
 
 VERSION = 1
-NUMBERED = ("run", "event", "frame", "end")  # the topics that can be fetched again, the most urgent first
+NUMBERED = ("run", "event", "guard", "frame", "end")  # the topics that can be fetched again, the most urgent first
 FETCH = b"fetch/"
 HOLD = b"hold/"
 
@@ -56,6 +57,16 @@ def event_body(violation: Violation, step: int, *, cut_short: bool = False) -> d
     state = "begin" if violation.end_s is None else "end"
     numbers = {"worst": finite(violation.worst), "limit": finite(violation.limit)}
     return {"state": state, "step": step, **violation._asdict(), **numbers, "cut_short": cut_short}
+
+
+def guard_body(note: GuardNote, step_s: int) -> dict[str, Any]:
+    """The body of a `guard` message: the note with every key, its step and its sentence."""
+    return {"step": note.time_s // step_s, **note._asdict(), **note.to_dict(), "text": note.text}
+
+
+def guard_note(body: dict[str, Any]) -> GuardNote:
+    """The reverse of `guard_body`."""
+    return GuardNote.from_dict({key: body[key] for key in GuardNote._fields})
 
 
 class FrameEncoder:

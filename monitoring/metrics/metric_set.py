@@ -1,6 +1,6 @@
 """The Prometheus metrics of a run, as docs/dashboards.md lists them. All are worked out when they are scraped."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from hcng_base.arrays import field
 from monitoring.frames import KINDS, Frame, Health, RunInfo
+from monitoring.guard_notes import ACTING, CLEAR, GuardNote
 
 _PREFIX = "hcng_"
 _PA_PER_BAR = 1e5
@@ -24,6 +25,13 @@ class RunProgress(NamedTuple):
     health: Health | None = None  # once the steps have begun
     missed_steps: int = 0  # the fallback steps since the controller's last usable answer
     summary: dict[str, Any] | None = None  # once the run has ended
+
+
+class GuardProgress(NamedTuple):
+    """The guard's last note, and the counts of a `GuardTally` up to it."""
+
+    note: GuardNote = GuardNote(0, CLEAR)
+    counts: Mapping[str, Any] = {}
 
 
 class _Reading(NamedTuple):
@@ -61,6 +69,13 @@ _MARGINS = {
     "voltage": ("ratio", 1.0),
     "branch": ("voltamperes", _W_PER_MW),
     "loading": ("ratio", 0.01),  # of the branches that are rated by current
+}
+_GUARD_COUNTERS = {
+    "interventions": "Unbroken stretches of steps that the guard changed.",
+    "changed_steps": "Steps in which the guard changed a set-point.",
+    "proposals": "Times that an advisory guard proposed a change.",
+    "failed_steps": "Steps in which the guard failed.",
+    "late_steps": "Steps in which the guard missed its deadline.",
 }
 
 
@@ -104,6 +119,20 @@ def _health_metrics(progress: RunProgress) -> Iterator[Metric]:
     yield _gauge("pacing_lag_seconds", "How long after its due time the last step began.", health.lag_s)
     if progress.health:  # so that the wait for a controller to join is not taken for a stall
         yield _gauge("pacing_interval_seconds", "Wall time allowed for a step; 0 if unpaced.", health.interval_s)
+
+
+def guard_metrics(guard: GuardProgress, progress: RunProgress) -> Iterator[Metric]:
+    """Without a guard, its counts stay at zero. The time to a violation is absent unless one is predicted."""
+    note = guard.note
+    for key, text in _GUARD_COUNTERS.items():
+        yield CounterMetricFamily(f"{_PREFIX}guard_{key}", text, value=guard.counts.get(key, 0))
+    running = progress.summary is None
+    yield _gauge("guard_acting", "1 while the guard changes set-points.", running and note.state == ACTING)
+    if note.threats and progress.frame is not None:
+        soonest = min(note.threats, key=lambda threat: threat.breaks_s)
+        left_s = max(soonest.breaks_s - progress.frame.time_s, 0)
+        text = "Simulated time until the first limit breaks, if the guard does no more."
+        yield _labelled("guard_time_to_violation_seconds", text, "channel", {soonest.channel: left_s})
 
 
 class RunMetrics:

@@ -15,7 +15,8 @@ from prometheus_client.core import Metric
 
 from monitoring.addresses import Address, cannot_listen, read_address
 from monitoring.frames import KINDS, Frame, Health, Observer, RunInfo, Violation
-from monitoring.metrics.metric_set import RunMetrics, RunProgress, progress_metrics
+from monitoring.guard_notes import GuardNote, GuardTally
+from monitoring.metrics.metric_set import GuardProgress, RunMetrics, RunProgress, guard_metrics, progress_metrics
 
 log = logging.getLogger(__name__)
 _TICK_S = 0.02
@@ -45,9 +46,11 @@ class _Snapshot(NamedTuple):
     runs: int
     run: RunMetrics | None
     progress: RunProgress
+    guard: GuardProgress = GuardProgress()
 
     def collect(self) -> Iterator[Metric]:
         yield from progress_metrics(self.runs, self.progress)
+        yield from guard_metrics(self.guard, self.progress)
         if self.run and self.progress.frame is not None:
             yield from self.run.metrics(self.progress.frame)
 
@@ -78,26 +81,32 @@ class Metrics(Observer):
     def start(self, info: RunInfo) -> None:
         """Count a new run, and set its counters to zero."""
         self._now = _Snapshot(self._now.runs + 1, RunMetrics(info), RunProgress())
+        self._guard_tally = GuardTally()
 
     def observe(self, frame: Frame) -> None:
         """Keep the frame for the next scrape, and count its step for each kind of limit that it broke."""
-        runs, run, progress = self._now
+        runs, run, progress, guard = self._now
         violating = progress.violating
         if frame.kind_mask and frame.step:
             bits = frame.kind_mask | _ANY_KIND
             violating = tuple([count + (bits >> i & 1) for i, count in enumerate(violating)])
         self._now = _Snapshot(
-            runs, run, RunProgress(frame, time.time(), violating, progress.health, progress.missed_steps)
+            runs, run, RunProgress(frame, time.time(), violating, progress.health, progress.missed_steps), guard
         )
 
     def note_health(self, health: Health) -> None:
         """Keep the loop's figures, and count the fallback steps in a row."""
-        runs, run, progress = self._now
+        runs, run, progress, guard = self._now
         missed = progress.health is not None and health.fallback_steps > progress.health.fallback_steps
         missed_steps = progress.missed_steps + 1 if missed else 0
         self._now = _Snapshot(
-            runs, run, RunProgress(progress.frame, time.time(), progress.violating, health, missed_steps)
+            runs, run, RunProgress(progress.frame, time.time(), progress.violating, health, missed_steps), guard
         )
+
+    def note_guard(self, note: GuardNote) -> None:
+        """Count the note, and keep it for the next scrape."""
+        self._guard_tally.add(note)
+        self._now = self._now._replace(guard=GuardProgress(note, self._guard_tally.summary()))
 
     def finish(self, summary: dict[str, Any], still_open: list[Violation]) -> None:
         """Show the run as ended. Its last values are served until `close`."""

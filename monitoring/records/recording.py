@@ -3,7 +3,7 @@
 import csv
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
@@ -16,16 +16,18 @@ import pyarrow.parquet as pq
 
 from hcng_base.arrays import Floats, widened
 from hcng_base.errors import InputError
-from hcng_base.files import read_versioned
+from hcng_base.files import read_versioned, reading
 from hcng_base.notebook import Overview, Readable
 from monitoring.frames import REVISION, RunInfo, Violation
-from monitoring.records.run_tables import RUN_TABLES, run_dataframe, run_overview_lines
+from monitoring.guard_notes import GuardNote
+from monitoring.records.run_tables import run_dataframe, run_overview_lines, table_names
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 RUN_FORMAT = 2  # adds the revision, the values of unserved energy and the stages
 RAW_FRAMES = "frames.f64"
+JOURNAL_FILE = "journal.jsonl"
 _GROUP_BYTES = 16 << 20  # about a day of belgium118, so that a longer run needs no more memory
 _FEWEST_GROUP_ROWS = 1500  # every group costs a fixed time for each column
 
@@ -39,6 +41,18 @@ def raw_groups(path: Path, width: int) -> Iterator[Floats]:
         for first in range(0, total_rows, group_rows):
             rows = min(group_rows, total_rows - first)
             yield np.fromfile(file, count=rows * width).reshape(rows, width)
+
+
+def _journalled_note(line: bytes, step_s: int, place: str) -> GuardNote | None:
+    with suppress(ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
+        entry = json.loads(line)
+        if entry.get("guard") is None:
+            return None
+        note = GuardNote.from_dict(entry["guard"])
+        times_s = [note.time_s, *(threat.breaks_s for threat in note.threats)]
+        if 0 < note.time_s == entry["step"] * step_s and all(type(time_s) is int for time_s in times_s):
+            return note
+    raise InputError(f"{place} is damaged; restore the file from a copy, or run again")
 
 
 class Stage(NamedTuple):
@@ -127,12 +141,32 @@ class Recording(Readable):
             return raw.stat().st_size // (8 * len(self.info.channels))
         return sum(map(len, self.groups()))
 
+    @property
+    def guard_mode(self) -> str | None:
+        """As a summary says it, also of a run that was killed. None if the run had no guard."""
+        guard = self.settings.get("guard")
+        if not isinstance(guard, dict):
+            return None
+        return "advise" if guard.get("advise") else "act"
+
+    def guard_notes(self) -> Iterator[GuardNote]:
+        """Those in the journal, in order. A killed run may have journalled a few steps beyond its frames."""
+        if not self.guard_mode:
+            return
+        path = self.folder / JOURNAL_FILE
+        with reading(path), path.open("rb") as file:
+            for number, line in enumerate(file, 1):
+                if line.endswith(b"\n") and (
+                    note := _journalled_note(line, self.info.step_s, f"{path}: line {number}")
+                ):
+                    yield note
+
     def to_dataframe(self, table: str = "frames") -> "DataFrame":
-        """The "frames" or the "violations", indexed by the time since the start."""
+        """The "frames", the "violations" or the moves of the "guard", indexed by the time since the start."""
         return run_dataframe(self, table)
 
     def _overview(self) -> Overview:
-        lines = run_overview_lines(self.summary) | {"Folder": str(self.folder), "Tables": ", ".join(RUN_TABLES)}
+        lines = run_overview_lines(self.summary) | {"Folder": str(self.folder), "Tables": table_names(self.summary)}
         return Overview(f"Recording of {self.info.case}", lines)
 
     @cached_property

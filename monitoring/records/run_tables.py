@@ -1,16 +1,16 @@
-"""A run's frames and violations as DataFrames, and its summary in a few lines."""
+"""A run's frames, violations and guard's moves as DataFrames, and its summary in a few lines."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 from hcng_base.arrays import Floats
 from hcng_base.notebook import by_time, chosen_table, figure
 from monitoring.frames import RunInfo, Violation
+from monitoring.guard_counts import RESERVES_CAVEAT, guard_acts, guard_text
+from monitoring.guard_notes import GuardNote, Move
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-RUN_TABLES = ("frames", "violations")
 
 
 class KeptRun(Protocol):
@@ -25,9 +25,16 @@ class KeptRun(Protocol):
     @property
     def violations(self) -> Sequence[Violation]: ...
 
+    def guard_notes(self) -> Iterable[GuardNote]: ...
+
+
+def table_names(summary: Mapping[str, Any]) -> str:
+    """The tables that a run with this summary has."""
+    return "frames, violations" + ", guard" * ("guard" in summary)
+
 
 def run_dataframe(run: KeptRun, table: str) -> "DataFrame":
-    """One of the `RUN_TABLES`, indexed by time. A violation's time is its start."""
+    """One of a run's tables, indexed by time. A violation's time is its start, and a move's the end of its step."""
 
     def frames() -> "DataFrame":
         rows = run.frames
@@ -39,7 +46,25 @@ def run_dataframe(run: KeptRun, table: str) -> "DataFrame":
         episodes = by_time((episode.start_s for episode in rows), rows, Violation._fields)
         return episodes.astype({"start_s": int, "end_s": int, "worst": float, "limit": float})  # even with no rows
 
-    return chosen_table(table, {"frames": frames, "violations": violations})
+    def guard() -> "DataFrame":
+        times_s = []
+        rows = []
+        for note in run.guard_notes():
+            soonest = (note.threats[0].channel, note.threats[0].breaks_s) if note.threats else (None, None)
+            times_s += [note.time_s] * len(note.moves)
+            rows += [(note.state, *move, *soonest) for move in note.moves]
+        moves = by_time(times_s, rows, ("state", *Move._fields, "threatened", "breaks_s"))
+        return moves.astype({"asked": float, "given": float, "at_s": int, "breaks_s": float})
+
+    return chosen_table(table, {"frames": frames, "violations": violations, "guard": guard})
+
+
+def guard_overview_lines(summary: Mapping[str, Any], unit: str) -> dict[str, str]:
+    """What an overview of a guarded result says before any violation rate."""
+    if not guard_acts(summary):
+        return {"Guard": guard_text(summary)} if "guard" in summary else {}
+    minutes = f"{figure(summary['plant_violation_minutes'], ',.1f')} {unit} beyond limits"
+    return {"On the plant": minutes, "Guard": guard_text(summary), "Note": RESERVES_CAVEAT}
 
 
 def run_overview_lines(summary: Mapping[str, Any]) -> dict[str, str]:
@@ -50,6 +75,7 @@ def run_overview_lines(summary: Mapping[str, Any]) -> dict[str, str]:
     unserved = (f"{figure(summary[f'unserved_{what}_mwh'], ',.1f')} MWh of {what}" for what in ("gas", "power"))
     return {
         "Steps": f"{summary['steps']:,}" + ("" if summary["complete"] else ", unfinished"),
+        **guard_overview_lines(summary, "min"),
         "Violations": f"{summary['violation_rate']:.2%} of steps ({kinds})" if kinds else "none",
         "Highest HVF": figure(summary["max_hvf"], ".1%"),
         "Unserved": ", ".join(unserved),

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from monitoring.frames import KINDS
+from monitoring.guard_counts import GUARDED
 from monitoring.report import charts
 from monitoring.report.campaign_wording import (
     FIGURES,
@@ -214,9 +215,14 @@ def _days_table(controller: str, rows: Sequence[DayRow], command: Command) -> Ht
     return folded(f"Every day under {controller}", table(header, lines), *reasons)
 
 
+def _source_text(controller: Part) -> str:
+    version = controller["version"] and f", version {controller['version']}"
+    return controller["source"] + version + (f", {GUARDED[controller['guard']]}" if "guard" in controller else "")
+
+
 def _method(summary: Part) -> Iterator[Html]:
     controllers = summary["controllers"]
-    rows = [[it["name"], it["source"] + (it["version"] and f", version {it['version']}")] for it in controllers]
+    rows = [[it["name"], _source_text(it)] for it in controllers]
     yield table(["Controller", "Source"], rows, text_columns=2)
     yield note(
         "In every figure, less is better. Total cost is the cost plus unserved energy at its stated value.",

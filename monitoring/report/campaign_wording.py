@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from hcng_base.wording import first_few
+from monitoring.guard_counts import RESERVES_CAVEAT, guard_acts
+from monitoring.report.guard_headlines import guard_sentence
 from monitoring.report.wording import count, number
 
 DayRow = dict[str, Any]  # a row of a campaign's table of days
@@ -114,6 +116,8 @@ def mishap_sentences(controller: Part) -> Iterator[str]:
             named = first_few([str(day["day"]) for day in days], _DAYS_NAMED)
             reason = days[0]["reason"].partition("\n")[0]
             yield f"{what} {count(len(days), 'day')} ({named}). {treatment}. Day {days[0]['day']}: {reason}"
+    if "guard" in controller:
+        yield guard_sentence(controller) + f" {RESERVES_CAVEAT}." * guard_acts(controller)
     if steps := controller["fallback_steps"]:
         yield f"It gave no usable answer in {count(steps, 'step')}."
     if setpoints := controller["unknown_setpoints"]:

@@ -41,7 +41,7 @@ def write_ensemble_report(
         *(section(summary) for section in (rates.periods_section, rates.kinds_section, rates.limits_section)),
         _fans_section("Hydrogen blend", [_fan_chart(fan, "HVF (%)", 100, end_s) for fan in blends]),
         _fans_section("Pressures", [_fan_chart(fan, "Pressure (bar)", 1, end_s) for fan in pressures]),
-        _days_section([day for day in days if day["status"] == "simulated"]),
+        _days_section([day for day in days if day["status"] == "simulated"], summary["controller"]),
     ]
     return write_page(path, case, subtitle, [*rates.lead(summary), tiles(rates.rate_tiles(summary))], sections)
 
@@ -71,7 +71,7 @@ def _fan_chart(fan: Fan, y_title: str, scale: float, end_s: int) -> charts.Chart
     return charts.Chart(f"Node {fan.channel.element}", y_title, axis, layers, remark, charts.with_room(known + shown))
 
 
-def _days_section(days: Sequence[dict[str, Any]]) -> Section:
+def _days_section(days: Sequence[dict[str, Any]], controller: str) -> Section:
     worst = sorted(days, key=lambda day: (-day["physical_violating_steps"], -day["violating_steps"]))[:_WORST_DAYS]
     counts = ("violating_steps", "physical_violating_steps", "outside_band_steps")
     rows = [
@@ -80,7 +80,9 @@ def _days_section(days: Sequence[dict[str, Any]]) -> Section:
         if day["violating_steps"]
     ]
     header = ["Seed", "Violating steps", "Physical", "Outside the band", "Highest HVF", "Cost"]
+    under = "" if controller == "affine" else f", under {controller}"
     lead = note(
-        "To see one in full, run the case with its seed and the plan in ensemble-plan.json. days.csv lists every day."
+        f"To see one in full, run the case with its seed and the plan in ensemble-plan.json{under}.",
+        "days.csv lists every day.",
     )
     return Section("Worst days", [lead, table(header, rows)] if rows else [])

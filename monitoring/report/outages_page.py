@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from monitoring.guard_counts import guard_acts
 from monitoring.report.charts import ALARM, LIGHT, Span, clock_axis, lane, timeline
+from monitoring.report.guard_headlines import guard_sentence, guard_trouble
 from monitoring.report.markup import Html, alarm, folded, note, table, tag, tile, tiles, verdict
 from monitoring.report.page import Section, write_page
 from monitoring.report.wording import clock_time, count, duration, number
@@ -93,6 +95,8 @@ def _verdicts(summary: Summary) -> Iterator[Html]:
         return
     not_tried = not_tried_text(summary)
     caveat = f"Not tried, since these kinds have no outage: {not_tried}." if not_tried else ""
+    caveat = f"{guard_sentence(totals)} {caveat}".strip()
+    yield from guard_trouble(totals)
     if totals["by_harm"]["none"] == totals["outages"]:
         yield verdict("No outage broke a limit that the day keeps without it.", caveat, abnormal=False)
     else:
@@ -125,6 +129,7 @@ def _ranking_section(summary: Summary) -> Section:
     baseline = summary["baseline"]
     header = ["Rank", "Element", "From", "First limit", "After", "Unserved cost", "Beyond limits, min"]
     header += ["Gas unserved, MWh", "Power unserved, MWh", "Cost"]
+    header += ["Steps that the guard changed"] * guard_acts(summary["totals"] | (baseline or {}))
     top = [["", tag("em", "No outage"), "", _limits_cell(baseline), "", *_figure_cells(baseline)]] if baseline else []
     top += map(_cells, rows[:_LISTED])
     content = [
@@ -158,7 +163,8 @@ def _limits_cell(row: Row) -> str:
 
 def _figure_cells(row: Row) -> list[str]:
     keys = ("unserved_cost", "plant_violation_minutes", "unserved_gas_mwh", "unserved_power_mwh", "cost")
-    return [alarm(figure_text(row, key), row[key] is None) for key in keys]
+    cells: list[str] = [alarm(figure_text(row, key), row[key] is None) for key in keys]
+    return [*cells, f"{row['guard']['changed_steps']:,}"] if guard_acts(row) else cells
 
 
 def _failures_section(rows: Sequence[Row]) -> Section:

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from hcng_base.arrays import Floats
+from monitoring.guard_counts import guard_acts
 from monitoring.report.charts import ALARM, INK, MID, Chart, Layer, levels, number_axis, plain, side_by_side
+from monitoring.report.guard_headlines import guard_sentence, guard_trouble, plant_verdict
 from monitoring.report.markup import Html, alarm, folded, note, table, tag, tile, verdict
 from monitoring.report.page import Section
 from monitoring.report.violations import kind_name
@@ -52,6 +54,13 @@ def lead(summary: Summary) -> Iterator[Html]:
         yield verdict(headline, "Such a day violates in every step, and is in no other figure.", abnormal=True)
     if unknown := summary["unknown_setpoints"]:
         yield verdict(f"{count(unknown, 'set-point')} named no actuator.", "They did nothing.", abnormal=True)
+    yield from guard_trouble(summary)
+    if guard_acts(summary):
+        if unplanned := summary.get("days_without_plan"):
+            headline = f"There was no plan for {count(unplanned, 'day')}."
+            yield verdict(headline, "Such a day violates in every step, and is in no other figure.", abnormal=True)
+        yield plant_verdict(summary)
+        return
     key = "worst_period_violation_rate"
     risk = summary["risk"]
     if summary[key] is None:
@@ -67,7 +76,7 @@ def lead(summary: Summary) -> Iterator[Html]:
     detail = f"The worst period's 95 % interval, {interval(summary, key)}, {sure}. All ranges below are 95 % intervals."
     if unplanned := summary.get("days_without_plan"):
         detail = f"This counts every step of {count(unplanned, 'day')} with no plan as violating. {detail}"
-    yield verdict(headline, detail, abnormal=summary[key] > risk)
+    yield verdict(headline, f"{detail} {guard_sentence(summary)}".strip(), abnormal=summary[key] > risk)
 
 
 def controller_text(summary: Summary) -> str:
@@ -97,7 +106,14 @@ def not_simulated_section(summary: Summary) -> Section:
 
 
 def rate_tiles(summary: Summary) -> Iterator[Html]:
-    risk = summary["risk"]
+    """Under a guard that acts, the plant's limits come first, and no rate is marked as above the risk."""
+    guarded = guard_acts(summary)
+    risk = 1.0 if guarded else summary["risk"]
+    on_plant = _daily_tile(
+        "Beyond the plant's limits", summary["plant_violation_minutes"], "min", "added up over the limits"
+    )
+    if guarded:
+        yield on_plant
     yield rate_tile("Violating steps", summary, "violation_rate", above=risk)
     yield rate_tile("In the worst period", summary, "worst_period_violation_rate", above=risk)
     yield rate_tile("Days with any", summary, "day_violation_rate")
@@ -105,11 +121,13 @@ def rate_tiles(summary: Summary) -> Iterator[Html]:
     yield rate_tile("With the error in the band", summary, "in_band_violation_rate", above=risk)
     if summary["cost"] is not None:
         yield tile("Mean cost of a day", number(summary["cost"]), f"planned {number(summary['planned_cost'])}")
-        for label, key, unit, detail in (
-            ("Unserved cost", "unserved_cost", "", "a day, on top of the cost, at the case's values"),
-            ("Beyond the plant's limits", "plant_violation_minutes", "min", "a day, added up over the limits"),
-        ):
-            yield tile(label, "Unknown" if summary[key] is None else number(summary[key], unit), detail)
+        yield _daily_tile("Unserved cost", summary["unserved_cost"], "", "on top of the cost, at the case's values")
+        if not guarded:
+            yield on_plant
+
+
+def _daily_tile(label: str, mean: float | None, unit: str, detail: str) -> Html:
+    return tile(label, "Unknown" if mean is None else number(mean, unit), f"a day, {detail}")
 
 
 def bars(name: str, values: Sequence[float] | Floats, colour: str = MID, **more: Any) -> Layer:

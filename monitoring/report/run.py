@@ -8,6 +8,7 @@ import numpy as np
 
 from hcng_base.arrays import Floats
 from monitoring.frames import Limit, Violation
+from monitoring.guard_notes import GuardNote, GuardTally
 from monitoring.records.judging import full_summary, judge_again
 from monitoring.records.recording import Recording
 from monitoring.report.charts import clock_axis
@@ -61,6 +62,12 @@ class Run:
             self.summary, self.violations, self.frames = _judge_again(recording)
         self.steps: int = self.summary["steps"]
         self.end_s = self.steps * info.step_s
+        self._recording = recording
+        if recording.guard_mode:  # counted again, since a killed run has no summary
+            tally = GuardTally()
+            for note in self.guard_notes():
+                tally.add(note)
+            self.summary = self.summary | {"guard": {"mode": recording.guard_mode, **tally.summary()}}
 
         self.limits: dict[Channel, list[Limit]] = defaultdict(list)
         for limit in info.limits:
@@ -74,6 +81,10 @@ class Run:
             self._members[total(channel.kind, channel.quantity)].append(channel)
         self.curves = self._read(recording)
         self.axis = clock_axis(self.end_s, self.curves.points)
+
+    def guard_notes(self) -> Iterator[GuardNote]:
+        """Of the recorded steps. They are read anew each time, since a long run may have very many."""
+        return (note for note in self._recording.guard_notes() if note.time_s <= self.end_s)
 
     def every(self, kind: str, quantity: str) -> list[Channel]:
         return self._members.get(total(kind, quantity), [])

@@ -4,9 +4,12 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
+from monitoring.guard_counts import GUARDED, guard_acts
 from monitoring.records.recording import Recording
 from monitoring.report.equipment import declared_sections, hub_section, quality_section, voltage_control_section
 from monitoring.report.gas import co2_section, hvf_section, linepack_section, pressure_section, store_section
+from monitoring.report.guard import guard_section
+from monitoring.report.guard_headlines import guard_trouble, plant_verdict
 from monitoring.report.limit_charts import is_broken
 from monitoring.report.markup import Html, note, table, tile, tiles, verdict
 from monitoring.report.page import Section, write_page
@@ -17,8 +20,8 @@ from monitoring.report.violations import kind_name, violations_section, worst_ho
 from monitoring.report.wording import count, duration, number, percent, unserved_values
 
 _SECTIONS = (
-    *(violations_section, balance_section, commitment_section, error_section, hvf_section, quality_section),
-    *(pressure_section, linepack_section, store_section, co2_section, grid_section),
+    *(guard_section, violations_section, balance_section, commitment_section, error_section, hvf_section),
+    *(quality_section, pressure_section, linepack_section, store_section, co2_section, grid_section),
     *(voltage_control_section, hub_section),
 )
 
@@ -30,7 +33,10 @@ def write_report(folder: Path) -> Path:
     info = run.info
     control = "no plan" if info.risk is None else f"under a plan with risk ε = {percent(info.risk)}"
     subtitle = f"{duration(run.end_s)} in {count(run.steps, 'step')} of {duration(info.step_s)}, {control}"
-    lead = [*_unfinished(run), *_unknown_setpoints(run), *([_verdict(run), tiles(_figures(run))] if run.steps else [])]
+    if "guard" in run.summary:
+        subtitle += f", {GUARDED[run.summary['guard']['mode']]}"
+    lead = [*_unfinished(run), *_unknown_setpoints(run), *guard_trouble(run.summary)]
+    lead += [_verdict(run), tiles(_figures(run))] if run.steps else []
     sections = _sections(run) if run.frames else []
     return write_page(recording.folder / "report.html", info.case, subtitle, lead, [*sections, _about(run)])
 
@@ -55,6 +61,8 @@ def _unknown_setpoints(run: Run) -> Iterator[Html]:
 
 def _verdict(run: Run) -> Html:
     rate, risk = run.summary["violation_rate"], run.info.risk
+    if guard_acts(run.summary):
+        return plant_verdict(run.summary, planned=risk is not None)
     if not rate:
         checked = f"Each step was checked against {count(len(run.info.limits), 'limit')}."
         start = " Only the starting state, which is not a step, was beyond one." if run.violations else ""
@@ -73,13 +81,20 @@ def _figures(run: Run) -> Iterator[Html]:
     summary, risk = run.summary, run.info.risk
     rate = summary["violation_rate"]
     steps = f"{round(rate * run.steps):,} of {count(run.steps, 'step')}"
-    against = "" if risk is None else f"; ε = {percent(risk)}"
-    yield tile("Violation rate", percent(rate), steps + against, abnormal=rate > (risk or 0))
-    if rate and run.end_s > 3600:
-        start_s, share = worst_hour(run)
-        yield tile("Worst hour", percent(share), f"of its steps, from {run.clock_time(start_s)}")
     minutes = summary["plant_violation_minutes"]
-    yield tile("Beyond the plant's limits", number(minutes, "min"), "added up over the limits", abnormal=minutes > 0)
+    on_plant = tile(
+        "Beyond the plant's limits", number(minutes, "min"), "added up over the limits", abnormal=minutes > 0
+    )
+    if guard_acts(summary):
+        yield on_plant
+        yield tile("Violation rate", percent(rate), steps + "; reserves included" * (risk is not None))
+    else:
+        against = "" if risk is None else f"; ε = {percent(risk)}"
+        yield tile("Violation rate", percent(rate), steps + against, abnormal=rate > (risk or 0))
+        if rate and run.end_s > 3600:
+            start_s, share = worst_hour(run)
+            yield tile("Worst hour", percent(share), f"of its steps, from {run.clock_time(start_s)}")
+        yield on_plant
     if nodes := run.every("node", "hvf"):
         richest = max(nodes, key=lambda node: run.curves.extremes(node)[1])
         caps = "".join(f"; cap {percent(limit.bound)}" for limit in run.limits[richest])

@@ -111,6 +111,9 @@ class ControllerTable(Table):
     fallback: Literal["affine", "hold"] | None = None
     keys: Name | None = None
     insecure: bool | None = None
+    guard: bool = False
+    guard_advise: bool = False
+    guard_model: Name | None = None
     criteria: dict[str, Any] = Field(default={})
 
 

@@ -34,6 +34,7 @@ from sim.campaigns.campaign_file import (
 from sim.campaigns.criteria import criteria_faults
 from sim.campaigns.scenario_days import ScenarioDay, random_days, real_days
 from sim.control.user_code import NamedCode
+from sim.guard.settings import Guard
 from sim.links.zeromq import ControllerLink
 from sim.many_days.contenders import AFFINE, Contender
 
@@ -127,7 +128,7 @@ class _CampaignReader:
         self._check_criteria("", raw)
         shared_days = self._real_days("", raw, case)
         scenarios = [self._scenario(where, row, case, shared_days) for where, row in self._rows("scenarios")]
-        controllers = [self._controller(where, row) for where, row in self._rows("controllers")]
+        controllers = [self._controller(where, row, case) for where, row in self._rows("controllers")]
         if self._faults or not case:
             raise InputError.listing(self._path, self._faults)
         return Campaign(
@@ -230,11 +231,23 @@ class _CampaignReader:
                 return script
         return None
 
-    def _controller(self, where: str, row: Raw) -> CampaignController | None:
+    def _controller(self, where: str, row: Raw, case: Case | None) -> CampaignController | None:
         if table := _if_sound(ControllerTable, row):
             with self._noting(where):
-                return CampaignController(table, self._contender(table))
+                contender = self._contender(table)
+                guard = self._guard(table)
+                return CampaignController(table, contender.with_guard(guard, case) if case else contender)
         return None
+
+    def _guard(self, table: ControllerTable) -> Guard | None:
+        if not (table.guard or table.guard_advise):
+            if table.guard_model:
+                raise InputError("guard_model needs guard = true; add that, or leave it out")
+            return None
+        if not table.guard_model:
+            return Guard(table.guard_advise)
+        self._inputs.append(case_named_in(table.guard_model, self._folder))
+        return Guard(table.guard_advise, load_case(self._inputs[-1]))
 
     def _contender(self, table: ControllerTable) -> Contender:
         options = table.model_dump(include={*LINK_KEYS, "deadline_ms"}, exclude_none=True)

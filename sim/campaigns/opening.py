@@ -39,7 +39,14 @@ class _RecordingJob:
             out = self.folder / day_folder(key)
             deviation = day.real or "model"
             return run(
-                entry.case, entry.plan, out=out, overwrite=True, deviation=deviation, seed=day.seed, controller=link
+                entry.case,
+                entry.plan,
+                out=out,
+                overwrite=True,
+                deviation=deviation,
+                seed=day.seed,
+                controller=link,
+                guard=entry.contender.guard or False,
             )
 
         try:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hcng_base.notebook import Overview, ReadableDict, chosen_table
+from monitoring.guard_counts import guard_cells
 from monitoring.limits.verdicts import Check, checks
 from monitoring.records.tables import write_csv, write_json
 from monitoring.report.campaign_page import write_campaign_report
@@ -87,6 +88,7 @@ def summarise(
     """`reword` is applied to the reason why a day was not simulated."""
     scenarios: list[dict[str, Any]] = []
     every_row = []
+    guarded = any(controller.guard for controller in roster.controllers)
     for scenario in roster.scenarios:
         rows = {}
         controllers = []
@@ -94,6 +96,8 @@ def summarise(
             keys = scenario.keys(name)
             finished = [_as_day(records[key], day, reword) for day, key in keys.items() if key in records]
             rows[name] = [_row(scenario.name, name, record, keys[record["day"]], folder) for record in finished]
+            for row, record in zip(rows[name], finished, strict=True):
+                row |= guard_cells(record) if guarded else {}
             controllers.append(_controller(scenario, name, finished, rows[name], roster.step_s))
             every_row += rows[name]
         comparisons = [
@@ -111,7 +115,9 @@ def summarise(
         "complete": all(pair["complete"] for pair in pairs),
         "passed": all(pair["passed"] for pair in pairs),
         **{key: sum(pair[key] for pair in pairs) for key in ("days", "days_asked", "days_failed")},
-        "controllers": [controller.model_dump(exclude={"digest"}) for controller in roster.controllers],
+        "controllers": [
+            controller.model_dump(exclude={"digest"}, exclude_none=True) for controller in roster.controllers
+        ],
         "scenarios": scenarios,
     }
     return CampaignSummary(summary, every_row)

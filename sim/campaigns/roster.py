@@ -13,7 +13,7 @@ from monitoring.limits.verdicts import CRITERIA
 from scenarios.schema.script import Event, Sensor
 from sim.campaigns.criteria import limits_of
 from sim.campaigns.entries import DayEntry, entry_key, entry_label
-from sim.campaigns.loading import Campaign, CampaignScenario
+from sim.campaigns.loading import Campaign, CampaignController, CampaignScenario
 from sim.campaigns.plans import Plans
 from sim.many_days.day_journal import DayKey, digest
 
@@ -29,6 +29,7 @@ class ListedController(BaseModel):
     source: str
     version: str
     digest: str  # equal for two controllers only if they are the same one
+    guard: Literal["act", "advise"] | None = None
 
 
 class ListedScenario(BaseModel):
@@ -85,12 +86,15 @@ def roster_of(campaign: Campaign, plans: Plans, entries: Iterable[DayEntry]) -> 
         file=str(campaign.path.absolute()),
         case=campaign.case.name,
         step_s=campaign.case.time.step_s,
-        controllers=[
-            ListedController(**it.table.model_dump(include={"name", "source", "version"}), digest=digest(it.identity))
-            for it in campaign.controllers
-        ],
+        controllers=list(map(_listed_controller, campaign.controllers)),
         scenarios=[_listed(campaign, scenario, plans, versions) for scenario in campaign.scenarios],
     )
+
+
+def _listed_controller(controller: CampaignController) -> ListedController:
+    guard = controller.contender.guard
+    about = controller.table.model_dump(include={"name", "source", "version"}) | {"guard": guard and guard.mode}
+    return ListedController(**about, digest=digest(controller.identity))
 
 
 def _listed(campaign: Campaign, scenario: CampaignScenario, plans: Plans, versions: dict[str, str]) -> ListedScenario:

@@ -108,7 +108,8 @@ def _groups(campaign: Campaign, entries: list[DayEntry], pool: Workers) -> Itera
             in_python.append(contender)
     if in_python:
         users_code = next((contender for contender in in_python if contender.controller), Contender())
-        yield replace(pool, contender=users_code), [entry for entry in entries if entry.contender in in_python]
+        group = [entry for entry in entries if any(entry.contender is contender for contender in in_python)]
+        yield replace(pool, contender=users_code), group
 
 
 def _among_all(progress: ProgressCallback | None, entries: list[DayEntry], journal: DayJournal) -> ProgressCallback:

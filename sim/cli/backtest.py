@@ -11,6 +11,7 @@ from typer import Context, Option
 from hcng_base.errors import InputError
 from hcng_base.wording import first_few
 from sim.cli.controller import ContenderOptions, ControllerOptions
+from sim.cli.guard import GuardOptions
 from sim.cli.many_days import WorkerOptions, rate_lines, rate_row, showing_progress
 from sim.cli.modbus import ModbusOptions
 from sim.cli.options import (
@@ -38,6 +39,7 @@ def backtest(
     who: ContenderOptions,
     remote: ControllerOptions,
     rig: ModbusOptions,
+    safety: GuardOptions,
     criteria: DaysVerdictOptions,
     planning: PlanOptions,
     first: Annotated[str | None, Option("--from", metavar="DATE", help="The first day, as 2025-10-01.")] = None,
@@ -59,7 +61,7 @@ def backtest(
         days = _days(history, first, last, every)
         planning.check()
         loaded = load_case(case, events)
-        contender = who.open(links, remote, rig, loaded.time.step_s)
+        contender = who.open(links, remote, rig, loaded.time.step_s).with_guard(safety.chosen(loaded), loaded)
         where.check(contender)
         forecast = history.read(str(history.forecast))
         actual = history.read(str(history.actual))
@@ -106,5 +108,5 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
     ):
         if days := [day["day"] for day in summary["days_not_simulated"] if day["status"] == status]:
             yield row(label, f"{first_few(days, _LISTED)}: {treatment}")
-    yield rate_row("Daylight", summary, "daylight_violation_rate", "daylight steps violate")
-    yield from rate_lines(summary)
+    daylight = rate_row("Daylight", summary, "daylight_violation_rate", "daylight steps violate")
+    yield from rate_lines(summary, daylight)

@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from dispatch.plan import Plan, Search
+from hcng_base.wording import first_few
 from monitoring.frames import steps_beyond
+from monitoring.guard_counts import RESERVES_CAVEAT, guard_acts, guard_text
 from monitoring.records.recording import Recording
 from monitoring.report.wording import unserved_values
 
@@ -100,19 +102,38 @@ def _cost_lines(summary: dict[str, Any], values: str) -> Iterator[str]:
         yield row("Unknown", f"steps that a failed solver left out of a figure: {figures}")
 
 
+def guard_lines(summary: dict[str, Any], on_plant: str, *, planned: bool = True) -> Iterator[str]:
+    """What comes before any violation rate. If the guard could act, the row `on_plant` leads."""
+    if "guard" not in summary:
+        return
+    acts = guard_acts(summary)
+    if acts:
+        yield on_plant
+    yield row("Guard", guard_text(summary))
+    if threatened := summary["guard"].get("threatened"):
+        yield row("", f"threatened: {first_few(threatened, _LISTED)}")
+    if acts and (not_held := summary["guard"].get("not_held")):
+        yield row("", f"not held: {first_few(not_held, _LISTED)}")
+    if acts and planned:
+        yield row("", RESERVES_CAVEAT)
+
+
 def run_lines(folder: Path) -> Iterator[str]:
     recording = Recording.open(folder)
     summary = recording.summary
     info = recording.info
     kinds = ", ".join(f"{kind}: {steps}" for kind, steps in summary["violating_steps_by_kind"].items() if steps)
     yield f"Run of {info.case}: {summary['steps']:,} steps of {info.step_s} s"
+    minutes = summary["plant_violation_minutes"]
+    on_plant = row("On the plant", f"{minutes:,.10g} min beyond limits, added up over the limits")
+    yield from guard_lines(summary, on_plant, planned=info.risk is not None)
     yield row("Violations", f"{summary['violation_rate']:.2%} of steps ({kinds})" if kinds else "none")
-    if info.risk is not None and summary["violation_rate"] > info.risk:
+    if info.risk is not None and summary["violation_rate"] > info.risk and not guard_acts(summary):
         yield row("", f"above the risk of {info.risk:g}, which bounds the rate over many days; see `ensemble`")
     if most_often := steps_beyond(recording.violations, info.step_s).most_common(2):
         yield row("Most often", ", ".join(f"{channel} ({count})" for (_, channel), count in most_often))
-    if minutes := summary["plant_violation_minutes"]:
-        yield row("On the plant", f"{minutes:,.10g} min beyond limits, added up over the limits")
+    if minutes and not guard_acts(summary):
+        yield on_plant
     gap = summary["max_hvf_gap"]
     departure = f"; largest departure from the schedule {100 * gap:.1f} points" if gap else ""
     if any(name.startswith("node/") for name in info.channels.names):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from sim.cli.controller import ContenderOptions, ControllerOptions
+from sim.cli.guard import GuardOptions
 from sim.cli.many_days import WorkerOptions, rate_lines, showing_progress
 from sim.cli.modbus import ModbusOptions
 from sim.cli.options import CaseName, EventsFile, Folder, Json, Overwrite, PlanFile, PlanOptions, Seed, grouped
@@ -28,6 +29,7 @@ def ensemble(
     who: ContenderOptions,
     remote: ControllerOptions,
     rig: ModbusOptions,
+    safety: GuardOptions,
     criteria: DaysVerdictOptions,
     planning: PlanOptions,
     plan_file: PlanFile = None,
@@ -51,7 +53,7 @@ def ensemble(
             planning.refuse("--plan gives one already")
         planning.check()
         loaded = load_case(case, events)
-        contender = who.open(links, remote, rig, loaded.time.step_s)
+        contender = who.open(links, remote, rig, loaded.time.step_s).with_guard(safety.chosen(loaded), loaded)
         where.check(contender)
         name = f"{loaded.name}-ensemble"
         inputs = case_inputs("ensemble", loaded) | {"seed": seed, "controller": contender.identity}

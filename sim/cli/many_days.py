@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from hcng_base.notebook import figure
 from hcng_base.wording import first_few
 from sim.cli.output import printing_to_stderr
 
@@ -70,16 +71,22 @@ def _controller_lines(summary: dict[str, Any]) -> Iterator[str]:
         yield row("Warning", f"{summary['unknown_setpoints']:,} set-points named no actuator, and did nothing")
 
 
-def rate_lines(summary: dict[str, Any]) -> Iterator[str]:
+def rate_lines(summary: dict[str, Any], *first_rates: str) -> Iterator[str]:
+    from monitoring.guard_counts import guard_acts
     from monitoring.report.rates import period_name
-    from sim.cli.display import row
+    from sim.cli.display import guard_lines, row
 
     yield from _controller_lines(summary)
+    minutes = summary["plant_violation_minutes"]
+    on_plant = row("On the plant", f"{figure(minutes, ',.1f')} min a day beyond limits, added up over the limits")
+    yield from guard_lines(summary, on_plant)
+    yield from first_rates
     worst = summary["worst_period"]
     when = "its steps" if worst is None else f"steps from {period_name(summary['periods'][worst])}"
     yield rate_row("Violations", summary, "violation_rate", "steps")
     yield rate_row("Worst period", summary, "worst_period_violation_rate", when)
-    yield row("", f"this is the rate that the risk of {summary['risk']:g} bounds; few days leave it uncertain")
+    if not guard_acts(summary):
+        yield row("", f"this is the rate that the risk of {summary['risk']:g} bounds; few days leave it uncertain")
     yield rate_row("Days", summary, "day_violation_rate", "days have a violation")
     yield rate_row("Physical", summary, "physical_violation_rate", "steps break a limit other than a reserve")
     yield rate_row("In the band", summary, "in_band_violation_rate", "steps with the error inside the band violate")
@@ -97,5 +104,5 @@ def rate_lines(summary: dict[str, Any]) -> Iterator[str]:
             yield row("", f"plus {unserved_cost:,.0f} a day for unserved energy, at the case's [unserved] values")
         elif unserved_cost is None:
             yield row("", "the cost of unserved energy is unknown on some days")
-        if minutes := summary["plant_violation_minutes"]:
-            yield row("On the plant", f"{minutes:,.1f} min a day beyond limits, added up over the limits")
+        if minutes and not guard_acts(summary):
+            yield on_plant

@@ -14,6 +14,7 @@ from typer import Context, Option
 from hcng_base.errors import InputError
 from sim.cli.controller import ContenderOptions, ControllerOptions
 from sim.cli.ensemble import folder_plan
+from sim.cli.guard import GuardOptions
 from sim.cli.many_days import WorkerOptions, showing_progress
 from sim.cli.modbus import ModbusOptions
 from sim.cli.options import CaseName, EventsFile, Folder, Json, Overwrite, PlanFile, PlanOptions, Seed, grouped
@@ -37,6 +38,7 @@ def outages(
     who: ContenderOptions,
     remote: ControllerOptions,
     rig: ModbusOptions,
+    safety: GuardOptions,
     criteria: EachRunVerdictOptions,
     planning: PlanOptions,
     plan_file: PlanFile = None,
@@ -60,7 +62,7 @@ def outages(
     from dispatch.plan import load_plan
     from scenarios.loading import load_case
     from sim.engine.weather import require_deviation
-    from sim.many_days.outages import PLAN_FILE, chosen_outages, outages_inputs, require_folder, run_outages
+    from sim.many_days.outages import MODEL_FILE, PLAN_FILE, chosen_outages, outages_inputs, require_folder, run_outages
     from sim.runs import folders
 
     with criteria.judging(case, linked=who.linked(rig)) as judge, ExitStack() as links:
@@ -70,17 +72,20 @@ def outages(
         require_deviation(deviation)
         loaded = load_case(case, events)
         chosen_outages(loaded, at_s or None, for_s, elements or None)  # refuses a fault before the time is spent
-        contender = who.open(links, remote, rig, loaded.time.step_s)
+        contender = who.open(links, remote, rig, loaded.time.step_s).with_guard(safety.chosen(loaded), loaded)
         where.check(contender)
         if out:
-            _require_inputs_elsewhere(out, Path(case), events)
+            _require_inputs_elsewhere(out, Path(case), events, safety.guard_model)
         name = f"{loaded.name}-outages"
         inputs = outages_inputs(loaded, for_s, deviation, seed, contender)
         require_folder(out or folders.fresh_path(name), inputs, overwrite)
         earlier_plan = out / PLAN_FILE if out and not overwrite else None
         plan = load_plan(plan_file, loaded) if plan_file else folder_plan(loaded, planning, earlier_plan)
         out = out or folders.fresh_path(name)
-        options = ["--deviation", deviation, "--seed", str(seed), *_controller_options(context, who, remote, rig)]
+        if safety.guard_model:
+            safety = replace(safety, guard_model=str(out.absolute() / MODEL_FILE))
+        options = ["--deviation", deviation, "--seed", str(seed)]
+        options += _controller_options(context, who, remote, rig, safety)
         with showing_progress(out) as progress:
             summary = run_outages(
                 loaded,
@@ -102,17 +107,19 @@ def outages(
         print(json.dumps(summary) if as_json else "\n".join(_lines(summary, out)), flush=True)
 
 
-def _require_inputs_elsewhere(out: Path, *inputs: Path | None) -> None:
+def _require_inputs_elsewhere(out: Path, *inputs: str | Path | None) -> None:
     """An outage's own file of events is a natural start for a second outage, but must outlive it."""
-    from sim.many_days.outages import CASE_FILE, EVENTS_FOLDER
+    from sim.many_days.outages import CASE_FILE, EVENTS_FOLDER, MODEL_FILE
 
-    for path in filter(None, inputs):
-        if any(path.resolve().is_relative_to((out / name).resolve()) for name in (CASE_FILE, EVENTS_FOLDER)):
+    for path in map(Path, filter(None, inputs)):
+        if any(
+            path.resolve().is_relative_to((out / name).resolve()) for name in (CASE_FILE, MODEL_FILE, EVENTS_FOLDER)
+        ):
             raise InputError(f"{path}: would be replaced by the results in {out}; give -o another folder")
 
 
 def _controller_options(
-    context: Context, who: ContenderOptions, remote: ControllerOptions, rig: ModbusOptions
+    context: Context, who: ContenderOptions, remote: ControllerOptions, rig: ModbusOptions, safety: GuardOptions
 ) -> list[str]:
     """Those that were given, as `run` takes them from any folder."""
     file, colon, name = who.controller.rpartition(":")
@@ -122,7 +129,7 @@ def _controller_options(
         remote = replace(remote, deadline_ms=None)  # a single run waits for Python code as long as it takes
     flags = {option.name: option.opts[0] for option in context.command.params}
     words = []
-    for group in (who, remote, rig):
+    for group in (who, remote, rig, safety):
         for field in fields(group):
             value = getattr(group, field.name)
             if value != field.default:
@@ -141,6 +148,7 @@ def _run_command(folder: Path, options: list[str], events_file: Path | None) -> 
 
 
 def _lines(summary: dict[str, Any], folder: Path) -> Iterator[str]:
+    from monitoring.guard_counts import guard_text
     from monitoring.report.outages_page import ORDER, harms_text, not_tried_text, times_text
     from sim.cli.display import row
     from sim.many_days.day_journal import REPORT
@@ -150,6 +158,8 @@ def _lines(summary: dict[str, Any], folder: Path) -> Iterator[str]:
     if summary["controller"] != "affine":
         yield row("Controller", summary["controller"])
     yield row("Harm", harms_text(summary["totals"]))
+    if counts := guard_text(summary["totals"]):
+        yield row("Guard", f"{counts}, over all outages")
     if failed := [day for day in days if day["reason"]]:
         yield row("Failed", f"{failed[0].get('element', 'the day without an outage')}: {failed[0]['reason']}")
     if steps := sum(day["fallback_steps"] or 0 for day in days):

@@ -9,6 +9,8 @@ from rich.console import Console
 
 from hcng_base.wording import clock
 from monitoring.frames import Frame, Observer, RunInfo, Violation
+from monitoring.guard_news import GuardNews
+from monitoring.guard_notes import GuardNote
 from monitoring.records.recording import Recording
 
 log = logging.getLogger(__name__)
@@ -22,6 +24,20 @@ def progress_bar() -> progress.Progress:
     return progress.Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
     )
+
+
+class GuardLog(Observer):
+    """Logs the guard's news. That up to `after_s` was logged before the run was resumed."""
+
+    def __init__(self, after_s: int = 0) -> None:
+        self._after_s = after_s
+
+    def start(self, info: RunInfo) -> None:
+        self._news = GuardNews()
+
+    def note_guard(self, note: GuardNote) -> None:
+        if self._news.is_news(note) and note.time_s > self._after_s and not note.reason:  # it logs a failure itself
+            log.info("%s  guard: %s", clock(note.time_s), note.text)
 
 
 class Progress(Observer):

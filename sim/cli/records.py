@@ -10,6 +10,7 @@ from typer import Argument, Context, Exit, Option
 
 from hcng_base.errors import InputError
 from sim.cli.controller import ControllerOptions
+from sim.cli.guard import GuardOptions
 from sim.cli.live import LiveOptions
 from sim.cli.modbus import ModbusOptions
 from sim.cli.options import Json, Overwrite, grouped
@@ -31,13 +32,13 @@ def replay(
     """Simulate a recorded run again, with no controller. Exit with status 1 unless it is the same."""
     from monitoring.records.recording import Recording
     from sim.cli.compiling import compile_notice
-    from sim.cli.progress import Progress
+    from sim.cli.progress import GuardLog, Progress
     from sim.runs import replaying
     from sim.runs.stored_run import Difference
 
     live.check()
     with compile_notice(), ExitStack() as links:
-        observers = [Progress(None), *live.open(links)]
+        observers = [Progress(None), GuardLog(), *live.open(links)]
         summary = replaying.replay(
             folder, out=out, overwrite=overwrite, speed=live.speed, overrun=live.overrun, observers=observers
         )
@@ -59,6 +60,7 @@ def resume(
     live: LiveOptions,
     remote: ControllerOptions,
     rig: ModbusOptions,
+    safety: GuardOptions,
     criteria: VerdictOptions,
     controller: Annotated[
         str | None,
@@ -72,12 +74,16 @@ def resume(
     """Continue a run that was interrupted or killed, in its own folder."""
     from sim.cli.compiling import compile_notice
     from sim.cli.display import run_lines
-    from sim.cli.progress import Progress
+    from sim.cli.progress import GuardLog, Progress
     from sim.runs import resuming
     from sim.runs.folder_lock import locked
+    from sim.runs.input_files import stored_guard
 
     with locked(folder):  # before any address is bound, which a run that is still going may hold
-        info = resuming.open_unfinished(folder).info
+        recording = resuming.open_unfinished(folder)
+    info = recording.info
+    guard = stored_guard(folder, recording.settings)
+    safety.require_own(guard)
     own = "none" if info.risk is None else "affine"
     if controller not in (None, own) and ":" not in str(controller):
         raise InputError(
@@ -88,7 +94,8 @@ def resume(
 
     live.check()
     with compile_notice(), ExitStack() as links:
-        observers = [Progress(folder), verdict, *live.open(links)]
+        logs = [GuardLog((recording.count_frames() - 1) * info.step_s)] if guard else []
+        observers = [Progress(folder), *logs, verdict, *live.open(links)]
         link = remote.open(links, controller or own, live, info.step_s)
         link = rig.open(links, link, live.insecure)
         with printing_to_stderr():

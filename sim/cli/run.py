@@ -9,6 +9,7 @@ from typer import Option
 
 from hcng_base.errors import InputError
 from sim.cli.controller import ControllerOptions, require_controller_form
+from sim.cli.guard import GuardOptions
 from sim.cli.helics import HelicsOptions
 from sim.cli.live import LiveOptions
 from sim.cli.modbus import ModbusOptions
@@ -44,6 +45,7 @@ def run(
     federate: HelicsOptions,
     criteria: VerdictOptions,
     remote: ControllerOptions,
+    safety: GuardOptions,
     out: Folder = None,
     overwrite: Overwrite = False,
     plan_file: PlanFile = None,
@@ -66,7 +68,7 @@ def run(
     from sim.certification.planning import make_plan
     from sim.cli.compiling import compile_notice
     from sim.cli.display import plan_lines, run_lines
-    from sim.cli.progress import Progress
+    from sim.cli.progress import GuardLog, Progress
     from sim.engine.weather import require_deviation
     from sim.runs import folders, new_run
 
@@ -81,6 +83,7 @@ def run(
         planning.refuse("--plan gives one already" if plan_file else "--controller none follows no plan")
     planning.check()
     loaded = load_case(case, events)
+    guard = safety.chosen(loaded)
     real_day = history.real_day()
     live.check()
     plan = load_plan(plan_file, loaded) if plan_file else None
@@ -119,7 +122,8 @@ def run(
                 speed=live.speed,
                 overrun=live.overrun,
                 controller=link,
-                observers=[Progress(out), verdict, *observers],
+                guard=guard or False,
+                observers=[Progress(out), GuardLog(), verdict, *observers],
             )
         print(json.dumps(summary) if as_json else "\n".join(run_lines(out)), flush=True)
     exit_if_failed(verdict)

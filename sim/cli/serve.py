@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from hcng_base.errors import InputError, suggest
+from sim.cli.guard import GuardOptions
 from sim.cli.options import CONTROLLERS, Deviation, EventsFile, Folder, Overwrite, PlanFile, grouped
 
 if TYPE_CHECKING:
@@ -42,11 +43,12 @@ class SessionOptions:
             if getattr(self, key) is not None and getattr(self, key) is not False:
                 raise InputError(f"--{key} does not apply, since {reason}; leave it out")
 
-    def session(self, case: str | None, links: ExitStack) -> "Session":
+    def session(self, case: str | None, links: ExitStack, safety: GuardOptions) -> "Session":
         from dispatch.plan import load_plan
         from scenarios.loading import load_case
         from sim.certification.planning import make_plan
         from sim.cli.live import LiveOptions
+        from sim.cli.progress import GuardLog
         from sim.console.session import Session, require_speed
         from sim.console.session_folder import SESSION_FILES
         from sim.engine.weather import require_deviation
@@ -65,6 +67,8 @@ class SessionOptions:
             from sim.training import find_exercise
 
             self.refuse("an exercise fixes its own day", "plan", "events", "controller", "deviation", "seed")
+            safety.refuse("an exercise scores the operator alone")
+            guard = None
             exercise = find_exercise(self.exercise)
             if case is not None and load_case(case).fingerprint != exercise.case.fingerprint:
                 raise InputError(f"the exercise {exercise.name} is set on its own case, not on {case}; leave CASE out")
@@ -77,6 +81,7 @@ class SessionOptions:
         else:
             exercise = None
             loaded = load_case(case, self.events)
+            guard = safety.chosen(loaded)
             deviation = self.deviation or "model"
             seed = self.seed or 0
             if self.controller == "none":
@@ -94,13 +99,15 @@ class SessionOptions:
             seed=seed,
             speed=speed,
             exercise=exercise,
-            observers=observers,
+            guard=guard,
+            observers=[GuardLog(), *observers],
         )
 
 
 @grouped
 def serve(
     live: SessionOptions,
+    safety: GuardOptions,
     case: Annotated[
         str | None, Argument(metavar="[CASE|DIR]", help="A case to operate, or a run's folder.", show_default=False)
     ] = None,
@@ -120,9 +127,10 @@ def serve(
         listener = stack.enter_context(listen(host, port, insecure=insecure))
         if case is not None and (Path(case) / "run.json").is_file():
             live.refuse(f"{case} is a recorded run")
+            safety.refuse(f"{case} is a recorded run")
             source = Review(Path(case))
         else:
-            source = stack.enter_context(live.session(case, stack))
+            source = stack.enter_context(live.session(case, stack, safety))
         links = stack.enter_context(serving(source, listener, host))
         lines = [f"{role.capitalize() + ':':<12}{link}" for role, link in links.items()]
         print(json.dumps(links | {"folder": str(source.folder)}) if as_json else "\n".join(lines), flush=True)

@@ -1,5 +1,6 @@
 """Turning what people ask for into each step's `Decision`, and telling them what came of it."""
 
+from collections.abc import Container
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -66,10 +67,10 @@ class OperatorActions:
     def _asked(self) -> dict[str, float]:
         return {name: held.asked for name, held in self._overrides.items()}
 
-    def applied(self, frame: Frame, measured: Frame) -> None:
+    def applied(self, frame: Frame, measured: Frame, guarded: Container[str] = ()) -> None:
         self._alarms.observe(measured)
         if asked := self._asked():
-            outcomes = self._actuators.outcomes(asked, frame)
+            outcomes = self._actuators.outcomes(asked, frame, guarded)
             self._overrides = {name: HeldSetpoint(name, **outcome) for name, outcome in outcomes.items()}
 
     def begin_shift(self) -> None:

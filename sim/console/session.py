@@ -11,6 +11,7 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import Future
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -31,6 +32,8 @@ from sim.console.state import ConsoleSource, ConsoleState, StepRecord
 from sim.control.link import Decision, Link
 from sim.engine.observation import Observation
 from sim.engine.simulation import Simulation
+from sim.guard.guarding import Guarding
+from sim.guard.settings import Guard
 from sim.runs import folders
 from sim.runs.loop import Loop
 
@@ -75,11 +78,14 @@ class Session(ConsoleSource, Link):
         seed: int = 0,
         speed: float = 60.0,
         exercise: "Exercise | None" = None,
+        guard: Guard | None = None,
         observers: Sequence[Observer] = (),
     ) -> None:
         require_speed(speed)
         folders.require_free(folder, SESSION_FILES, overwrite)
-        self.simulation = simulation = Simulation(case, plan, deviation=deviation, seed=seed)
+        self._new_simulation = partial(Simulation, case, plan, deviation=deviation, seed=seed)
+        self.simulation = simulation = self._new_simulation()
+        self._guard = guard
         self.folder = folder
         self.exercise = exercise
         step_s = simulation.info.step_s
@@ -157,10 +163,15 @@ class Session(ConsoleSource, Link):
             if self._rewind_to:
                 self._rewind(self._rewind_to)
             frames = [record.frame for record in self._history]
-            with session_records(self.folder, self.simulation, self._settings, frames, self._decisions) as records:
-                loop = Loop(self.simulation, controller=self, observers=self._observers, **records)
+            decisions = self._decisions
+            notes = [decision.guard for decision in decisions if decision.guard]
+            guarding = self._guard_as_it_was()
+            with session_records(
+                self.folder, self.simulation, self._settings, frames, decisions, self._guard
+            ) as records:
+                loop = Loop(self.simulation, controller=self, guarding=guarding, observers=self._observers, **records)
                 with suppress(_LeaveLoopError):
-                    loop.run(until_step=self.last_step, past=())
+                    loop.run(until_step=self.last_step, past=(), past_notes=notes)
             if not self._rewind_to:
                 break
         finished = self._status == "finishing" or self.simulation.frame.step == self.last_step
@@ -170,6 +181,15 @@ class Session(ConsoleSource, Link):
         write_report(self.folder)
         self._result = {"summary": loop.summary(), "debrief": self._debrief() if finished else None}
         self._status = "finished"
+
+    def _guard_as_it_was(self) -> Guarding | None:
+        """A saved point does not hold the guard's memory, so the steps up to it are gone through again."""
+        if self._guard is None:
+            return None
+        simulation = self._new_simulation()
+        guarding = Guarding(self._guard, simulation)
+        guarding.retrace(simulation, self._decisions)
+        return guarding
 
     def _debrief(self) -> dict[str, Any] | None:
         if not self.exercise or self.simulation.frame.step < self.last_step:
@@ -198,6 +218,9 @@ class Session(ConsoleSource, Link):
         self._decisions.append(decision)
         return decision
 
+    def guarded(self, decision: Decision) -> None:
+        self._decisions[-1] = decision
+
     def applied(self, frame: Frame) -> None:
         self._remember(frame)
         self._steps_owed = max(self._steps_owed - 1, 0)
@@ -215,7 +238,8 @@ class Session(ConsoleSource, Link):
 
     def _remember(self, frame: Frame) -> None:
         measured = self.simulation.measured
-        self._operator.applied(frame, measured)
+        guard_moves = self._decisions[-1].guard_moves if self._decisions else ()
+        self._operator.applied(frame, measured, [move.setpoint for move in guard_moves])
         counts = frame.step > self.first_step
         violating_steps = self._history[-1].violating_steps + bool(frame.kind_mask) if counts else 0
         operator = self._operator.state

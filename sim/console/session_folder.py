@@ -10,10 +10,11 @@ from monitoring.records.recorder import Recorder
 from sim.console.state import DEBRIEF_PAGE
 from sim.control.link import Decision
 from sim.engine.simulation import Simulation
+from sim.guard.settings import Guard
 from sim.runs import folders
 from sim.runs.checkpoints import Checkpoints
 from sim.runs.folder_lock import locked
-from sim.runs.input_files import save_inputs
+from sim.runs.input_files import save_guard, save_inputs
 from sim.runs.journal import Journal, begin_journal
 from sim.runs.new_run import RUN_FILES, Records
 
@@ -39,12 +40,14 @@ def session_records(
     settings: dict[str, Any],
     frames: Sequence[Frame],
     decisions: Sequence[Decision],
+    guard: Guard | None = None,
 ) -> Iterator[Records]:
     """The records of a `Loop` that goes on from the last of these frames."""
     folders.clear(folder, ())
     with locked(folder):
         folders.clear(folder, SESSION_FILES)
         save_inputs(folder, simulation, settings)
+        settings = settings | save_guard(folder, guard)
         begin_journal(folder)
         with Journal(folder) as journal:
             for step, decision in enumerate(decisions, 1):

@@ -1,7 +1,7 @@
 """What each set-point can do, and why a step delivered something other than was asked."""
 
 from collections import defaultdict
-from collections.abc import KeysView, Mapping
+from collections.abc import Container, KeysView, Mapping
 from math import inf, isfinite
 from typing import Any, NamedTuple
 
@@ -70,8 +70,13 @@ class Actuators:
             for name, actuator in self._table.items()
         ]
 
-    def outcomes(self, asked: Mapping[str, float | None], frame: Frame) -> dict[str, dict[str, Any]]:
-        """For each set-point: what was asked, what the step that has just been taken delivered, and the reason."""
+    def outcomes(
+        self, asked: Mapping[str, float | None], frame: Frame, guarded: Container[str] = ()
+    ) -> dict[str, dict[str, Any]]:
+        """For each set-point: what was asked, what the step that has just been taken delivered, and the reason.
+
+        `guarded` names those that the guard changed.
+        """
         values, faults = frame.vector.tolist(), self._faults()
         answers: dict[str, dict[str, Any]] = {}
         for name, value in asked.items():
@@ -85,6 +90,8 @@ class Actuators:
             )
             if value is None:
                 reason = "not_finite"
+            elif name in guarded:
+                reason = "guard"
             elif name in faults:
                 reason = faults[name]
             elif actuator.automatic:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from hcng_base.errors import InputError
 from monitoring.frames import Frame
-from monitoring.guard_notes import GuardNote
+from monitoring.guard_notes import ACTING, GuardNote, Move
 from scenarios.schema.script import Event
 from sim.engine.observation import Observation
 from sim.engine.simulation import Simulation
@@ -29,6 +29,11 @@ class Decision(NamedTuple):
     unknown: tuple[str, ...] = ()  # names that the controller set, but that are no actuator's. They are only counted
     guard: GuardNote | None = None  # what the guard saw and did. The `setpoints` include its changes
 
+    @property
+    def guard_moves(self) -> tuple[Move, ...]:
+        """The changes that the guard made. Its advice is not among them."""
+        return self.guard.moves if self.guard and self.guard.state == ACTING else ()
+
 
 class Link:
     """A controller that may fail to answer. Each hook does nothing unless overridden."""
@@ -39,6 +44,9 @@ class Link:
     def decide(self, observation: Observation) -> Decision:
         """Before each step, with what the sensors show. It may block. By default the step follows the plan."""
         return Decision()
+
+    def guarded(self, decision: Decision) -> None:
+        """Before `applied`, if the guard has a note of the step: the decision as the guard left it."""
 
     def applied(self, frame: Frame) -> None:
         """After the step, with the true frame."""

@@ -14,15 +14,19 @@ from numpy.typing import ArrayLike
 from dispatch.plan import Plan, load_plan
 from hcng_base.errors import InputError
 from monitoring.frames import Values
+from monitoring.guard_notes import ACTING, GuardNote, GuardTally
 from scenarios.changing import change_case
 from scenarios.forecast.history import RealDay
 from scenarios.loading import checked_case, load_case
 from scenarios.python_values import case_tables
 from scenarios.schema.case import Case
 from scenarios.schema.script import Event
+from sim.control.link import Decision
 from sim.engine.observation import Observation
 from sim.engine.simulation import Simulation
 from sim.engine.weather import require_deviation, require_seed
+from sim.guard.guarding import Guarding
+from sim.guard.settings import Guard
 from sim.learning.agents import AgentInterface
 from sim.learning.choices import Choice
 from sim.learning.observations import Scaled
@@ -46,6 +50,7 @@ class RedispatchEnv(gymnasium.Env[Scaled, ArrayLike], gymnasium.utils.EzPickle):
         events: Events | None = None,
         deviation: str | RealDay = "model",
         violation_cost_per_min: float | None = None,
+        guard: Guard | bool = False,
         render_mode: None = None,
         **options: Choice | int | None,
     ) -> None:
@@ -59,6 +64,9 @@ class RedispatchEnv(gymnasium.Env[Scaled, ArrayLike], gymnasium.utils.EzPickle):
         self._deviation = deviation
         self.simulation = Simulation(self.case, self.plan, deviation="zero")  # `reset` replaces it
         self._coming: Observation | None = None
+        self._guard = Guard.of(guard)
+        if self._guard:
+            self._guard.model_of(self.case)
 
         self._interface = AgentInterface(self.case, self.plan, **options)  # type: ignore[arg-type]
         self.action_names = self._interface.departures.names
@@ -69,7 +77,13 @@ class RedispatchEnv(gymnasium.Env[Scaled, ArrayLike], gymnasium.utils.EzPickle):
         self.reward_scale = hourly_cost(self.plan, self.simulation.frame)
         self.violation_cost_per_min = _violation_price(violation_cost_per_min, self.reward_scale)
         gymnasium.utils.EzPickle.__init__(
-            self, self.case, self.plan, deviation=deviation, violation_cost_per_min=violation_cost_per_min, **options
+            self,
+            self.case,
+            self.plan,
+            deviation=deviation,
+            violation_cost_per_min=violation_cost_per_min,
+            guard=guard,
+            **options,
         )
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Scaled, dict[str, Any]]:
@@ -88,6 +102,8 @@ class RedispatchEnv(gymnasium.Env[Scaled, ArrayLike], gymnasium.utils.EzPickle):
             seed = int(seed)
             super().reset(seed=seed)
         self.simulation = Simulation(case, self.plan, deviation=self._deviation, seed=seed)
+        self._guarding = Guarding(self._guard, self.simulation) if self._guard else None
+        self._guard_tally = GuardTally()
         self._meter = CostMeter(self.simulation.judge)
         self._coming = self.simulation.observe()
         return self._interface.scale(self._coming), {"seed": seed}
@@ -100,11 +116,18 @@ class RedispatchEnv(gymnasium.Env[Scaled, ArrayLike], gymnasium.utils.EzPickle):
         simulation = self.simulation
         interface = self._interface
         action = interface.departures.checked(action)
+        guarding = self._guarding
+        notes: list[GuardNote] = []
         for _ in range(interface.hold_steps):
             planned = seen.setpoints
             moved = Values(planned.channels, planned.vector.copy())
             interface.departures.apply(action, moved.vector)
-            simulation.step(moved)
+            if guarding:
+                decision = guarding.decide(seen, simulation.in_service(), Decision(moved))
+                notes += [decision.guard] if decision.guard else []
+                simulation.step(decision.setpoints)
+            else:
+                simulation.step(moved)
             if truncated := seen.step == interface.day_steps:
                 break
             seen = simulation.observe()
@@ -115,7 +138,18 @@ class RedispatchEnv(gymnasium.Env[Scaled, ArrayLike], gymnasium.utils.EzPickle):
         if truncated:  # no step is to come, so the time, the error and the plan stay those of the last one
             seen = seen._replace(frame=simulation.measured)
             info["summary"] = simulation.summary()
+        if guarding:
+            self._add_guard(info, guarding.mode, notes)
         return interface.scale(seen), -total / self.reward_scale, False, truncated, info
+
+    def _add_guard(self, info: dict[str, Any], mode: str, notes: list[GuardNote]) -> None:
+        """`notes` are those of the steps for which one action was held."""
+        for note in notes:
+            self._guard_tally.add(note)
+        info["guard"] = notes[-1] if notes else None
+        info["guard_changed_steps"] = sum(note.state == ACTING for note in notes)
+        if "summary" in info:
+            info["summary"]["guard"] = {"mode": mode, **self._guard_tally.summary()}
 
 
 def _with_events(case: Case, events: Events | None) -> Case:

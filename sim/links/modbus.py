@@ -72,6 +72,7 @@ class ModbusLink(Link):
         self._setpoints = dict[str, float]()
         self._state = State.WAITING
         self._last_step_driven = False
+        self._guard_changes = 0
         self._fallback_steps = self._trips = self._refused = 0
 
     def series(self) -> AbstractContextManager[object]:
@@ -123,6 +124,7 @@ class ModbusLink(Link):
                 alive = self._await(lambda: self._heartbeat == observation.step % 2**32, self._watchdog_s)
             setpoints = self._setpoints
         self._last_step_driven = alive
+        self._guard_changes = 0
         self._series.note(observation.step, asked_s, answered=alive)
         before = self._state
         self._state = State.DRIVEN if alive else State.FALLBACK
@@ -138,6 +140,10 @@ class ModbusLink(Link):
             self._trips += 1
             log.warning("Step %d: %s; falling back", observation.step, reason)
         return Decision(fallback=reason)
+
+    def guarded(self, decision: Decision) -> None:
+        """Count the guard's changes, for the registers that show this step."""
+        self._guard_changes = len(decision.guard_moves)
 
     def applied(self, frame: Frame) -> None:
         """Show the coming step at once, so that a paced client has the whole interval to answer."""
@@ -178,7 +184,7 @@ class ModbusLink(Link):
         self._server.close_after(_LINGER_S)
 
     def _publish(self) -> None:
-        self._inputs = self._map.inputs(self._seen, self._state, self._fallback_steps, self._runs)
+        self._inputs = self._map.inputs(self._seen, self._state, self._fallback_steps, self._runs, self._guard_changes)
 
     def _await(self, condition: Callable[[], bool], limit_s: float) -> bool:
         end_s = time.monotonic() + limit_s

@@ -45,6 +45,7 @@ _HEADER = (
     ("float32", "error_mw", "MW", "Renewables' available output less their forecast in the coming step"),
 )
 _RUN = ("uint32", "run", "", "Counts each of many days as it begins. Between two of them, state is 4")
+_GUARD = ("uint32", "guard_changes", "", "Set-points that the guard changed in the last step")
 
 
 class RegisterMap:
@@ -74,7 +75,7 @@ class RegisterMap:
         blocks = (
             ("input", 0, _HEADER),
             ("input", _FIRST_VALUE, planned + measured),
-            ("input", 2 * len(_HEADER), [_RUN]),  # listed last, so that the released rows keep their places
+            ("input", 2 * len(_HEADER), [_RUN, _GUARD]),  # listed last, so that the released rows keep their places
             ("holding", 0, holding),
         )
         for table, first, rows in blocks:
@@ -83,10 +84,10 @@ class RegisterMap:
     def csv(self) -> str:
         return "".join(map(csv_line, [Register._fields, *self]))
 
-    def inputs(self, seen: Observation, state: State, fallback_steps: int, run: int) -> bytes:
+    def inputs(self, seen: Observation, state: State, fallback_steps: int, run: int, guard_changes: int = 0) -> bytes:
         """All the input registers, as they go on the wire."""
         counts = (count % 2**32 for count in (MAP_FORMAT, state, seen.step, seen.time_s, fallback_steps))
-        header = struct.pack(">5IfI", *counts, seen.error_mw, run).ljust(2 * _FIRST_VALUE, b"\0")
+        header = struct.pack(">5If2I", *counts, seen.error_mw, run, guard_changes).ljust(2 * _FIRST_VALUE, b"\0")
         with np.errstate(over="ignore"):  # beyond float32's range, infinity is the honest reading
             return header + np.concatenate([seen.setpoints.vector, seen.frame.vector]).astype(">f4").tobytes()
 

@@ -85,6 +85,7 @@ class ControllerLink(Link):
         self._observation: list[bytes] = []
         self._asked: dict[str, float | None] | None = None  # by this step's command
         self._last: dict[str, float] = {}  # the set-points of the last step
+        self._guarded: dict[str, float] = {}  # those that the guard changed in this step, as they were before
         self._result: bytes | None = None
         self._failing: str | None = None
         self._fallbacks, self._refused, self._adjusted = (Counter[str]() for _ in range(3))
@@ -129,6 +130,7 @@ class ControllerLink(Link):
         self._step = observation.step
         self._seen = self._simulation.info, observation
         self._asked = None
+        self._guarded = {}
         head = {"step": self._step, "time_s": observation.time_s, "error_mw": finite(observation.error_mw)}
         self._observation = [
             wire.encode("observation", self._run_id, head),
@@ -164,11 +166,15 @@ class ControllerLink(Link):
                 self._warn("unknown", "%r is no actuator, so it is ignored; %s", unknown[0], suggest(unknown[0], names))
         return Decision(setpoints or None, failure, unknown=unknown)
 
+    def guarded(self, decision: Decision) -> None:
+        """Keep the guard's changes for the step's result."""
+        self._guarded = {move.setpoint: move.asked for move in decision.guard_moves}
+
     def applied(self, frame: Frame) -> None:
-        """Tell the controller what each of its set-points delivered."""
+        """Tell the controller what each of its set-points delivered, and any other that the guard changed."""
         if self._asked is None or self._peer is None:
             return
-        answers = self._actuators.outcomes(self._asked, frame)
+        answers = self._actuators.outcomes({**self._guarded, **self._asked}, frame, self._guarded)
         for answer in answers.values():
             if (reason := answer["reason"]) != "ok":
                 self._adjusted[reason] += 1

@@ -15,6 +15,7 @@ import numpy as np
 from dispatch.settings import Settings
 from hcng_base.arrays import Flags, Floats
 from hcng_base.errors import InputError, NoPlanError
+from monitoring.guard_counts import GUARD_COLUMNS, guard_cells
 from monitoring.records.tables import write_csv, write_json
 from monitoring.report.backtest_page import write_backtest_report
 from scenarios.forecast.history import DAYLIGHT_SIGMA, RealDay
@@ -24,6 +25,7 @@ from scenarios.series import Series
 from sim.certification.planning import make_plan
 from sim.control.user_code import AnyController
 from sim.engine.simulation import Simulation, require_loaded
+from sim.guard.settings import Guard
 from sim.many_days.contenders import Contender
 from sim.many_days.day_journal import REPORT, SUMMARY, TABLE, Record, case_inputs, digest, open_journal
 from sim.many_days.day_record import (
@@ -55,6 +57,11 @@ class _PastDay:
     history: RealDay  # of any day
     settings: dict[str, Any]
     contender: Contender
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Of the table of days."""
+        return _COLUMNS + (GUARD_COLUMNS if self.contender.guard else ())
 
     def data(self, date: dt.date) -> tuple[RealDay, Outlook]:
         """Raises `InputError` if the series lack what the day needs."""
@@ -126,6 +133,7 @@ def run_backtest(
     progress: ProgressCallback | None = None,
     controller: AnyController | Contender | None = None,
     deadline_ms: float | None = None,
+    guard: Guard | bool = False,
     reword: Callable[[str], str] = str,
     capacity_mw: float | None = None,
     kind: str = "pv",
@@ -135,7 +143,7 @@ def run_backtest(
     """Plan and simulate each of the real `days`, and return the summary. `settings` are those of `make_plan`.
 
     A day with no plan violates in every step, and so does one on which the `controller` fails, as in `run_ensemble`.
-    A day whose data are missing is counted, but enters no rate.
+    A day whose data are missing is counted, but enters no rate. `guard` is as in `run`.
     With `out`, each day is stored in that folder as it finishes, and a second call adds only the days that it lacks.
     `reword` is applied to the reason why a day was not simulated, in the summary, the table and the report.
     """
@@ -146,7 +154,7 @@ def run_backtest(
         raise InputError(f"case {case.name!r} has no {kind} site for {actual.origin} to drive; add one")
     dates = _dates(days)
     chosen = Settings.of(preset, **settings)
-    contender = Contender.of(controller, deadline_ms)
+    contender = Contender.of(controller, deadline_ms).with_guard(guard, case)
     pool = Workers(workers, scheduler, contender)
     folder = None if out is None else Path(out)
     job = _PastDay(
@@ -171,7 +179,7 @@ def run_backtest(
             summary = _summary(case, records, len(keys), chosen) | {"controller": contender.name}
             if folder and records:
                 _store(folder, job, records, summary)
-    rows = [{column: row.get(column, np.nan) for column in _COLUMNS} for row in _with_counts(records)]
+    rows = [{column: row.get(column, np.nan) for column in job.columns} for row in _with_counts(records)]
     return DaysSummary(summary, f"Backtest of {case.name}", rows)
 
 
@@ -231,11 +239,14 @@ def _summary(case: Case, records: list[Record], asked: int, settings: Settings) 
 
 
 def _with_counts(records: list[Record]) -> list[Record]:
-    return [record | (step_counts(record, with_daylight=True) if "marks" in record else {}) for record in records]
+    return [
+        record | guard_cells(record) | (step_counts(record, with_daylight=True) if "marks" in record else {})
+        for record in records
+    ]
 
 
 def _store(folder: Path, job: _PastDay, records: list[Record], summary: dict[str, Any]) -> None:
     rows = _with_counts(records)
     write_json(folder / SUMMARY, summary)
-    write_csv(folder / TABLE, _COLUMNS, ([row.get(column) for column in _COLUMNS] for row in rows))
+    write_csv(folder / TABLE, job.columns, ([row.get(column) for column in job.columns] for row in rows))
     write_backtest_report(folder / REPORT, job.case.name, summary, rows)

@@ -1,17 +1,22 @@
-"""Who chooses the set-points on each of many days: the plan's affine policy, a user's code, or a link."""
+"""Who chooses the set-points on each of many days: the affine policy, a user's code or a link, and any guard."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from numbers import Real
 from typing import Any, Self
 
 from hcng_base.errors import InputError
 from monitoring.frames import Observer
+from monitoring.guard_counts import GUARDED
+from scenarios.schema.case import Case
 from sim.control.link import Link
 from sim.control.user_code import AnyController, CodeLink, ControllerCode, NamedCode, ObjectCode
 from sim.engine.simulation import Simulation
+from sim.guard.guarding import Guarding
+from sim.guard.settings import Guard
+from sim.many_days.day_journal import case_inputs
 from sim.many_days.watchdog import Watchdog
 from sim.runs.loop import Loop
 
@@ -25,6 +30,7 @@ class Contender:
 
     controller: ControllerCode | Link | None = None
     deadline_ms: float = DEADLINE_MS  # for each answer of a user's code
+    guard: Guard | None = None
 
     @classmethod
     def of(cls, controller: "AnyController | ControllerCode | Self | None", deadline_ms: float | None = None) -> Self:
@@ -44,9 +50,26 @@ class Contender:
             raise InputError("`deadline_ms` is for a controller in Python, and a link has its own; leave it out")
         return cls(chosen, float(deadline_ms))
 
+    def with_guard(self, guard: Guard | bool | None, case: Case) -> Self:
+        """Under whatever a user may give as a `guard`, for the days of this case. Without one, as it is."""
+        chosen = Guard.of(guard)
+        if chosen is None:
+            return self
+        if chosen.deadline_ms is not None:
+            raise InputError(
+                "`guard_deadline_ms` would make the results of many days depend on the machine; leave it out"
+            )
+        chosen.model_of(case)
+        return replace(self, guard=chosen)
+
     @property
     def name(self) -> str:
         """For people."""
+        return f"{self.controller_name} {GUARDED[self.guard.mode]}" if self.guard else self.controller_name
+
+    @property
+    def controller_name(self) -> str:
+        """Its name, without the guard."""
         if isinstance(self.controller, Link):
             return type(self.controller).__name__
         return self.controller.name if self.controller else AFFINE
@@ -54,9 +77,14 @@ class Contender:
     @property
     def identity(self) -> str | None:
         """What a folder's days are checked against. Of a program behind a link, nothing can be known."""
+        own = self.controller_name
         if isinstance(self.controller, ControllerCode):
-            return f"{self.controller.digest}, within {self.deadline_ms:g} ms"
-        return self.name if self.controller else None
+            own = f"{self.controller.digest}, within {self.deadline_ms:g} ms"
+        if not self.guard:
+            return own if self.controller else None
+        model = self.guard.model
+        believed = f", on the model {case_inputs('guard', model.unscripted())['case']}" if model else ""
+        return f"{own}, guard {self.guard.mode}{believed}"
 
     @contextmanager
     def taking_days(self) -> Iterator[None]:
@@ -69,11 +97,14 @@ class Contender:
 
     def run_day(self, simulation: Simulation, observers: Sequence[Observer] = ()) -> dict[str, Any]:
         """The day's summary, or `ControllerError` if the controller failed."""
-        return self.take_day(lambda link: Loop(simulation, controller=link, observers=observers).run())
+        guarding = Guarding(self.guard, simulation) if self.guard else None
+        return self.take_day(
+            lambda link: Loop(simulation, controller=link, guarding=guarding, observers=observers).run()
+        )
 
     def take_day(self, run: Callable[[Link | None], dict[str, Any]]) -> dict[str, Any]:
-        """As `run_day`, for any way to `run` a day under a link."""
+        """As `run_day`, for any way to `run` a day under a link. It is for `run` to add the `guard`."""
         if not isinstance(self.controller, ControllerCode):
             return run(self.controller)
-        watchdog = Watchdog(CodeLink(self.controller), self.deadline_ms / 1000)
+        watchdog = Watchdog(CodeLink(self.controller), self.deadline_ms / 1000, guarded=self.guard is not None)
         return watchdog.watch(lambda: run(watchdog))

@@ -83,7 +83,9 @@ def require_usable(folder: Path, inputs: dict[str, Any], overwrite: bool) -> Non
         raise InputError(f"{path}: has format {header['format']}, but this release reads {JOURNAL_FORMAT}; {REMEDY}")
     if other := [name for name, value in inputs.items() if header.get(name) != value]:
         named = other[:1] if other[0] == "command" else other
-        raise InputError(f"{folder}: holds days made with a different {' and '.join(named)}; {REMEDY}")
+        guarded = named == ["controller"] and "guard" in f"{header.get('controller')}{inputs['controller']}"
+        different = "controller or guard" if guarded else " and ".join(named)
+        raise InputError(f"{folder}: holds days made with a different {different}; {REMEDY}")
 
 
 @contextmanager

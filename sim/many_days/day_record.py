@@ -8,6 +8,7 @@ import numpy as np
 
 from hcng_base.arrays import Flags, Floats, Ints
 from monitoring.frames import Frame, Observer, RunInfo, Violation, steps_beyond
+from monitoring.guard_counts import guard_total
 from sim.control.link import ControllerError
 from sim.engine.simulation import Simulation
 from sim.many_days.contenders import Contender
@@ -65,6 +66,7 @@ def simulate_day(
         "revision": info.revision,
         **{key: summary[key] for key in OUTCOMES},
         **{key: summary[key] for key in (*MISHAPS, "unknown_steps") if summary.get(key)},
+        **guard_total([summary]),
         "marks": pack_marks(marks),
         "broken": _steps_by_limit(notes.episodes, info.step_s),
         "curves": {name: _pack_curve(curve) for name, curve in zip(curves, sampled.T, strict=True)},

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from hcng_base.notebook import Overview, ReadableDict, by_time, chosen_table, figure
+from monitoring.records.run_tables import guard_overview_lines
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -49,6 +50,7 @@ class DaysSummary(ReadableDict):
     def _overview(self) -> Overview:
         lacking = [f"{self[key]:,} {label}" for key, label in _NOT_SIMULATED.items() if self.get(key)]
         lines = {"Days": ", ".join([f"{self['days']:,}", *lacking]), "Risk": f"{self['risk']:g}"}
+        lines |= guard_overview_lines(self, "min a day")
         lines |= {label: self._rate_text(key) for key, label in _RATES.items()}
         lines |= {"Mean cost": figure(self["cost"], ",.0f"), "Tables": "days, periods"}
         return Overview(self._title, lines)

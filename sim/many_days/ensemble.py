@@ -10,12 +10,14 @@ import numpy as np
 from dispatch.plan import Plan
 from hcng_base.errors import InputError
 from monitoring.frames import Frame, Observer, RunInfo
+from monitoring.guard_counts import guard_cells
 from monitoring.records.tables import write_csv, write_json
 from monitoring.report.ensemble_page import FAN_QUANTILES, Fan, write_ensemble_report
 from scenarios.schema.case import Case
 from sim.control.user_code import AnyController
 from sim.engine.simulation import Simulation, require_loaded
 from sim.engine.weather import require_seed
+from sim.guard.settings import Guard
 from sim.many_days.contenders import Contender
 from sim.many_days.day_journal import REPORT, SUMMARY, TABLE, Record, case_inputs, open_journal, plan_digest
 from sim.many_days.day_record import OUTCOMES, curve_of, failed_day, simulate_day
@@ -65,18 +67,19 @@ def run_ensemble(
     progress: ProgressCallback | None = None,
     controller: AnyController | Contender | None = None,
     deadline_ms: float | None = None,
+    guard: Guard | bool = False,
 ) -> DaysSummary:
     """Simulate a plan on independent random days, each from the plan's starting state, and return the summary.
 
     With `out`, each day is stored in that folder as it finishes, and a second call adds only the days that it lacks.
     A `controller` is made afresh for each day. A day on which it raises, or takes over `deadline_ms` for an answer,
-    violates in every step.
+    violates in every step. With `guard`, a safety filter stands between the controller and the plant.
     """
     require_loaded(case, "None" if plan is None else plan)
     if not (isinstance(days, Integral) and 1 <= days <= MOST_DAYS):
         raise InputError(f"days is {days!r}; expected a whole number from 1 to {MOST_DAYS:,}")
     require_seed(seed)
-    contender = Contender.of(controller, deadline_ms)
+    contender = Contender.of(controller, deadline_ms).with_guard(guard, case)
     pool = Workers(workers, scheduler, contender)
     folder = None if out is None else Path(out)
     seed = int(seed)
@@ -96,7 +99,7 @@ def run_ensemble(
             summary = _summary(job, records, int(days))
             if folder and records:
                 _store(folder, job, records, summary, pilot.info)
-    return DaysSummary(summary, f"Ensemble of {case.name}", _day_rows(records, seed))
+    return DaysSummary(summary, f"Ensemble of {case.name}", _day_rows(records, job))
 
 
 class _Extremes(Observer):
@@ -145,18 +148,19 @@ def _summary(job: _RandomDay, records: list[Record], asked: int) -> dict[str, An
     }
 
 
-def _day_rows(records: list[Record], seed: int) -> list[dict[str, Any]]:
+def _day_rows(records: list[Record], job: _RandomDay) -> list[dict[str, Any]]:
     return [
-        {"day": record["day"], "run_seed": run_seed(seed, record["day"])}
+        {"day": record["day"], "run_seed": run_seed(job.seed, record["day"])}
         | dict.fromkeys(_COUNTS)
         | step_counts(record)
         | {key: record.get(key) for key in (*OUTCOMES, "status", "reason")}
+        | (guard_cells(record) if job.contender.guard else {})
         for record in records
     ]
 
 
 def _store(folder: Path, job: _RandomDay, records: list[Record], summary: dict[str, Any], info: RunInfo) -> None:
-    rows = _day_rows(records, job.seed)
+    rows = _day_rows(records, job)
     write_json(folder / SUMMARY, summary)
     write_csv(folder / TABLE, list(rows[0]), (row.values() for row in rows))
     simulated = [record for record in records if "curves" in record]

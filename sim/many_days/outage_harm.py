@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hcng_base.notebook import Overview, ReadableDict, chosen_table
 from monitoring.frames import Frame, Observer, Violation, plant_limits, steps_beyond
+from monitoring.guard_counts import GUARD_COLUMNS, guard_cells, guard_text, guard_total
 from monitoring.report.outages_page import HARMS, harms_text
 from sim.control.link import ControllerError
 from sim.engine.simulation import Simulation
@@ -168,14 +169,24 @@ def totals(rows: Sequence[Row]) -> dict[str, Any]:
     unknown = {key for row in rows for key in _unknown_figures(row)}
     harms = Counter(row["harm"] for row in rows)
     sums = {key: None if key in unknown else sum(row[key] for row in rows) for key in _SUMMED}
-    return {"outages": len(rows), "by_harm": {harm: harms[harm] for harm in HARMS}, **sums}
+    return {"outages": len(rows), "by_harm": {harm: harms[harm] for harm in HARMS}, **sums, **guard_total(rows)}
 
 
-def table_row(row: Row) -> dict[str, Any]:
-    """An outage's `COLUMNS`, each a number, a text or None."""
+def table_columns(summary: dict[str, Any]) -> tuple[str, ...]:
+    """The guard's come last, if there was one."""
+    return COLUMNS + (GUARD_COLUMNS if "guard" in summary["totals"] else ())
+
+
+def table_rows(summary: dict[str, Any]) -> Iterator[list[Any]]:
+    """Each outage's `table_columns`, each a number, a text or None."""
+    columns = table_columns(summary)
+    return (_table_row(row | guard_cells(row), columns) for row in summary["outages"])
+
+
+def _table_row(row: Row, columns: Sequence[str]) -> list[Any]:
     limits = (f"{limit['channel']} ({limit['minutes']:.10g} min)" for limit in row["limits_most_broken"] or ())
     texts = {"limits_most_broken": "; ".join(limits), "unknown_figures": "; ".join(_unknown_figures(row))}
-    return {column: texts.get(column, row.get(column)) for column in COLUMNS}
+    return [texts.get(column, row.get(column)) for column in columns]
 
 
 class OutagesSummary(ReadableDict):
@@ -188,9 +199,10 @@ class OutagesSummary(ReadableDict):
     def _outages(self) -> "DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(map(table_row, self["outages"]), columns=COLUMNS).set_index("rank")
+        return pd.DataFrame(table_rows(self), columns=table_columns(self)).set_index("rank")
 
     def _overview(self) -> Overview:
         worst = [f"{row['element']} at {row['at_s']} s" for row in self["outages"][:3] if row["harm"] != "none"]
-        lines = {"Outages": harms_text(self["totals"]), "Worst": ", ".join(worst), "Tables": "outages"}
+        lines = {"Outages": harms_text(self["totals"]), "Worst": ", ".join(worst)}
+        lines |= {"Guard": guard_text(self["totals"]), "Tables": "outages"}
         return Overview(f"Single outages of {self['case']}", lines)

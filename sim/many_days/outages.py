@@ -25,6 +25,7 @@ from sim.control.link import Link
 from sim.control.user_code import AnyController, NamedCode
 from sim.engine.simulation import Simulation, require_loaded
 from sim.engine.weather import require_deviation, require_seed
+from sim.guard.settings import Guard
 from sim.many_days.contenders import Contender
 from sim.many_days.day_journal import (
     JOURNAL,
@@ -39,14 +40,13 @@ from sim.many_days.day_journal import (
 )
 from sim.many_days.day_record import FAILED
 from sim.many_days.outage_harm import (
-    COLUMNS,
     OutagesSummary,
-    Row,
     day_figures,
     harm_done,
     ranked,
     record_day,
-    table_row,
+    table_columns,
+    table_rows,
     totals,
 )
 from sim.many_days.workers import ProgressCallback, Workers
@@ -57,8 +57,9 @@ DEFAULT_FOR_S = 4 * 3600  # long enough for a pipeline's line pack to run down
 TABLE = "outages.csv"
 CASE_FILE = "outages-case.toml"
 PLAN_FILE = "outages-plan.json"
+MODEL_FILE = "outages-guard-model.toml"
 EVENTS_FOLDER = "outages-events"
-_OWN_FILES = (TABLE, CASE_FILE, EVENTS_FOLDER)
+_OWN_FILES = (TABLE, CASE_FILE, MODEL_FILE, EVENTS_FOLDER)
 _BASELINE = "without an outage"  # its key in the journal
 _DAYS_WORTH_A_WORKER = 20
 _LONGEST_S = 1e8
@@ -186,6 +187,7 @@ def run_outages(
     progress: ProgressCallback | None = None,
     controller: AnyController | Contender | None = None,
     deadline_ms: float | None = None,
+    guard: Guard | bool = False,
     rerun: Rerun | None = None,
 ) -> OutagesSummary:
     """Simulate the day once for each single outage, and once without any, and return them ranked by harm.
@@ -193,12 +195,13 @@ def run_outages(
     Each element is taken out at each of `at_s`, by default halfway through the day, for `for_s` seconds. `elements`
     chooses some by name, with * for any text. With `out`, a second call adds only the outages that the folder lacks.
     The results then say how to record each day in full: in Python, unless `rerun(events_file)` words it otherwise.
+    With `guard`, every day is guarded, the one without an outage too.
     """
     require_loaded(case, "None" if plan is None else plan)
     require_deviation(deviation)
     require_seed(seed)
     outages = chosen_outages(case, at_s, for_s, elements)
-    contender = Contender.of(controller, deadline_ms)
+    contender = Contender.of(controller, deadline_ms).with_guard(guard, case)
     pool = Workers(workers, scheduler, contender)
     folder = None if out is None else Path(out)
     job = _OutageDay(case, plan, deviation, int(seed), contender, {outage.key: outage for outage in outages})
@@ -272,6 +275,8 @@ def _store_inputs(folder: Path, job: _OutageDay, overwrite: bool) -> None:
         folders.clear(folder, _OWN_FILES)
     save_case(job.case, folder / CASE_FILE, overwrite=True)
     job.plan.save(folder / PLAN_FILE)
+    if job.contender.guard and job.contender.guard.model:
+        save_case(job.contender.guard.model, folder / MODEL_FILE, overwrite=True)
     for outage in job.outages.values():
         script = {"format": CASE_FORMAT, "events": [outage.event.model_dump(exclude_defaults=True)]}
         write_text(folder / outage.events_file, tomli_w.dumps(script))
@@ -286,7 +291,7 @@ def _add_reruns(summary: dict[str, Any], folder: Path, rerun: Rerun) -> None:
 
 def _python_rerun(folder: Path, job: _OutageDay) -> Rerun:
     """A controller that was given as an object goes by its name, and a link as `link`."""
-    name = job.contender.name
+    name = job.contender.controller_name
     controller = job.contender.controller
     if isinstance(controller, Link):
         name = "link"
@@ -298,13 +303,21 @@ def _python_rerun(folder: Path, job: _OutageDay) -> Rerun:
         case = f"hcng_sim.load_case({str(folder / CASE_FILE)!r}{events})"
         plan = f"hcng_sim.load_plan({str(folder / PLAN_FILE)!r})"
         settings = f"deviation={job.deviation!r}, seed={job.seed}, controller={name}"
+        settings += _guard_argument(folder, job.contender.guard)
         return f"hcng_sim.run({case}, {plan}, {settings}, keep_frames=True)"
 
     return call
 
 
+def _guard_argument(folder: Path, guard: Guard | None) -> str:
+    if guard is None:
+        return ""
+    settings = ["advise=True"] if guard.advise else []
+    settings += [f"model=hcng_sim.load_case({str(folder / MODEL_FILE)!r})"] if guard.model else []
+    return f", guard=hcng_sim.Guard({', '.join(settings)})" if settings else ", guard=True"
+
+
 def _store_results(folder: Path, summary: dict[str, Any]) -> None:
-    rows: list[Row] = summary["outages"]
     write_json(folder / SUMMARY, summary)
-    write_csv(folder / TABLE, COLUMNS, (table_row(row).values() for row in rows))
+    write_csv(folder / TABLE, table_columns(summary), table_rows(summary))
     write_outages_report(folder / REPORT, summary)

@@ -8,6 +8,7 @@ import numpy as np
 
 from hcng_base.arrays import Floats
 from monitoring.frames import KINDS
+from monitoring.guard_counts import guard_total
 from sim.many_days.day_journal import Record
 from sim.many_days.day_record import ANY_KIND, DAYLIGHT, FAILED, MISHAPS, OUTSIDE_BAND, marks_of, step_periods
 from sim.many_days.intervals import mean_interval, rate_interval, worst_rate_interval
@@ -97,6 +98,7 @@ def shared_summary(days: Days) -> dict[str, Any]:
         **{key: days.mean(key) for key in ("plant_violation_minutes", "unserved_cost")},
         "days_failed": sum(record["status"] == FAILED for record in days.records),
         **{key: sum(record.get(key, 0) for record in days.records) for key in MISHAPS},
+        **guard_total(simulated.records),
         "unknown_steps": _unknown_steps(simulated.records),
         "physical": physical.three_rates(),
         "by_kind": {kind: simulated.marked(1 << bit).three_rates() for bit, kind in enumerate(KINDS)},

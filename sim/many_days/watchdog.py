@@ -2,7 +2,8 @@
 
 The day runs in a thread of its own while the caller watches the clock. A thread that is given up is made to raise an
 exception as soon as it runs Python again. Compiled code that never lets another thread run can only be ended with its
-process, so a worker process that is held up like that ends itself.
+process, so a worker process that is held up like that ends itself. A guard may hold the other threads up too, so in a
+guarded day that timer runs only while the controller is at work.
 """
 
 import ctypes
@@ -36,15 +37,18 @@ class _GivenUp(BaseException):
 class Watchdog(Link):
     """Another link, each of whose answers must come within `deadline_s`. Call `watch` with what runs the day."""
 
-    def __init__(self, link: Link, deadline_s: float) -> None:
+    def __init__(self, link: Link, deadline_s: float, *, guarded: bool = False) -> None:
         self._link = link
+        self._guarded = guarded
+        self._timer_lock = threading.Lock()
         self._deadline_s = deadline_s
         self._due_s = inf  # on the monotonic clock, while the controller is at work
         self._allowed_s = max(deadline_s, _LEAST_TO_START_S)  # for the coming call
         self._step = 0
+        self._ended = False
 
     def start(self, simulation: Simulation, paced: bool) -> None:
-        self._due_s = time.monotonic() + self._allowed_s
+        self._set_due(time.monotonic() + self._allowed_s)
         self._link.start(simulation, paced)
         self._due_s = inf
         self._allowed_s = self._deadline_s
@@ -52,12 +56,19 @@ class Watchdog(Link):
 
     def decide(self, observation: Observation) -> Decision:
         self._step = observation.step
-        self._due_s = due_s = time.monotonic() + self._deadline_s
+        due_s = time.monotonic() + self._deadline_s
+        self._set_due(due_s)
         decision = self._link.decide(observation)
-        self._due_s = inf
-        if time.monotonic() > due_s:
+        answered_s = time.monotonic()
+        self._set_due(inf)
+        if answered_s > due_s:
             raise self._overdue()
         return decision
+
+    def _set_due(self, due_s: float) -> None:
+        self._due_s = due_s
+        if self._guarded:
+            self._prolong_life()
 
     def applied(self, frame: Frame) -> None:
         self._link.applied(frame)
@@ -81,16 +92,22 @@ class Watchdog(Link):
                     frame = sys._current_frames().get(thread.ident)
                     raise self._overdue(users_place(reversed(list(traceback.walk_stack(frame)))) if frame else "")
         finally:
-            if processes.in_worker:
-                faulthandler.cancel_dump_traceback_later()
+            self._ended = True  # so that a day that was given up cannot start the timer again
+            self._prolong_life()
             if not outcome.done():
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident), ctypes.py_object(_GivenUp))
         return outcome.result()
 
     def _prolong_life(self) -> None:
         """A worker process ends unless this is called again in time. That timer does not need the interpreter."""
-        if processes.in_worker:
-            faulthandler.dump_traceback_later(min(self._allowed_s, 1e6) + _GRACE_S, exit=True, file=processes.nowhere())
+        if not processes.in_worker:
+            return
+        with self._timer_lock:
+            if self._ended or (self._guarded and self._due_s == inf):
+                faulthandler.cancel_dump_traceback_later()
+            else:
+                life_s = min(self._allowed_s, 1e6) + _GRACE_S
+                faulthandler.dump_traceback_later(life_s, exit=True, file=processes.nowhere())
 
     def _overdue(self, place: str = "") -> ControllerError:
         if not self._step:

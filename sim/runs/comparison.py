@@ -8,6 +8,7 @@ import numpy as np
 
 from hcng_base.arrays import Floats
 from hcng_base.errors import InputError
+from monitoring.guard_counts import RESERVES_CAVEAT, guard_acts, guard_text
 from monitoring.records.judging import full_summary
 from monitoring.records.recording import Recording
 from monitoring.report.comparison_page import write_comparison_page
@@ -52,10 +53,13 @@ def compare(
     scores_b = _scores(b)
     kinds_a, kinds_b = a.summary["violating_steps_by_kind"], b.summary["violating_steps_by_kind"]
     gaps = dict(sorted(gaps.items(), key=lambda item: -item[1]["share"]))
+    keys = [*SCORES, *_RANKING_SCORES]
+    if guard_acts(scores_a) or guard_acts(scores_b):
+        keys.sort(key=lambda key: key != "plant_violation_minutes")
     comparison = {
         "same_disturbance": not differences,
         "disturbance_differences": differences,
-        "scores": {key: _pair(scores_a[key], scores_b[key]) for key in (*SCORES, *_RANKING_SCORES)},
+        "scores": {key: _pair(scores_a[key], scores_b[key]) for key in keys},
         "cautions": [*_cautions("A", a, scores_a), *_cautions("B", b, scores_b)],
         "violating_steps_by_kind": {kind: _pair(steps, kinds_b.get(kind, 0)) for kind, steps in kinds_a.items()},
         "first_difference_s": first_s,
@@ -91,6 +95,8 @@ def _scores(run: Recording) -> dict[str, Any]:
 
 
 def _cautions(label: str, run: Recording, scores: dict[str, Any]) -> Iterator[str]:
+    if guard_acts(scores) and run.info.risk is not None:
+        yield f"{label} had the guard ({guard_text(scores)}). {RESERVES_CAVEAT}"
     if run.from_earlier_release:
         yield f"{label} has steps of an earlier release, whose plant and limits may differ; see docs/replay.md"
     if unknown := [key for key in SCORES if key in scores["unknown_steps"]]:

@@ -9,10 +9,10 @@ from typing import Self
 from hcng_base.errors import InputError
 from hcng_base.files import require_format, write_text, writing
 from monitoring.guard_notes import GuardNote
+from monitoring.records.recording import JOURNAL_FILE
 from scenarios.schema.script import Event
 from sim.control.link import Decision
 
-JOURNAL_FILE = "journal.jsonl"
 JOURNAL_FORMAT = 1
 _encode = json.JSONEncoder(separators=(",", ":")).encode  # a float's shortest form reads back to the same bits
 

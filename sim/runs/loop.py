@@ -107,6 +107,8 @@ class Loop:
         return self.summary()
 
     def _show_past(self, past: Iterable[Frame], notes: Mapping[int, GuardNote]) -> None:
+        for note in notes.values():
+            self._guard_tally.add(note)
         for frame in past:
             self._interrupts.admit()
             if frame.time_s in notes:
@@ -156,7 +158,10 @@ class Loop:
                 if journal:
                     journal.write(frame.step, decision)
                 if decision.guard:
+                    self._guard_tally.add(decision.guard)
                     self._show_note(decision.guard)
+                    if link:
+                        link.guarded(decision)
             self._show(frame)
             if recorder and (link or pacer):  # either may hold the next step up for any length of time
                 recorder.flush()
@@ -177,7 +182,6 @@ class Loop:
         return guarding.decide(seen, self._simulation.in_service(), decision) if guarding else decision
 
     def _show_note(self, note: GuardNote) -> None:
-        self._guard_tally.add(note)
         for observer in self._watchers:
             if hook := getattr(observer, "note_guard", None):  # a released observer need not be an `Observer`
                 hook(note)

@@ -8,7 +8,7 @@ from typing import Any, TypedDict
 from dispatch.plan import Plan
 from monitoring.frames import Observer
 from monitoring.records.recorder import Recorder
-from monitoring.records.recording import RAW_FRAMES
+from monitoring.records.recording import JOURNAL_FILE, RAW_FRAMES
 from monitoring.report import write_report
 from scenarios.forecast.history import RealDay
 from scenarios.schema.case import Case
@@ -20,7 +20,7 @@ from sim.runs import folders
 from sim.runs.checkpoints import CHECKPOINT_FILE, Checkpoints
 from sim.runs.folder_lock import locked
 from sim.runs.input_files import INPUT_FILES, REAL_DAY, save_guard, save_inputs
-from sim.runs.journal import JOURNAL_FILE, Journal, begin_journal
+from sim.runs.journal import Journal, begin_journal
 from sim.runs.loop import Loop
 from sim.runs.pacing import Pacer
 from sim.runs.run_summary import FramesInMemory, RunSummary

@@ -9,20 +9,29 @@ from hcng_base.arrays import Floats
 from hcng_base.errors import InputError
 from hcng_base.notebook import Overview, ReadableDict
 from monitoring.frames import Frame, Observer, RunInfo, Violation
+from monitoring.guard_notes import GuardNote
 from monitoring.records.recording import Recording
-from monitoring.records.run_tables import RUN_TABLES, run_dataframe, run_overview_lines
+from monitoring.records.run_tables import run_dataframe, run_overview_lines, table_names
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
 class FramesInMemory(Observer):
-    """Keeps a run's frames and violations, as a folder would."""
+    """Keeps a run's frames, violations and guard's notes, as a folder would."""
 
     def start(self, info: RunInfo) -> None:
         self.info = info
         self.violations: list[Violation] = []
         self._vectors: list[Floats] = []
+        self._notes: list[GuardNote] = []
+
+    def note_guard(self, note: GuardNote) -> None:
+        self._notes.append(note)
+
+    def guard_notes(self) -> list[GuardNote]:
+        """In order."""
+        return self._notes
 
     def observe(self, frame: Frame) -> None:
         self._vectors.append(frame.vector.copy())
@@ -50,7 +59,7 @@ class RunSummary(ReadableDict):
         self._kept = kept
 
     def to_dataframe(self, table: str = "frames") -> "DataFrame":
-        """The "frames" or the "violations", indexed by the time since the start."""
+        """The "frames", the "violations" or the moves of the "guard", indexed by the time since the start."""
         if self._kept:
             return run_dataframe(self._kept, table)
         if self._folder is None:
@@ -65,5 +74,5 @@ class RunSummary(ReadableDict):
         if "identical" in self:
             lines["Replay"] = "identical" if self["identical"] else "differs from the recording"
         lines["Folder"] = str(self._folder or "")
-        lines["Tables"] = ", ".join(RUN_TABLES) if self._kept or self._folder else "none without keep_frames or out"
+        lines["Tables"] = table_names(self) if self._kept or self._folder else "none without keep_frames or out"
         return Overview(f"Run of {self._case_name}", lines)

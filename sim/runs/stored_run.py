@@ -10,11 +10,11 @@ import numpy as np
 from hcng_base.arrays import Floats
 from hcng_base.errors import InputError
 from monitoring.frames import Frame
-from monitoring.records.recording import Recording
+from monitoring.records.recording import JOURNAL_FILE, Recording
 from sim.control.link import Decision
 from sim.control.unknown_setpoints import UnknownSetpoints
 from sim.runs.input_files import CASE_FILE, rebuild
-from sim.runs.journal import JOURNAL_FILE, read_journal
+from sim.runs.journal import read_journal
 
 _EARLIER_TOLERANCE = 1e-9  # of a value's size, or of 1 if that is more
 CORRECTIONS = (
