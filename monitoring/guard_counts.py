@@ -8,7 +8,7 @@ GUARD_COUNTS = ("interventions", "changed_steps", "proposals", "failed_steps", "
 GUARD_COLUMNS = tuple(f"guard_{key}" for key in GUARD_COUNTS)
 GUARDED = {"act": "with the guard", "advise": "with the guard's advice"}  # by mode, to follow a controller's name
 RESERVES_CAVEAT = (
-    "A guarded step leaves the plan's reserves on purpose, and counts as violating, "
+    "A guarded step may leave the plan's reserves on purpose, which counts as violating, "
     "so judge by the minutes beyond the plant's limits"
 )
 

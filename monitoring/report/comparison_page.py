@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitoring.frames import KINDS, Violation, steps_beyond
+from monitoring.guard_counts import guard_acts
 from monitoring.records.recording import Recording
 from monitoring.report import charts
 from monitoring.report.curves import MOST_POINTS, Curves
@@ -62,7 +63,7 @@ def write_comparison_page(
     pair = _Pair(a, b)
     title = " and ".join(dict.fromkeys((a.info.case, b.info.case))) + ": two runs compared"
     subtitle = "; ".join(f"{label} is {run.folder}" for label, run in pair.runs.items())
-    sections = [_scores_section(comparison), _violations_section(pair)]
+    sections = [_scores_section(pair, comparison), _violations_section(pair)]
     if pair.same_step:
         sections += _curve_sections(pair, gaps)
     return write_page(path, title, subtitle, list(_verdicts(pair, comparison)), sections)
@@ -88,8 +89,11 @@ def _verdicts(pair: _Pair, comparison: Comparison) -> Iterator[Html]:
         yield verdict("Read the scores with care.", f"{caution}.", abnormal=True)
 
 
-def _scores_section(comparison: Comparison) -> Section:
-    rows = [_score_row(score, comparison["scores"][key]) for key, score in _SCORES.items()]
+def _scores_section(pair: _Pair, comparison: Comparison) -> Section:
+    keys = list(_SCORES)
+    if any(guard_acts(run.summary) for run in pair.runs.values()):
+        keys.sort(key=lambda key: key != "plant_violation_minutes")
+    rows = [_score_row(_SCORES[key], comparison["scores"][key]) for key in keys]
     for kind, steps in comparison["violating_steps_by_kind"].items():
         if steps["a"] or steps["b"]:
             rows.append(_score_row(_Score(f"Steps violating: {kind_name(kind)}"), steps))

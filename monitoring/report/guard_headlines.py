@@ -25,6 +25,7 @@ def plant_verdict(summary: Summary, *, planned: bool = True) -> Html:
     minutes = summary["plant_violation_minutes"]
     headline = "With the guard, no limit of the plant was broken."
     if minutes != 0:
-        time = "an unknown time" if minutes is None else number(minutes, "min") + " a day" * ("days" in summary)
+        a_day = " a day" if "days" in summary else ""
+        time = "an unknown time" if minutes is None else f"{number(minutes, 'min')}{a_day}, added up over the limits"
         headline = f"With the guard, the plant was beyond its limits for {time}."
     return verdict(headline, guard_sentence(summary) + f" {RESERVES_CAVEAT}." * planned, abnormal=minutes != 0)

@@ -64,6 +64,15 @@ def starved(tmp_path) -> Path:
 
 
 @pytest.fixture
+def sagging(tmp_path) -> Path:
+    """The case's own source pressure falls below the town's limit, which a guard can avert by holding it up."""
+    falling = "pressure_bar = { time_s = [0, 1800, 5400], value = [50, 50, 25] }"
+    text = PIPELINE.replace("pressure_bar = 50", falling).replace("hours = 2", "hours = 2, step_s = 300")
+    (path := tmp_path / "sagging.toml").write_text(text)
+    return path
+
+
+@pytest.fixture
 def elia(reference_data):
     """The options of a real day, but for --day."""
     path = reference_data / "pv_elia_forecast_actual/ods032.csv"

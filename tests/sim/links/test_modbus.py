@@ -82,7 +82,10 @@ def test_every_register_holds_what_the_map_says(rig):
     seen = rig.simulation.observe()
     header = {"format": 1, "state": State.FALLBACK, "step": 2, "time_s": 120, "fallback_steps": 1, "error_mw": 0}
     expected = (
-        header | {"run": 1} | dict(seen.frame) | {f"planned/{name}": value for name, value in seen.setpoints.items()}
+        header
+        | {"run": 1, "guard_changes": 0}
+        | dict(seen.frame)
+        | {f"planned/{name}": value for name, value in seen.setpoints.items()}
     )
     found = {name: rig.read(name) for table, name in rig.rows if table == "input"}
     assert found == pytest.approx(expected, rel=1e-7, abs=1e-30, nan_ok=True)
