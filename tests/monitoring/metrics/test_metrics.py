@@ -17,6 +17,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from hcng_base.errors import InputError
 from monitoring.frames import LOWER, UPPER, Health, Limit
+from monitoring.guard_notes import WARNING, GuardNote, Threat
 from monitoring.metrics import server as metrics_module
 from monitoring.metrics.server import Metrics
 from plant_models.channels import Channel
@@ -135,6 +136,7 @@ def test_missed_steps_count_up_until_the_controller_answers(metrics, script):
 def test_the_docs_list_exactly_the_metrics(metrics, full_run):
     full_run.play(metrics)
     metrics.note_health(Health())
+    metrics.note_guard(GuardNote(60, WARNING, (Threat("hvf", "node/town/hvf", UPPER, 0.2, 600, 0.3, True),)))
     page = (Path(__file__).parents[3] / "docs" / "dashboards.md").read_text(encoding="utf-8")
     assert set(re.findall(r"(?<!:)\bhcng_\w+", page)) == set(
         re.findall(r"^hcng_\w+", get(metrics.address), re.MULTILINE)

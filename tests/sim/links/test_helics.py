@@ -215,6 +215,18 @@ def test_a_peer_reads_what_the_sensors_give_up_to_the_last_frame(federation, pip
 
 
 @slow
+def test_a_federate_is_guarded_as_the_same_controller_in_python_is(federation, cli, pipeline, case):
+    federation.broker()
+    federation.peer({60: {"p": 25}})
+    summary = cli(
+        "run", pipeline, "--controller", "none", "--helics", federation.simulator(), "--guard", "--json"
+    ).summary
+    in_python = hcng_sim.run(case, controller=lambda seen: {PRESSURE: 25} if seen.step > 1 else None, guard=True)
+    assert summary["guard"]["changed_steps"]
+    assert (summary["guard"], summary["cost"]) == (in_python["guard"], in_python["cost"])
+
+
+@slow
 def test_a_player_sets_conditions_which_stand_after_it_has_left(federation, case, tmp_path):
     federation.broker()
     federation.peer(

@@ -64,6 +64,15 @@ def table(folder):
     return {row["day"]: row for row in csv.DictReader(Path(folder, "days.csv").read_text().splitlines())}
 
 
+@pytest.mark.slow
+def test_a_guarded_backtest_gives_counts_only_for_the_days_that_were_simulated(case, history, tmp_path):
+    summary = run_backtest(case, *history, [DARK, FINE], out=tmp_path, guard=True, **SETTINGS)
+    assert (summary["controller"], summary["guard"]["mode"]) == ("affine with the guard", "act")
+    assert [row["guard_failed_steps"] for row in table(tmp_path).values()] == ["0", ""]
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert report.index("There was no plan for 1 day.") < report.index("With the guard, ")
+
+
 def test_days_without_a_plan_or_data_are_counted_and_shown(case, history, tmp_path):
     summary = run_backtest(case, *history, [GAP, DARK, FINE], out=tmp_path, **SETTINGS)
     assert [summary[f"days{part}"] for part in ("", "_simulated", "_without_plan", "_without_data")] == [3, 1, 1, 1]
