@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class LiveOptions:
     speed: Annotated[float | None, Option(metavar="X", help="Simulated seconds per second; else unpaced.")] = None
-    overrun: Annotated[str, Option(metavar="catch-up|slip|stop", help="After a late step.")] = "catch-up"
+    overrun: Annotated[str, Option(metavar="catch-up|slip|stop", help="After a late paced step.")] = "catch-up"
     publish: Annotated[str | None, Option(metavar="tcp://HOST:PORT", help="Send frames and events by ZeroMQ.")] = None
     metrics: Annotated[str | None, Option(metavar="HOST:PORT", help="Serve Prometheus metrics.")] = None
     keys: Annotated[Path | None, Option(metavar="DIR", help="The simulator's folder from `hcng-sim keys`.")] = None

@@ -46,10 +46,17 @@ def test_every_released_name_takes_its_released_parameters(surface):
     assert not faults
 
 
+def unwrapped(about):
+    """The help may break its line after a hyphen, as in catch-up."""
+    return about.replace("- ", "-")
+
+
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_released_command_takes_its_released_arguments_and_flags(surface, name):
     found, released = surface["usage"](*name.split()[1:]), COMMANDS[name]
-    assert {flag: found["flags"].get(flag) for flag in released["flags"]} == released["flags"]
+    assert {flag: unwrapped(found["flags"].get(flag, "")) for flag in released["flags"]} == {
+        flag: unwrapped(about) for flag, about in released["flags"].items()
+    }
     assert not [flag for flag, about in found["flags"].items() if "required" in about and flag not in released["flags"]]
     assert len(found["arguments"]) >= len(released["arguments"])
     assert found["arguments"].count("required") <= released["arguments"].count("required")
