@@ -17,12 +17,12 @@ from sim.guard.search import CorrectionSearch
 from sim.guard.twin import Twin
 from sim.guard.watching import Watched
 
-_QUIET_REVIEW_MIN = 15
-_BUSY_REVIEW_MIN = 5
-_SOON_MIN = 60  # a correction that holds the limits for so long is kept until a quiet look would be due
+_QUIET_LOOK_MIN = 15
+_BUSY_LOOK_MIN = 5
+_SOON_MIN = 60  # a correction that holds the limits for so long is kept until a quiet look ahead would be due
 _CALM_MIN = 15  # with no threat for so long, the limits lose their margins
 _DOUBTED_MIN = 30  # for so long, a threat that was not confirmed is not looked into again
-_NEWS = 0.03  # a change of a demand or of the controller's wish, as a share, that calls for a review
+_NEWS = 0.03  # a change of a demand or of the controller's wish, as a share, that calls for a look ahead
 
 
 class Conclusion(NamedTuple):
@@ -48,7 +48,7 @@ class SafetyFilter:
         self._step_min = twin.info.step_s / 60
         self._last = self.levers.clipped(twin.plant.setpoints)  # the set-points of the last step
         self._last_wish = np.zeros(len(self._last))
-        self._beliefs = self._estimator.beliefs  # at the last review
+        self._beliefs = self._estimator.beliefs  # at the last look ahead
         self._wish = self._last_wish  # likewise
         self._reset()
 
@@ -78,7 +78,7 @@ class SafetyFilter:
             setpoints = self._corrected(seen.step, asked)
             news = bool((self.watched.excess(estimator.try_step(seen.step, setpoints)) > self._expected).any())
         if due or news or restless:
-            self._review(seen.step, wish, pressing=news, restless=restless)
+            self._look_ahead(seen.step, wish, pressing=news, restless=restless)
             self.twin.require_time()
             setpoints = self._corrected(seen.step, asked)
             estimator.try_step(seen.step, setpoints)
@@ -104,7 +104,7 @@ class SafetyFilter:
             return asked
         return self.levers.corrected(asked, self._correction.at(np.array([step]))[0])
 
-    def _review(self, step: int, wish: Floats, pressing: bool, restless: bool) -> None:
+    def _look_ahead(self, step: int, wish: Floats, pressing: bool, restless: bool) -> None:
         now_min = step * self._step_min
         beliefs = self._estimator.beliefs
         if np.abs(beliefs - self._beliefs).max(initial=0) > 0.5:
@@ -124,13 +124,13 @@ class SafetyFilter:
         self._correction = best.correction if best.correction and best.correction.values.any() else None
         self._beliefs = beliefs
         self._wish = wish
-        self._due_min = now_min + (_BUSY_REVIEW_MIN if threatened or self._correction else _QUIET_REVIEW_MIN)
+        self._due_min = now_min + (_BUSY_LOOK_MIN if threatened or self._correction else _QUIET_LOOK_MIN)
         self._expected = self._no_surprise(look, best if self._acts else look.alone)
         self.conclusion = Conclusion(look, threatened, best)
 
     def _no_surprise(self, look: LookAhead, prediction: Prediction) -> Floats:
-        """The most excess that calls for no look before the next is due. A limit known to break gets some room."""
-        soon = look.horizon.predicted * self._step_min <= max(_BUSY_REVIEW_MIN, self._step_min)
+        """The most excess that calls for no look ahead before the next is due. A limit known to break gets some room."""
+        soon = look.horizon.predicted * self._step_min <= max(_BUSY_LOOK_MIN, self._step_min)
         worst = prediction.excess[soon].max(axis=0)
         return np.where(self.watched.judged, np.where(worst > 1, 1.2 * worst + 5, 1.0), np.inf)
 
@@ -157,14 +157,14 @@ class SafetyFilter:
             best = search.best(look, [look.untouched, kept, *self._refusals(look, wish)])
             look.start_from(best.correction)
             pressing = pressing or bool((best.excess[0] > self._expected).any())
-            if not pressing and now_min < self._searched_min + _BUSY_REVIEW_MIN:
+            if not pressing and now_min < self._searched_min + _BUSY_LOOK_MIN:
                 return best
         elif not (self._engaged.any() or look.fading.broken.any()):
             return look.fading
         else:
             best = search.best(look, [kept, look.fading, look.untouched])
             soon = look.horizon.predicted * self._step_min <= _SOON_MIN
-            if not (pressing or best.broken[soon].any()) and now_min < self._searched_min + _QUIET_REVIEW_MIN:
+            if not (pressing or best.broken[soon].any()) and now_min < self._searched_min + _QUIET_LOOK_MIN:
                 return best
         self._searched_min = now_min
         return search.improve(look, best, self._last)

@@ -17,7 +17,7 @@ _YIELDING = 0.1  # a rating's severity, when it is tried whether breaking it wou
 
 
 class CorrectionSearch:
-    """It keeps the levers' effects from one look to the next, since conclusion them takes most of the time."""
+    """It keeps the levers' effects from one look to the next, since finding them takes most of the time."""
 
     def __init__(self, limits: int) -> None:
         self._effects: LeverEffects | None = None
