@@ -11,12 +11,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 
-from hcng_base.arrays import Floats
+from hcng_base.arrays import Floats, Ints
 from hcng_base.files import replacing, writing
 from monitoring.frames import Frame, Observer, RunInfo, Violation
+from monitoring.records.parquet import write_parquet
 from monitoring.records.recording import RAW_FRAMES, RUN_FORMAT, Recording, Stage, raw_groups
 from monitoring.records.tables import csv_line, write_csv, write_json
 
@@ -139,24 +138,15 @@ class ResumingRecorder(Recorder):
 def _pack_frames(folder: Path, info: RunInfo) -> None:
     """Turn the raw frames into Parquet. They are deleted only once that file is whole."""
     raw = folder / RAW_FRAMES
-    first = 0
-    schema = pa.schema([("time_s", pa.int64()), *((name, pa.float64()) for name in info.channels.names)])
     with writing(folder):
-        with (
-            replacing(folder / "frames.parquet", "frames") as draft,
-            pq.ParquetWriter(draft, schema, use_dictionary=False, write_statistics=False, store_schema=False) as writer,
-        ):
-            for rows in raw_groups(raw, len(info.channels)):
-                time_s = info.step_s * np.arange(first, first + len(rows))
-                first += len(rows)
-                writer.write_table(pa.Table.from_arrays([pa.array(time_s), *_columns(rows)], schema=schema))
+        with replacing(folder / "frames.parquet", "frames") as draft:
+            groups = _with_times(raw_groups(raw, len(info.channels)), info.step_s)
+            write_parquet(draft, ["time_s", *info.channels.names], groups)
         raw.unlink()
 
 
-def _columns(rows: Floats) -> Iterator[Any]:
-    """Each column of the rows, as an Arrow array."""
-    columns = np.empty(rows.shape[::-1])
-    for first in range(0, len(rows), 64):  # in strips that stay in the processor's cache
-        columns[:, first : first + 64] = rows[first : first + 64].T
-    whole = pa.array(columns.ravel())
-    return (whole.slice(k * len(rows), len(rows)) for k in range(len(columns)))
+def _with_times(groups: Iterable[Floats], step_s: int) -> Iterator[tuple[Ints, Floats]]:
+    first = 0
+    for rows in groups:
+        yield step_s * np.arange(first, first + len(rows)), rows
+        first += len(rows)

@@ -124,7 +124,7 @@ class Recording(Readable):
     def _packed_frames(self) -> Iterator[pq.ParquetFile]:
         packed = self.folder / "frames.parquet"
         try:
-            with pq.ParquetFile(packed) as file:
+            with pq.ParquetFile(packed, page_checksum_verification=True) as file:
                 described = [self.info, *(stage.info for stage in self.stages)]  # `resume` may not have widened it yet
                 if file.schema_arrow.names[1:] not in [info.channels.names for info in described]:
                     raise InputError(

@@ -27,4 +27,4 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) 
 
 def write_json(path: Path, data: Any, indent: int | None = 2) -> None:
     """Write strict JSON in one move. NaN and infinity are refused."""
-    write_text(path, json.dumps(data, indent=indent, allow_nan=False) + "\n")
+    write_text(path, json.dumps(data, indent=indent, allow_nan=False, check_circular=False) + "\n")

@@ -121,6 +121,18 @@ def test_a_damaged_folder_is_refused_by_name(script, tmp_path, name, content, me
         (lambda record: (record.frames, record.violations))(Recording.open(tmp_path))
 
 
+def test_zeros_anywhere_in_the_frames_are_found_and_named(script, tmp_path):
+    script(np.linspace(0.01, 0.1, 1500), padding=3).play(Recorder(tmp_path, {}))
+    path = tmp_path / "frames.parquet"
+    sound = path.read_bytes()
+    damaged = {sound[:at] + bytes(4096) + sound[at + 4096 :] for at in range(4, len(sound) - 4096, 1000)} - {sound}
+    assert len(damaged) > 30
+    for content in damaged:
+        path.write_bytes(content)
+        with pytest.raises(InputError, match=r"frames\.parquet: cannot be read"):
+            Recording.open(tmp_path).count_frames()
+
+
 def test_frames_of_another_run_are_refused(script, tmp_path):
     script(HVF).play(Recorder(tmp_path / "a", {}))
     script(HVF, node="other").play(Recorder(tmp_path / "b", {}))
