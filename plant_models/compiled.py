@@ -14,7 +14,8 @@ Function = TypeVar("Function", bound=Callable)
 
 # Kernels allocate nothing, so they do without reference counts, which would double their run and compile times.
 # Division by zero gives inf or NaN, which the solvers report as a failure to converge.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# Parts are inlined, since a call passes every field of every array, and takes longer than most parts do.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "forceinline": True}
 _ROOT = Path(__file__).parents[1]
 _LAYERS = ("sim", "dispatch", "monitoring", "plant_models", "scenarios", "hcng_base")
 _IMPORT = re.compile(r"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)

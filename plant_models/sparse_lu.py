@@ -21,6 +21,7 @@ class Pattern(NamedTuple):
     start: Ints  # where each turn's entries begin in `later`
     later: Ints  # the neighbours that are eliminated after it
     updated: Ints  # the slot that each multiply-add changes
+    backward: Ints  # the turns, in the order of back substitution
 
 
 Slots = dict[tuple[int, int], int]
@@ -38,8 +39,17 @@ def analyse(count: int, pairs: Iterable[tuple[int, int]]) -> tuple[Pattern, Slot
         np.cumsum([0] + [len(later) for _, later in turns]),
         [other for _, other in edges],
         [slots[row, column] for _, later in turns for row in later for column in later],
+        _backward_order(turns),
     )
     return Pattern(*(np.array(table, np.uint32) for table in tables)), slots
+
+
+def _backward_order(turns: list[tuple[int, list[int]]]) -> list[int]:
+    """Level by level. The unknowns of one level do not need each other, so the processor can overlap them."""
+    level: dict[int, int] = {}
+    for pivot, later in reversed(turns):
+        level[pivot] = 1 + max((level[other] for other in later), default=0)
+    return sorted(range(len(turns)), key=lambda turn: (level[turns[turn][0]], len(turns[turn][1])))
 
 
 def _minimum_degree(count: int, pairs: Iterable[tuple[int, int]]) -> list[tuple[int, list[int]]]:
@@ -65,7 +75,7 @@ def _minimum_degree(count: int, pairs: Iterable[tuple[int, int]]) -> list[tuple[
 @inner
 def factorise(pattern: Pattern, entries: Floats) -> None:
     """Overwrite the entries with their factors. The diagonal ends up holding reciprocals."""
-    order, start, later, updated = pattern
+    order, start, later, updated, _ = pattern
     upper, lower = entries[len(order) :], entries[len(order) + len(later) :]
     done = 0
     for turn in range(len(order)):
@@ -82,13 +92,13 @@ def factorise(pattern: Pattern, entries: Floats) -> None:
 @inner
 def substitute(pattern: Pattern, factors: Floats, vector: Floats) -> None:
     """Overwrite a right-hand side with the solution."""
-    order, start, later, _ = pattern
+    order, start, later, _, backward = pattern
     upper, lower = factors[len(order) :], factors[len(order) + len(later) :]
     for turn in range(len(order)):
         known = vector[order[turn]]
         for k in range(start[turn], start[turn + 1]):
             vector[later[k]] -= lower[k] * known
-    for turn in range(len(order) - 1, -1, -1):
+    for turn in backward:
         rest = vector[order[turn]]
         for k in range(start[turn], start[turn + 1]):
             rest -= upper[k] * vector[later[k]]

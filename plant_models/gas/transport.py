@@ -20,14 +20,26 @@ _HOLDUP_MOL = 1e-4  # lets a node with no flow keep its composition
 
 
 @inner
+def _slug(pipe: Records, k: int) -> np.uint64:
+    """The row of slug k. An index without a sign spares the check for a negative one."""
+    return np.uint64(pipe.ring + (k & (pipe.room - 1)))
+
+
+@inner
 def _gather(slugs: Floats, pipe: Records, low: float, high: float, weight: float, into: Floats, row: int) -> None:
     """Set `into[row]` to the slugs' worth of each gas between two positions, times a weight."""
-    first, last, mask = floor(low), floor(high), pipe.room - 1
-    for g in range(slugs.shape[1]):
-        total = (first - low) * slugs[pipe.ring + (first & mask), g]
+    first, last, count = floor(low), floor(high), slugs.shape[1]
+    for g in range(0, count, 2):  # two gases at a time, since the processor can add to both sums at once
+        h = min(g + 1, count - 1)
+        total_g = (first - low) * slugs[_slug(pipe, first), g]
+        total_h = (first - low) * slugs[_slug(pipe, first), h]
         for k in range(first, last):
-            total += slugs[np.uint64(pipe.ring + (k & mask)), g]
-        into[row, g] = weight * (total + (high - last) * slugs[pipe.ring + (last & mask), g])
+            total_g += slugs[_slug(pipe, k), g]
+            total_h += slugs[_slug(pipe, k), h]
+        total_g += (high - last) * slugs[_slug(pipe, last), g]
+        total_h += (high - last) * slugs[_slug(pipe, last), h]
+        into[row, g] = weight * total_g
+        into[row, h] = weight * total_h
 
 
 @inner
@@ -37,7 +49,7 @@ def _pour(slugs: Floats, pipe: Records, low: float, high: float, mixes: Floats, 
         new = min(k + 1, high) - max(k, low)
         if new > 0:
             share = new / (new + max(min(k + 1, pipe.high) - max(k, pipe.low), 0.0))
-            slug = pipe.ring + (k & (pipe.room - 1))
+            slug = _slug(pipe, k)
             for g in range(slugs.shape[1]):
                 slugs[slug, g] = (1 - share) * slugs[slug, g] + share * mixes[row, g]
     pipe.low, pipe.high = min(low, pipe.low), max(high, pipe.high)

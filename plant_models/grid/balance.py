@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hcng_base.arrays import Complexes, Flags, Floats
+from plant_models.compiled import bind
 from plant_models.grid.flow import FlowTables, assign_nodes, read, references_cope
 from plant_models.grid.islands import Island, IslandFlow, NodePowers, write_injections
-from plant_models.grid.newton import NewtonSolver, find_mismatch, sibling
+from plant_models.grid.newton import NewtonSolver, find_mismatch, sibling, solve_power_flow
 from plant_models.grid.reference import GridModel
 
 
@@ -48,7 +49,10 @@ class Balancer:
         self._solver = sibling(solver)
         self._model = model
         self._tables = tables
-        self._reactive_limits = reactive_limits
+        self._settled_units = tables.units.copy()
+        self._solve_flow = bind(solve_power_flow, self._solver, reactive_limits)
+        self._find_mismatch = bind(find_mismatch, self._solver)
+        self._read_solution = bind(read, self._solver, tables._replace(units=self._settled_units))
 
     def balance(self, v: Complexes | None, added_mva: Complexes, relief_mva: Complexes) -> Cuts:
         """`v` solves the flow with every device where it is, if anything does.
@@ -114,8 +118,8 @@ class Balancer:
     def _solve_island(self, inside: Flags, v: Complexes | None, powers: NodePowers, outcome: _Outcome) -> None:
         """Add the island to the outcome, and tell its units what they do."""
         units, readings = self._tables.units, self._tables.unit_readings
-        own = np.flatnonzero((self._model.unit_node >= 0) & inside[self._model.unit_node])
-        if v is not None and references_cope(units[own], readings[own]):
+        (own,) = ((self._model.unit_node >= 0) & inside[self._model.unit_node]).nonzero()
+        if v is not None and references_cope(units.take(own), readings.take(own)):
             outcome.set(inside, v)
             return
         if v is not None and not units["droop_mw"][own].any():  # several references keep the split that the flow gave
@@ -124,7 +128,7 @@ class Balancer:
             units = units.copy()
             units["set_mw"][running] = reached_mw
 
-        island = Island(self._solver, self._model, inside, units, powers, self._reactive_limits)
+        island = Island(self._solver, self._solve_flow, self._model, inside, units, powers)
         flow = island.solve(v, self._tables.load_scale[0])
         self._tell_units(island, flow)
         if flow:
@@ -159,7 +163,8 @@ class Balancer:
     def _read(self, outcome: _Outcome, powers: NodePowers) -> None:
         """The readings of all islands together."""
         solver, tables, model = self._solver, self._tables, self._model
-        units = tables.units.copy()
+        units = self._settled_units
+        units[:] = tables.units
         units["slack_share"] = 0  # their power is settled
         running = (units["node"] >= 0) & (units["stopped"] == 0)
         assign_nodes(solver.nodes, units, running & model.holds_voltage, model.slack_nodes, model.base_mva)
@@ -169,5 +174,5 @@ class Balancer:
         write_injections(solver, injected_mva, powers, outcome.served_share, model.base_mva)
         at_terminals_mw = tables.injections["sign"] @ tables.injection_values[tables.injections["place"]]
         tables.totals["load_mw"] = at_terminals_mw - injected_mva.real.sum()
-        find_mismatch(solver, outcome.v)
-        read(solver, tables._replace(units=units), outcome.v)
+        self._find_mismatch(outcome.v)
+        self._read_solution(outcome.v)

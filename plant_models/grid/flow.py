@@ -34,15 +34,20 @@ class FlowTables(NamedTuple):
     injection_values: Floats
 
 
+@kernel
 def assign_nodes(nodes: Records, units: Records, holding: Flags, slack_nodes: Ints, base_mva: float) -> None:
     """Give each node its kind and its reactive range, from the units that are `holding` its voltage."""
-    at = units["node"][holding]
-    nodes["kind"] = PQ
-    nodes["kind"][at] = PV
-    nodes["kind"][slack_nodes] = SLACK
-    for key in ("q_min", "q_max"):
-        nodes[key] = 0.0
-        np.add.at(nodes[key], at, units[key][holding] / base_mva)
+    for node in nodes:
+        node.kind = PQ
+        node.q_min = node.q_max = 0.0
+    for k in range(len(units)):
+        if holding[k]:
+            node = nodes[units[k].node]
+            node.kind = PV
+            node.q_min += units[k].q_min / base_mva
+            node.q_max += units[k].q_max / base_mva
+    for i in slack_nodes:
+        nodes[i].kind = SLACK
 
 
 @kernel

@@ -8,14 +8,16 @@ by the secant method, since the losses depend on x. Around that, two searches ru
 while their least outputs exceed the load, and load is shed by bisection while the flow has no solution.
 """
 
+from collections.abc import Callable
 from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
 from hcng_base.arrays import Complexes, Flags, Floats, Ints, Records
+from plant_models.compiled import kernel
 from plant_models.grid.flow import assign_nodes
-from plant_models.grid.newton import NewtonSolver, solve_power_flow
+from plant_models.grid.newton import NewtonSolver
 from plant_models.grid.reference import GridModel
 from plant_models.grid.sharing import Allocation, Resources
 
@@ -35,11 +37,6 @@ class NodePowers(NamedTuple):
     feeding: Complexes
     firm: Complexes  # reactive power that nothing moves
 
-    def injected_mva(self, allocation: Allocation) -> Complexes:
-        """Net, at constant power."""
-        fed_mva = allocation.renewable_share * self.renewable + allocation.feeding_share * self.feeding + self.firm
-        return fed_mva - allocation.served_share * self.drawing
-
 
 class IslandFlow(NamedTuple):
     """A solution. `v` covers all nodes of the grid, but only the island's mean anything."""
@@ -53,23 +50,26 @@ class IslandFlow(NamedTuple):
 
 
 class Island:
-    """One step's problem for one connected part of the grid. It overwrites the solver's nodes and voltages."""
+    """One step's problem for one connected part of the grid. It overwrites the solver's nodes and voltages.
+
+    `solve_flow` is `solve_power_flow` for that solver.
+    """
 
     def __init__(
         self,
         solver: NewtonSolver,
+        solve_flow: Callable[[], int],
         model: GridModel,
         inside: Flags,
         units: Records,
         powers: NodePowers,
-        reactive_limits: bool,
     ) -> None:
         self._solver = solver
+        self._solve_flow = solve_flow
         self._model = model
         self._inside = inside
         self._units = units
         self._powers = NodePowers(*(inside * power for power in powers))
-        self._reactive_limits = reactive_limits
         self.drawing_mw = float(sum(power.real.sum() for power in self._powers[:3]))
         self.rows = np.flatnonzero((units["node"] >= 0) & inside[units["node"]])
         self.unsolvable = False  # set if it goes dark because even no load gives a solution
@@ -125,7 +125,7 @@ class Island:
 
     def _resources(self, running: Ints) -> Resources:
         """The balancing units are the reference. Without one it is the unit that can give most, and hold a voltage."""
-        units = self._units[running]
+        units = self._units.take(running)  # much faster than indexing, on records
         able = self._model.holds_voltage[running] | (units["slack_share"] > 0)
         if not (able.any() and units["high_mw"].max() > 0):
             raise _Dark
@@ -145,14 +145,15 @@ class Island:
 
     def _balance(self, running: Ints, resources: Resources, served_share: float, losses_mw: float) -> IslandFlow | None:
         """The secant method on r(x), kept within the bracket that the signs of r have shown. None if a flow fails."""
-        slack = self._units["node"][running][resources.reference][0]
+        unit_nodes = self._units["node"][running]
+        slack = unit_nodes[resources.reference][0]
         self._assign(running, slack)
         x_mw = resources.imbalance_mw(served_share, losses_mw)
         low_mw, high_mw = -np.inf, np.inf
         before: tuple[float, float] | None = None
         for _ in range(_MOST_SECANTS):
             allocation = resources.allocate(x_mw, served_share)
-            v = self._flow(running, allocation)
+            v = self._flow(unit_nodes, allocation)
             if v is None:
                 return None
             residual_mw = self._model.base_mva * (self._solver.power[slack].real - self._solver.nodes["p"][slack])
@@ -177,11 +178,11 @@ class Island:
         fixed = np.append(np.flatnonzero(~self._inside), slack)
         assign_nodes(self._solver.nodes, self._units, holding, fixed, self._model.base_mva)
 
-    def _flow(self, running: Ints, allocation: Allocation) -> Complexes | None:
+    def _flow(self, unit_nodes: Ints, allocation: Allocation) -> Complexes | None:
         """From the last solution if there was one, and otherwise from the angles of the DC approximation."""
         solver, model = self._solver, self._model
-        injected_mva = self._powers.injected_mva(allocation)
-        np.add.at(injected_mva, self._units["node"][running], allocation.unit_mw)
+        injected_mva = np.empty(len(self._inside), complex)
+        _net_injections(injected_mva, self._powers, allocation, unit_nodes)
         write_injections(solver, injected_mva, self._powers, allocation.served_share, model.base_mva)
         if self._good_v is None:
             dependent_mw = allocation.served_share * (self._powers.by_current + self._powers.by_impedance).real
@@ -189,7 +190,7 @@ class Island:
         else:
             solver.v[:] = self._good_v
         solver.kinds[:] = -1
-        found = solve_power_flow(solver, self._reactive_limits)
+        found = self._solve_flow()
         if found < 0:
             return None
         self._good_v = solver.v[0].copy()  # of the first round, in which every unit holds its voltage
@@ -198,6 +199,16 @@ class Island:
 
 class _Dark(Exception):
     """No running unit can hold the island up."""
+
+
+@kernel
+def _net_injections(injected_mva: Complexes, powers: NodePowers, allocation: Allocation, unit_nodes: Ints) -> None:
+    """Fill in what each node feeds into the grid at constant power."""
+    for i in range(len(injected_mva)):
+        fed_mva = allocation.renewable_share * powers.renewable[i] + allocation.feeding_share * powers.feeding[i]
+        injected_mva[i] = fed_mva + powers.firm[i] - allocation.served_share * powers.drawing[i]
+    for k in range(len(unit_nodes)):
+        injected_mva[unit_nodes[k]] += allocation.unit_mw[k]
 
 
 def write_injections(

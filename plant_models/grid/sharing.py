@@ -68,15 +68,19 @@ class Resources:
 
 def share_out(amount_mw: float, weights: Floats | Flags, room_mw: Floats) -> tuple[Floats, float]:
     """Each one's part, min(weight × level, room), at the level where they add up to the amount; and the rest."""
-    sharing = np.flatnonzero(weights)
-    weight, room = weights[sharing].astype(float), room_mw[sharing]
+    (sharing,) = weights.nonzero()
     parts_mw = np.zeros(len(room_mw))
-    if amount_mw >= room.sum():
+    if not len(sharing):
+        return parts_mw, amount_mw
+    room = room_mw[sharing]
+    left_mw = amount_mw - room.sum()
+    if left_mw >= 0:
         parts_mw[sharing] = room
-        return parts_mw, amount_mw - room.sum()
-    order = np.argsort(room / weight)  # in which they saturate
-    saturated_mw = np.cumsum(room[order]) - room[order]
-    free_weight = np.cumsum(weight[order][::-1])[::-1]
+        return parts_mw, left_mw
+    weight = weights[sharing].astype(float)
+    order = (room / weight).argsort()  # in which they saturate
+    saturated_mw = room[order].cumsum() - room[order]
+    free_weight = weight[order][::-1].cumsum()[::-1]
     level = ((amount_mw - saturated_mw) / free_weight).max()  # any wrong guess of who is saturated gives too little
     parts_mw[sharing] = np.minimum(weight * level, room)
     return parts_mw, 0.0
