@@ -19,6 +19,7 @@ from sim.runs.loop import Loop
 _BASELINE = Path(".venv-baseline")
 _BASELINE_PACKAGES = ("pandapipes==0.16.0", "numba", "simpy")
 _BASELINE_STEPS = 100
+_ROUNDS = 5
 
 
 def baseline_python() -> Path:
@@ -56,9 +57,10 @@ def shares() -> dict[str, float]:
             ("AC power flow", plant._grid, "step"),
             ("gas network", plant._gas, "step"),
             ("weather and policy", simulation, "_prepare"),
-            ("frame and limit checks", simulation, "_read"),
+            ("frame and limit checks", simulation._parts, "read"),
+            ("recording", recorder, "start"),
             ("recording", recorder, "observe"),
-            ("packing as Parquet", recorder, "seal"),
+            ("packing as Parquet", recorder, "close_files"),
         ):
             setattr(owner, name, timed(label, getattr(owner, name)))
         timed("all", Loop(simulation, recorder=recorder).run)()
@@ -67,14 +69,23 @@ def shares() -> dict[str, float]:
     return {label: seconds / total_s for label, seconds in spent.most_common()}
 
 
+def _first_ratio(baselines: list[dict[str, float]], ours_s: float) -> float:
+    return sum(baselines[0].values()) / ours_s
+
+
 def main() -> None:
-    baselines, ours_s = baselines_s(), step_s(*belgium(), repeats=5)
+    case, plan = belgium()
+    rounds = [(baselines_s(), step_s(case, plan, repeats=5)) for _ in range(_ROUNDS)]  # a shared machine's pace drifts
+    rounds.sort(key=lambda timed: _first_ratio(*timed))
+    baselines, ours_s = rounds[_ROUNDS // 2]
     rows = [["Step of `belgium118`", "Grid, ms", "Gas, ms", "Whole, ms", "Times ours"]]
     for label, spent in zip(("`runpp` with `recycle`", "`runpp` with reactive limits"), baselines, strict=True):
         whole_s = sum(spent.values())
         times = [f"{1e3 * seconds:.1f}" for seconds in (*spent.values(), whole_s)]
         rows.append([f"{label}, and `pipeflow`", *times, f"{whole_s / ours_s:.0f}"])
     print(markdown([*rows, ["hcng-sim", "", "", f"{1e3 * ours_s:.3f}", "1"]]))
+    ratios = ", ".join(f"{_first_ratio(*timed):.0f}" for timed in rounds)
+    print(f"That is the median of {_ROUNDS} rounds, whose first ratios were {ratios}.\n")
     print(markdown([["Part of our step", "Share"], *([label, f"{share:.0%}"] for label, share in shares().items())]))
 
 
