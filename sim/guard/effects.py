@@ -22,7 +22,7 @@ class LeverEffects:
     """
 
     def __init__(self, look: LookAhead, around: Prediction) -> None:
-        self._look = review
+        self._look = look
         self.made_at = look.last_step
         self.horizon = horizon = look.horizon
         levers = look.levers
@@ -64,7 +64,7 @@ class LeverEffects:
 
     def _changes(self, place: int, nudge: Floats, first: int) -> tuple[Floats, Floats]:
         """Of the excesses and the cost from row `first` on, if one set-point is nudged."""
-        look = self._review
+        look = self._look
         nudges = np.zeros(self._setpoints.shape)
         nudges[:, place] = nudge
         setpoints = look.levers.corrected(self._setpoints, nudges)

@@ -36,7 +36,7 @@ class _Programme:
     def __init__(
         self, look: LookAhead, effects: LeverEffects, start: Prediction, last: Floats, severity: Floats
     ) -> None:
-        self._look = review
+        self._look = look
         self._effects = effects
         self._severity = severity
         levers, horizon = look.levers, look.horizon
