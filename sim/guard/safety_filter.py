@@ -129,7 +129,7 @@ class SafetyFilter:
         self.conclusion = Conclusion(look, threatened, best)
 
     def _no_surprise(self, look: LookAhead, prediction: Prediction) -> Floats:
-        """The most excess that calls for no look ahead before the next is due. A limit known to break gets some room."""
+        """The most excess that calls for no early look ahead. A limit that is known to break gets some room."""
         soon = look.horizon.predicted * self._step_min <= max(_BUSY_LOOK_MIN, self._step_min)
         worst = prediction.excess[soon].max(axis=0)
         return np.where(self.watched.judged, np.where(worst > 1, 1.2 * worst + 5, 1.0), np.inf)

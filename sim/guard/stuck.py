@@ -29,12 +29,14 @@ class StuckFinder:
         self._all_in_frame = np.array([plant.place(name) for name in others], int)
         self._all_in_twin = np.array([twin.place(name) for name in others], int)
         self._steps = steps
+        self._last_frame = np.zeros(len(plant))
         self._apart_steps = np.zeros(len(self._places), int)
         self._first_read = np.zeros(len(self._places))  # since it has been apart, or held
         self.held: dict[int, float] = {}  # by its place among the set-points: where each stuck device stands
 
     def update(self, frame: Floats, readings: Floats, step_again: Callable[[], Floats]) -> None:
         """Given a step's measurements and the twin's readings. `step_again` repeats the step with what is `held`."""
+        last_frame, self._last_frame = self._last_frame, frame
         read = frame[self._in_frame]
         apart = np.abs(read - readings[self._in_twin]) > _APART * self._width
         if not (self.held or apart.any() or self._apart_steps.any()):
@@ -51,15 +53,19 @@ class StuckFinder:
             place = int(self._places[k])
             self.held[place] = float(read[k])
             tried = step_again()
-            if self._fits_better(frame, tried, readings, self._in_twin[k]):
+            if self._fits_better(frame, last_frame, tried, readings, self._in_twin[k]):
                 readings = tried
             else:
                 del self.held[place]
                 step_again()
 
-    def _fits_better(self, frame: Floats, tried: Floats, before: Floats, suspect: int) -> bool:
-        """Whether most of the other measured channels that the suspicion changes come nearer to their readings."""
+    def _fits_better(self, frame: Floats, last_frame: Floats, tried: Floats, before: Floats, suspect: int) -> bool:
+        """Whether most of the other measured channels that the suspicion changes come nearer to their readings.
+
+        A reading that has not moved since the last step may be stuck too, so it is no witness.
+        """
         read, tried, before = frame[self._all_in_frame], tried[self._all_in_twin], before[self._all_in_twin]
         changed = (np.abs(tried - before) > 1e-4 * np.abs(before) + 1e-9) & (self._all_in_twin != suspect)
+        changed &= read != last_frame[self._all_in_frame]
         nearer = np.abs(tried - read) < np.abs(before - read)
         return bool(2 * np.count_nonzero(nearer & changed) > np.count_nonzero(changed))
