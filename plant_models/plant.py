@@ -182,8 +182,12 @@ class Plant:
             self._grid.restored()
 
     def _state_views(self) -> dict[str, np.ndarray]:
-        views = {name: view for model in self._models for name, view in model.state().items()}
-        return views | self._gas.state() | (self._grid.state() if self._grid else {})
+        return self._lasting_views | (self._grid.state() if self._grid else {})
+
+    @cached_property
+    def _lasting_views(self) -> dict[str, np.ndarray]:
+        """All but the grid's, which are made anew at each switching."""
+        return {name: view for model in self._models for name, view in model.state().items()} | self._gas.state()
 
     @cached_property
     def _elements(self) -> dict[str, Sequence[str]]:

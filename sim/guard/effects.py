@@ -11,6 +11,7 @@ _NUDGE = 0.02  # of a lever's range
 _MOST_REFINED = 14  # levers
 _NEGLIGIBLE = 0.02  # tolerances, for a lever's whole range: rounding, not an effect
 LEAST_PRICE = 0.01  # minutes of violation that moving a lever through its range is worth, for each minute
+_MOST_ADDED_PRICE = 0.15
 _PRICE_OF_COST = 2.0  # likewise for doubling the cost of running the plant
 
 
@@ -58,9 +59,8 @@ class LeverEffects:
             marginal[lever] = np.mean(cost_per_h * levers.width[place] / nudge)
         self.lasting[np.abs(self.lasting) < _NEGLIGIBLE] = 0
         dearer = _PRICE_OF_COST * marginal / max(float(np.abs(self._cost_per_h).mean()), 1e-9)
-        # A move that saves money is no cheaper for that, or the guard would re-dispatch for profit.
-        self.raising_price = LEAST_PRICE + np.clip(dearer, 0, 10 * LEAST_PRICE)
-        self.lowering_price = LEAST_PRICE + np.clip(-dearer, 0, 10 * LEAST_PRICE)
+        self.raising_price = _price(dearer)
+        self.lowering_price = _price(-dearer)
 
     def _changes(self, place: int, nudge: Floats, first: int) -> tuple[Floats, Floats]:
         """Of the excesses and the cost from row `first` on, if one set-point is nudged."""
@@ -115,3 +115,9 @@ class LeverEffects:
             else:
                 change += self.lasting[:, :, lever] * (self._hats @ moves[lever])[:, None]
         return change
+
+
+def _price(dearer: Floats) -> Floats:
+    """It rises with the cost, but stays far below that of a violation. A saving is no reason to move a lever."""
+    dearer = np.maximum(dearer, 0.0)
+    return LEAST_PRICE + _MOST_ADDED_PRICE * dearer / (_MOST_ADDED_PRICE + dearer)

@@ -16,6 +16,7 @@ from sim.guard.twin import Twin
 from sim.guard.watching import Watched
 
 _LONGEST_DELAY_S = 300  # of a sensor, that is not mistaken for an error of the model
+_LEAST_HIDDEN = 0.02  # of a demand
 _WORTH_A_SECOND_STEP = 1e-3  # a demand's change, as a share of it
 
 
@@ -75,8 +76,10 @@ class Estimator:
             self._step_again()
         assumed = self._conditions[self._sized]
         self._conditions[self._sized] = found = self._sizes_shown(frame)
-        if (np.abs(found - assumed) > _WORTH_A_SECOND_STEP * assumed)[self._is_demand].any():
+        changed = (np.abs(found - assumed) > _WORTH_A_SECOND_STEP * assumed) & self._is_demand
+        if changed.any():
             self._step_again()
+            self._allow_for_shedding(np.where(changed & (found > assumed), found - assumed, 0.0))
         self._stuck_finder.update(frame.vector, self._readings, self._step_again)
         self._note_offsets(frame)
         leaks_kg_s = self._twin.plant.leaks_kg_s
@@ -110,6 +113,21 @@ class Estimator:
         self.state = twin.state()
         return self._readings
 
+    def _allow_for_shedding(self, rises: Floats) -> None:
+        """Meters show the load that was served. If a demand rose to all that can be served, it may be higher still.
+
+        It is then taken to have risen twice as far. Once more is supplied, the next reading corrects that.
+        """
+        if not rises.any():
+            return
+        found = self._conditions[self._sized]
+        self._conditions[self._sized] = found * np.where(rises > 0, 1 + _LEAST_HIDDEN, 1.0)
+        starved = (self._starved_by & self._watched.broken(self._step_again())).any(axis=1) & (rises > 0)
+        hidden = np.where(starved, np.maximum(rises, _LEAST_HIDDEN * found), 0.0)
+        self._conditions[self._sized] = found + hidden
+        self._factors.estimates[starved] *= 1 + hidden[starved] / found[starved]
+        self._step_again()
+
     def _sizes_shown(self, frame: Frame) -> Floats:
         """condition = assumed × measured / twin's, followed as a factor on the forecast.
 
@@ -121,9 +139,9 @@ class Estimator:
         expected = self._readings[self._sizes.in_twin]
         with np.errstate(divide="ignore", invalid="ignore"):
             shown = np.where(expected > 0, assumed * (read / expected), read)
-            if (broken := self._watched.broken(self._readings)).any():
+            if (shown > assumed).any() and (broken := self._watched.broken(self._readings)).any():
                 shown = np.where((self._starved_by & broken).any(axis=1), np.minimum(shown, assumed), shown)
-            self._factors.update(read, expected, np.maximum(shown, 0.0) / forecast)
+            self._factors.update(read, forecast, np.maximum(shown, 0.0) / forecast)
         return np.where(forecast > 0, self._factors.estimates * forecast, np.nan_to_num(np.maximum(shown, 0.0)))
 
     def _note_offsets(self, frame: Frame) -> None:

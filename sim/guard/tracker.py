@@ -16,7 +16,7 @@ class Tracker:
     """Estimates a slowly moving value for each of some sensors, each from its own readings.
 
     The noise is the running median of the values' second differences, which a ramp or a single jump leaves alone. A
-    reading that repeats the last one exactly is no news. If it does so while the twin's moves, the sensor is lost or
+    reading that repeats the last one exactly is no news. If it does so while it is expected to move, the sensor is lost or
     stuck, and the estimate fades back to `usual`.
     """
 
@@ -28,7 +28,7 @@ class Tracker:
         self._update = bind(_update, self._table, self.estimates, usual)
 
     def update(self, readings: Floats, expected: Floats, values: Floats) -> None:
-        """Take in what the sensors read, what the twin did, and the values that this implies."""
+        """Take in what the sensors read, what was expected of them, and the values that this implies."""
         self._update(readings, expected, values)
 
 
