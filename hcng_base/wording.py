@@ -1,5 +1,6 @@
 """Lists and times as messages give them."""
 
+import re
 from collections.abc import Iterable
 
 
@@ -13,6 +14,18 @@ def first_few(items: Iterable[str], most: int) -> str:
 def listed(names: Iterable[str]) -> str:
     """The first few names, for a note or a fault."""
     return first_few(names, 8)
+
+
+def distinct_reasons(failures: Iterable[tuple[str, str]], most: int = 3) -> list[str]:
+    """From what failed and why: "WHAT: WHY" for the first with each reason, up to `most`, and a count of the rest.
+
+    Reasons that differ only in their numbers are one, unless those are of lines in a file.
+    """
+    firsts: dict[str, str] = {}
+    for what, why in failures:
+        firsts.setdefault(re.sub(r"(line \d+)|-?\d[\d.]*", r"\1", why), f"{what}: {why}")
+    texts = list(firsts.values())
+    return texts[:most] + [f"Other reasons: {len(texts) - most}, which the report lists"] * (len(texts) > most)
 
 
 def clock(time_s: float) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from hcng_base.arrays import Floats
+from hcng_base.errors import suggest
 from monitoring.guard_notes import GuardNote
 from plant_models.channels import Channel, Channels
 from scenarios.schema.case import UnservedValues
@@ -83,6 +84,15 @@ def steps_beyond(violations: Iterable[Violation], step_s: int) -> Counter[tuple[
     return steps
 
 
+class NameKeyError(KeyError):
+    """No value has this name. The nearest is sought only if the error is shown, since that is slow."""
+
+    known: Iterable[str] = ()
+
+    def __str__(self) -> str:
+        return f"{self.args[0]!r}; {suggest(str(self.args[0]), self.known)}"
+
+
 class Values(Mapping[str, float]):
     """A vector read by name, as in `values["node/town/hvf"]`."""
 
@@ -93,7 +103,22 @@ class Values(Mapping[str, float]):
         self.vector = vector
 
     def __getitem__(self, name: str) -> float:
-        return float(self.vector[self.channels.places[name]])
+        try:
+            return float(self.vector[self.channels.places[name]])
+        except KeyError:
+            error = NameKeyError(name)
+            error.known = self.channels.places
+            raise error from None
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.channels.places
+
+    def get(self, name: str, default: Any = None) -> Any:
+        """The value, or `default` if nothing has this name."""
+        return self[name] if name in self.channels.places else default
+
+    def __setitem__(self, name: str, value: float) -> None:
+        raise TypeError(f"these values are read-only; to change a set-point, return a dict, as {{{name!r}: {value}}}")
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.channels.places)

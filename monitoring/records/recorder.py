@@ -122,6 +122,8 @@ class ResumingRecorder(Recorder):
                 _pack_frames(folder, self._recording.info)
             self._describe(self._stages)
             self._recording = Recording.open(folder)
+        elif Recording.open(folder).settings != self._recording.settings:
+            self._describe(self._stages)
         with writing(folder):
             if not (folder / RAW_FRAMES).is_file():
                 with replacing(folder / RAW_FRAMES, "frames") as draft, draft.open("wb") as file:

@@ -142,6 +142,12 @@ class Recording(Readable):
         return sum(map(len, self.groups()))
 
     @property
+    def controller_name(self) -> str | None:
+        """None if the run had no controller of its own, or if its folder does not say."""
+        name = self.settings.get("controller")
+        return name if isinstance(name, str) else None
+
+    @property
     def guard_mode(self) -> str | None:
         """As a summary says it, also of a run that was killed. None if the run had no guard."""
         guard = self.settings.get("guard")

@@ -16,13 +16,16 @@ from monitoring.report.campaign_wording import (
     Part,
     criteria_sentence,
     is_alike,
+    is_partial,
+    mean_text,
     mishap_sentences,
+    passing_text,
     size_text,
 )
 from monitoring.report.markup import Html, alarm, folded, join, note, table, tag, verdict
 from monitoring.report.page import Section, write_page
 from monitoring.report.violations import kind_name
-from monitoring.report.wording import clock_time, count, percent
+from monitoring.report.wording import clock_time, count, percent, stock_sentence
 
 Command = Callable[[DayRow], str]  # the one that records a day in full
 _CHARTED = ("plant_violation_minutes", "total_cost", "max_hvf")
@@ -49,7 +52,7 @@ def _verdict_text(controller: Part) -> Html:
         return alarm("unfinished")
     if missed := [check["name"] for check in controller["checks"] if not check["passed"]]:
         return alarm("fails: " + ", ".join("lost days" if name == "complete" else name for name in missed))
-    return join(["passes" if len(controller["checks"]) > 1 else "no criteria"])
+    return join([passing_text(controller)])
 
 
 def _findings(summary: Part) -> Html:
@@ -77,6 +80,7 @@ def _scenario(scenario: Part, rows: list[DayRow], command: Command) -> Iterator[
             yield tag("h3", f"{comparison['b']} against {comparison['a']}", css="apart")
             yield tag("p", comparison["sentence"])
             yield _differences_table(comparison)
+            yield note(stock_sentence(comparison["a"], comparison["b"], comparison["stock"]["change_mwh"]))
     if any(row["status"] == "simulated" for row in rows):
         yield charts.small_multiples([_days_chart(key, by_controller, scenario["real"]) for key in _CHARTED])
     yield _checks_table(controllers)
@@ -130,7 +134,7 @@ def _means_table(controllers: Sequence[Part], rows: dict[str, list[DayRow]]) -> 
     lines = []
     for controller in controllers:
         worst = next((row for row in rows[controller["name"]] if row["day"] == controller["worst_day"]), None)
-        means = (figure.text(controller["daily_means"][key]) for key, figure in FIGURES.items())
+        means = (alarm(mean_text(controller, key), is_partial(controller, key)) for key in FIGURES)
         failed = alarm(f"{controller['days_failed']:,}", controller["days_failed"] > 0)
         lines.append([controller["name"], *means, failed, _day_link(worst) if worst else "none"])
     return table(["Mean of a day", *(figure.title for figure in FIGURES.values()), "Failed days", "Worst day"], lines)

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from hcng_base.wording import first_few
+from hcng_base.wording import distinct_reasons, first_few
 from monitoring.guard_counts import RESERVES_CAVEAT, guard_acts
 from monitoring.report.guard_headlines import guard_sentence
-from monitoring.report.wording import count, number
+from monitoring.report.wording import count, number, stock_sentence
 
 DayRow = dict[str, Any]  # a row of a campaign's table of days
 Part = Mapping[str, Any]  # a campaign's summary, or some part of it
@@ -71,18 +71,59 @@ def comparison_sentence(comparison: Part) -> str:
         f"{name} failed on {len(failed):,} of {days}." for name, failed in comparison["failed_days"].items() if failed
     ]
     for winner, loser in ((b, a), (a, b)):
-        if wins := [name for name, difference in differences.items() if difference["better"] == winner]:
-            sentences.append(f"{winner} is better than {loser} in {_and(wins)}.")
+        wins = [name for name, difference in differences.items() if difference["better"] == winner]
+        for its_days, names in _by_days(wins, differences).items():
+            fewer = f", on the {count(its_days, 'day')} known for both" * (its_days < comparison["days"])
+            sentences.append(f"{winner} is better than {loser} in {_and(names)}{fewer}.")
+    stock = comparison["stock"]
+    if reversible := [FIGURES[key].name for key in stock["could_reverse"]]:
+        sentences.append(stock_sentence(a, b, stock["change_mwh"]))
+        worth = number(abs(stock["worth"]), "", 3)
+        sentences.append(
+            f"At the gas price that is {worth} a day, which could reverse the finding in {_and(reversible)}."
+        )
     if len(alike) == len(differences):
         sentences.append(f"{b} and {a} tied in every figure on {days}.")
     elif alike:
         sentences.append(f"No day differed in {_and(alike)}.")
-    if undecided:
-        whom = "them apart" if len(undecided + alike) < len(differences) else f"{b} from {a}"
-        these = "One day" if comparison["days"] == 1 else f"These {days}"
-        figures = "any figure" if len(undecided) == len(differences) else _and(undecided)
-        sentences.append(f"{these} cannot tell {whom} in {figures}.")
+    whom = "them apart" if len(undecided + alike) < len(differences) else f"{b} from {a}"
+    for its_days, names in _by_days(undecided, differences).items():
+        figures = "any figure" if len(names) == len(differences) else _and(names)
+        these = "One day" if its_days == 1 else f"These {days}"
+        if its_days < comparison["days"]:
+            these = f"The {count(its_days, 'day')} known for both"
+        sentences.append(
+            f"{these} cannot tell {whom} in {figures}." if its_days else f"No day gives {figures} for both."
+        )
     return " ".join(sentences)
+
+
+def _by_days(names: Sequence[str], differences: Mapping[str, Part]) -> dict[int, list[str]]:
+    """Figures by the number of days that they rest on."""
+    groups: dict[int, list[str]] = {}
+    for name in names:
+        groups.setdefault(differences[name]["days"], []).append(name)
+    return groups
+
+
+def mean_text(controller: Part, key: str) -> str:
+    """A controller's mean in a figure, marked if it leaves out days that the controller failed."""
+    mean = controller["daily_means"][key]
+    text = FIGURES[key].text(mean)
+    if mean is None or not is_partial(controller, key):
+        return text
+    finished = controller["days"] - len(controller["days_not_simulated"])
+    return f"{text} ({finished:,} of {count(finished + controller['days_failed'], 'day')})"
+
+
+def is_partial(controller: Part, key: str) -> bool:
+    """Whether that mean leaves out failed days, which may have been the hardest. The violation rate counts them."""
+    return controller["days_failed"] > 0 and key != "violation_rate"
+
+
+def passing_text(controller: Part) -> str:
+    """Of a controller that failed no check. That it finished its days is a check, but no criterion."""
+    return "passes" if len(controller["checks"]) > 1 else "no criteria"
 
 
 def size_text(summary: Part) -> str:
@@ -114,8 +155,8 @@ def mishap_sentences(controller: Part) -> Iterator[str]:
     ):
         if days := [day for day in controller["days_not_simulated"] if day["status"] == status]:
             named = first_few([str(day["day"]) for day in days], _DAYS_NAMED)
-            reason = days[0]["reason"].partition("\n")[0]
-            yield f"{what} {count(len(days), 'day')} ({named}). {treatment}. Day {days[0]['day']}: {reason}"
+            reasons = distinct_reasons((f"Day {day['day']}", day["reason"].partition("\n")[0]) for day in days)
+            yield f"{what} {count(len(days), 'day')} ({named}). {treatment}. {'. '.join(reasons)}"
     if "guard" in controller:
         yield guard_sentence(controller) + f" {RESERVES_CAVEAT}." * guard_acts(controller)
     if steps := controller["fallback_steps"]:

@@ -16,7 +16,7 @@ from monitoring.report.limit_charts import quantity_name, reading, scale_and_uni
 from monitoring.report.markup import Html, note, table, verdict
 from monitoring.report.page import Section, write_page
 from monitoring.report.violations import kind_name, violation_spans
-from monitoring.report.wording import DAY_S, clock_time, number
+from monitoring.report.wording import DAY_S, clock_time, number, stock_sentence
 from plant_models.channels import Channel
 
 Comparison = dict[str, Any]
@@ -62,11 +62,16 @@ def write_comparison_page(
     """`gaps` is as the comparison's `largest_gaps`, for every channel that differs. Only those drawn are read."""
     pair = _Pair(a, b)
     title = " and ".join(dict.fromkeys((a.info.case, b.info.case))) + ": two runs compared"
-    subtitle = "; ".join(f"{label} is {run.folder}" for label, run in pair.runs.items())
+    subtitle = "; ".join(f"{label} is {_run_text(run)}" for label, run in pair.runs.items())
     sections = [_scores_section(pair, comparison), _violations_section(pair)]
     if pair.same_step:
         sections += _curve_sections(pair, gaps)
     return write_page(path, title, subtitle, list(_verdicts(pair, comparison)), sections)
+
+
+def _run_text(run: Recording) -> str:
+    """Its folder, and any controller."""
+    return f"{run.folder} (controller {run.controller_name})" if run.controller_name else str(run.folder)
 
 
 def _verdicts(pair: _Pair, comparison: Comparison) -> Iterator[Html]:
@@ -97,7 +102,8 @@ def _scores_section(pair: _Pair, comparison: Comparison) -> Section:
     for kind, steps in comparison["violating_steps_by_kind"].items():
         if steps["a"] or steps["b"]:
             rows.append(_score_row(_Score(f"Steps violating: {kind_name(kind)}"), steps))
-    return Section("Scores", [table(["Score", "A", "B", "B − A", "Lower in"], rows)])
+    scores = table(["Score", "A", "B", "B − A", "Lower in"], rows)
+    return Section("Scores", [scores, note(stock_sentence("A", "B", comparison["stock_mwh"]["change"]))])
 
 
 def _score_row(score: _Score, values: dict[str, float | None]) -> list[str]:

@@ -56,3 +56,14 @@ def unserved_values(info: RunInfo) -> str:
         ("hub", "heat", values.heat_per_mwh),
     )
     return ", ".join(f"{value:,.10g} per MWh of {carrier}" for kind, carrier, value in carriers if kind in kinds)
+
+
+def stock_sentence(a: str, b: str, change_mwh: float | None) -> str:
+    """What costs leave out: the energy that `b` has in stores and pipes at the end, less that of `a`."""
+    if change_mwh is None:
+        return "Costs leave out the energy left in stores and pipes, whose difference is unknown."
+    amount = number(abs(change_mwh), "MWh", 3)
+    if amount == number(0, "MWh", 3):
+        return f"{b} ends with as much energy in stores and pipes as {a}."
+    more = "more" if change_mwh > 0 else "less"
+    return f"{b} ends with {amount} {more} in stores and pipes than {a}, which the costs leave out."

@@ -7,7 +7,7 @@ import numpy as np
 
 from hcng_base.arrays import Floats
 from monitoring.report.campaign_wording import FIGURES, DayRow, comparison_sentence
-from sim.many_days.day_record import FAILED
+from sim.many_days.day_journal import FAILED
 from sim.many_days.intervals import difference_interval
 
 _TIE = 1e-6  # in the figure's own unit. Less than that is the solvers' rounding
@@ -22,18 +22,45 @@ def compare_controllers(a: str, b: str, rows: Mapping[str, Sequence[DayRow]], *,
     of_a, of_b = ({row["day"]: row for row in rows[name] if row["status"] in _RUN} for name in (a, b))
     days = [day for day in of_a if day in of_b]
     sides = {a: [of_a[day] for day in days], b: [of_b[day] for day in days]}
+    differences = {key: _difference(key, sides, same) for key in FIGURES}
     comparison = {
         "a": a,
         "b": b,
         "days": len(days),
         "failed_days": {name: [row["day"] for row in its if row["status"] == FAILED] for name, its in sides.items()},
-        "differences": {key: _difference(key, sides, same) for key in FIGURES},
+        "differences": differences,
+        "stock": _stock(sides, differences),
     }
     return comparison | {"sentence": comparison_sentence(comparison)}
 
 
 def _mean(values: Floats) -> float | None:
     return float(values.mean()) if len(values) else None
+
+
+def _stock(sides: Mapping[str, Sequence[DayRow]], differences: Mapping[str, Any]) -> dict[str, Any]:
+    """The second controller's stock at a day's end less the first's, and the findings on cost that it could reverse.
+
+    Those are the ones that no longer hold if each day's stock is credited at its worth.
+    """
+    a, b = sides
+    finished = [pair for pair in zip(*sides.values(), strict=True) if all(row["status"] != FAILED for row in pair)]
+
+    def gaps(key: str) -> Floats:
+        return np.diff(np.array([[row.get(key) for row in pair] for pair in finished], float).reshape(-1, 2))[:, 0]
+
+    def known_mean(key: str) -> float | None:
+        return _mean(gaps(key)) if np.isfinite(gaps(key)).all() else None
+
+    worth = known_mean("stock_worth")
+    could_reverse = []
+    for key in ("cost", "total_cost"):
+        if worth and (better := differences[key]["better"]):
+            credited = gaps(key) - gaps("stock_worth")
+            low, high = difference_interval(credited[np.isfinite(credited)], np.inf) or (0.0, 0.0)
+            if better != (b if high < 0 else a if low > 0 else None):
+                could_reverse.append(key)
+    return {"change_mwh": known_mean("stock_mwh"), "worth": worth, "could_reverse": could_reverse}
 
 
 def _difference(key: str, sides: Mapping[str, Sequence[DayRow]], same: bool) -> dict[str, Any]:

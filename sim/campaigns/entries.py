@@ -33,6 +33,11 @@ def label_and_version(key: str) -> tuple[str, str]:
     return label, version
 
 
+def entry_name(key: DayKey) -> str:
+    """The label in an `entry_key`."""
+    return label_and_version(str(key))[0]
+
+
 @dataclass(frozen=True)
 class DayEntry:
     """All that is needed to run an entry anywhere."""
@@ -82,7 +87,9 @@ class EntriesJob:
     def lost(self, key: str, reason: str) -> Record:
         """The record of an entry that ended its worker. Only a user's code is blamed for that."""
         if self.entries[key].contender.controller is None:
-            raise WorkerLostError(f"day {key} keeps losing its worker; if memory is short, give fewer `workers`")
+            raise WorkerLostError(
+                f"day {entry_name(key)} keeps losing its worker; if memory is short, give fewer `workers`"
+            )
         return {"day": key, **self.entries[key].failed(reason)}
 
 

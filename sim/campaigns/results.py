@@ -136,6 +136,7 @@ def _row(scenario: str, controller: str, record: Record, key: str, folder: Path 
         "day": record["day"],
         "status": record["status"],
         **figures_of(record),
+        **{key: record.get(key) for key in ("stock_mwh", "stock_worth")},
         **{key: record.get(key, 0) if simulated else None for key in MISHAPS},
         "reason": record.get("reason"),
         "folder": day_folder(key) if recorded else None,

@@ -9,11 +9,11 @@ from pathlib import Path
 from dispatch.plan import Plan
 from hcng_base.errors import InputError
 from monitoring.records.tables import write_json
-from sim.campaigns.entries import DayEntry, EntriesJob, entries_of, entry_label, label_and_version
+from sim.campaigns.entries import DayEntry, EntriesJob, entries_of, entry_label, entry_name
 from sim.campaigns.loading import Campaign, open_campaign
 from sim.campaigns.opening import record_days
 from sim.campaigns.plans import PLANS_FOLDER, plans_of
-from sim.campaigns.results import DAYS_FOLDER, CampaignSummary, store_results, summarise
+from sim.campaigns.results import DAYS_FOLDER, CampaignSummary, day_folder, store_results, summarise
 from sim.campaigns.roster import ROSTER_FILE, roster_of
 from sim.many_days.contenders import Contender
 from sim.many_days.day_journal import REPORT, RESULTS, SUMMARY, TABLE, DayJournal, open_journal
@@ -30,6 +30,7 @@ def run_campaign(
     *,
     out: str | Path | None = None,
     overwrite: bool = False,
+    retry_failed: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: ProgressCallback | None = None,
@@ -39,6 +40,7 @@ def run_campaign(
 
     With `out`, each day is stored in that folder as it finishes, and a second call runs only the days that are new or
     whose inputs have changed. `reword` is applied to the reason why a day was not simulated.
+    With `retry_failed`, it also runs again the days on which the controller failed.
     """
     pool = Workers(workers, scheduler)
     folder = None if out is None else Path(out).expanduser()
@@ -50,7 +52,7 @@ def run_campaign(
             if folder:  # results of the campaign as it was must not outlive a kill
                 afresh = (PLANS_FOLDER, DAYS_FOLDER) if overwrite else ()
                 folders.clear(folder, (SUMMARY, TABLE, REPORT, ROSTER_FILE, *afresh))
-            return _run(campaign, journal, folder, pool, progress, reword)
+            return _run(campaign, journal, folder, pool, progress, reword, retry_failed)
 
 
 def _require_inputs_safe(campaign: Campaign, folder: Path) -> None:
@@ -66,12 +68,16 @@ def _run(
     pool: Workers,
     progress: ProgressCallback | None,
     reword: Callable[[str], str],
+    retry_failed: bool,
 ) -> CampaignSummary:
     plans = plans_of(campaign, folder, pool, progress)
     entries = list(entries_of(campaign, plans))
     roster = roster_of(campaign, plans, entries)
     if folder:
         write_json(folder / ROSTER_FILE, roster.model_dump(exclude_none=True), indent=None)
+    retried = journal.review_failed([entry.key for entry in entries], retry_failed)
+    if folder:  # a failed day that was opened must not pass for the new one
+        folders.clear(folder, [day_folder(str(key)) for key in retried])
     _tell_of_earlier_days(entries, journal)
     try:
         for workers, group in _groups(campaign, entries, pool):
@@ -92,7 +98,7 @@ def _tell_of_earlier_days(entries: list[DayEntry], journal: DayJournal) -> None:
     missing = [entry for entry in entries if entry.key not in journal.records]
     if finished := len(entries) - len(missing):
         log.info("%s of %s days are already finished", f"{finished:,}", f"{len(entries):,}")
-    earlier = {label_and_version(str(key))[0] for key in journal.records}
+    earlier = {entry_name(key) for key in journal.records}
     if changed := sum(entry.label in earlier for entry in missing):
         log.info("%s days are run again, since their controller, scenario, case or plan has changed", f"{changed:,}")
 
@@ -123,7 +129,7 @@ def _fill(journal: DayJournal, group: list[DayEntry], workers: Workers, progress
     if planned := next((entry for entry in missing.values() if isinstance(entry.plan, Plan)), None):
         planned.simulation().step()  # compiles the plant's kernels once, before any worker needs them
     job = EntriesJob(missing)
-    workers.fill(journal, job, list(missing), progress, _DAYS_WORTH_A_WORKER, job.lost)
+    workers.fill(journal, job, list(missing), progress, _DAYS_WORTH_A_WORKER, job.lost, label=entry_name)
 
 
 def _worst_labels(summary: CampaignSummary) -> set[str]:

@@ -22,6 +22,7 @@ from sim.cli.options import (
     Json,
     Overwrite,
     PlanOptions,
+    RetryFailed,
     grouped,
     parse_date,
 )
@@ -48,6 +49,7 @@ def backtest(
     events: EventsFile = None,
     out: Folder = None,
     overwrite: Overwrite = False,
+    retry_failed: RetryFailed = False,
     as_json: Json = False,
 ) -> None:
     """Plan each real day from the days before it, and simulate what came. Run it again to continue."""
@@ -75,6 +77,7 @@ def backtest(
                 days,
                 out=out,
                 overwrite=overwrite,
+                retry_failed=retry_failed,
                 progress=progress,
                 controller=contender,
                 reword=context.obj.translate,
@@ -82,7 +85,8 @@ def backtest(
             )
         judge(summary)
         title = f"Backtest of {loaded.name} at a risk of {summary['risk']:g}: days {len(days):,}, with 95% intervals"
-        lines = [title, *_lines(summary), row("Report", str(out / REPORT))]
+        as_planned = contender.controller is None and not loaded.script
+        lines = [title, *_lines(summary, as_planned), row("Report", str(out / REPORT))]
         print(json.dumps(summary) if as_json else "\n".join(lines), flush=True)
 
 
@@ -98,7 +102,7 @@ def _days(history: HistoryOptions, first: str | None, last: str | None, every: i
     return [start + dt.timedelta(days=later) for later in range(0, (end - start).days + 1, every)]
 
 
-def _lines(summary: dict[str, Any]) -> Iterator[str]:
+def _lines(summary: dict[str, Any], as_planned: bool) -> Iterator[str]:
     from sim.cli.display import row
 
     yield row("Plans", f"{summary['days_simulated']:,}, of which {summary['days_certified']:,} certified")
@@ -109,4 +113,4 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
         if days := [day["day"] for day in summary["days_not_simulated"] if day["status"] == status]:
             yield row(label, f"{first_few(days, _LISTED)}: {treatment}")
     daylight = rate_row("Daylight", summary, "daylight_violation_rate", "daylight steps violate")
-    yield from rate_lines(summary, daylight)
+    yield from rate_lines(summary, daylight, as_planned=as_planned)

@@ -10,7 +10,7 @@ from typer import Argument, Context, Option
 from hcng_base.errors import InputError
 from hcng_base.files import reading
 from sim.cli.many_days import WorkerOptions, showing_progress
-from sim.cli.options import Json, Overwrite, grouped
+from sim.cli.options import Json, Overwrite, RetryFailed, grouped
 from sim.cli.output import printing_to_stderr
 from sim.cli.verdicts import exit_if_failed
 
@@ -24,6 +24,7 @@ def campaign(
         Path | None, Option("--out", "-o", metavar="DIR", help="By default runs/NAME-campaign, for NAME.toml.")
     ] = None,
     overwrite: Overwrite = False,
+    retry_failed: RetryFailed = False,
     junit: Annotated[Path | None, Option(metavar="FILE", help="Write the verdicts as JUnit XML.")] = None,
     as_json: Json = False,
 ) -> None:
@@ -37,7 +38,13 @@ def campaign(
     out = (out or Path("runs", f"{file.stem}-campaign")).expanduser()
     with showing_progress(out) as progress:
         summary = run_campaign(
-            file, out=out, overwrite=overwrite, progress=progress, reword=context.obj.translate, **vars(where)
+            file,
+            out=out,
+            overwrite=overwrite,
+            retry_failed=retry_failed,
+            progress=progress,
+            reword=context.obj.translate,
+            **vars(where),
         )
     verdict.checks = [check._replace(message=f"{check.name}: {check.message}") for check in summary.checks()]
     verdict.store(summary["campaign"])
@@ -55,17 +62,29 @@ def _require_junit_or_nothing(junit: Path | None) -> None:
 
 
 def _lines(summary: dict[str, Any], out: Path) -> Iterator[str]:
-    from monitoring.report.campaign_wording import FIGURES, criteria_sentence, mishap_sentences, size_text
+    from monitoring.report.campaign_wording import (
+        FIGURES,
+        criteria_sentence,
+        mean_text,
+        mishap_sentences,
+        passing_text,
+        size_text,
+    )
+    from monitoring.report.wording import stock_sentence
     from sim.cli.display import row
 
     yield f"Campaign {summary['campaign']}: {size_text(summary)}"
     for scenario in summary["scenarios"]:
         yield scenario["name"]
         for controller in scenario["controllers"]:
-            means = ", ".join(f"{it.name} {it.text(controller['daily_means'][key])}" for key, it in FIGURES.items())
-            yield row(f"{controller['name']} ", f"{'passes' if controller['passed'] else 'FAILS'}; a day: {means}")
+            means = ", ".join(f"{it.name} {mean_text(controller, key)}" for key, it in FIGURES.items())
+            outcome = passing_text(controller) if controller["passed"] else "FAILS"
+            yield row(f"{controller['name']} ", f"{outcome}; a day: {means}")
             yield from (row("", sentence) for sentence in mishap_sentences(controller))
-        yield from (row("Compared", comparison["sentence"]) for comparison in scenario["comparisons"])
+        for comparison in scenario["comparisons"]:
+            yield row("Compared", comparison["sentence"])
+            if not comparison["stock"]["could_reverse"]:  # or the sentence has said it
+                yield row("", stock_sentence(comparison["a"], comparison["b"], comparison["stock"]["change_mwh"]))
     yield criteria_sentence(summary)
     yield row("Report", str(out / "report.html"))
 

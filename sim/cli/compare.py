@@ -32,6 +32,8 @@ def _cell(value: float | None, spec: str) -> str:
 
 
 def _lines(result: dict[str, Any]) -> Iterator[str]:
+    from monitoring.report.wording import stock_sentence
+
     differences = "; ".join(result["disturbance_differences"])
     yield f"The disturbance was NOT the same: {differences}" if differences else "The disturbance was the same"
     kinds = {
@@ -42,6 +44,7 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
         spec = ",.0f" if max(abs(row["a"] or 0), abs(row["b"] or 0)) >= 1000 else ".4g"
         cells = (_cell(row["a"], spec), _cell(row["b"], spec), _cell(row["change"], f"+{spec}"))
         yield f"  {label:<26}{''.join(cells)}"
+    yield stock_sentence("A", "B", result["stock_mwh"]["change"])
     yield from result["cautions"]
     if result["first_difference_s"] is not None:
         yield f"The frames first differ at {result['first_difference_s']} s. Largest gaps, for their channels' size:"

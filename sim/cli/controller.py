@@ -38,15 +38,12 @@ class ControllerOptions:
     def open(self, links: ExitStack, controller: str, live: LiveOptions, step_s: int) -> "Link | None":
         given: dict[str, Any] = {key: value for key, value in vars(self).items() if value is not None}
         if "://" not in controller:
-            from sim.control.user_code import as_link
-
-            if given:
+            if given.keys() - {"deadline_ms"} or (given and controller in CONTROLLERS):
                 raise InputError(
-                    "--deadline-ms, --controller-wait and --fallback need --controller tcp://HOST:PORT; "
-                    "add it, or leave them out"
+                    "--deadline-ms, --controller-wait and --fallback need --controller tcp://HOST:PORT (for the first, "
+                    "FILE.py:NAME will do); add it, or leave them out"
                 )
-            with printing_to_stderr():
-                return None if controller in CONTROLLERS else as_link(controller)
+            return None if controller in CONTROLLERS else self._in_python(controller)
         from sim.links.zeromq import DEADLINE_MS, ControllerLink
 
         if live.speed:
@@ -55,6 +52,17 @@ class ControllerOptions:
             if given["deadline_ms"] > 1000 * interval_s:
                 log.warning("Warning: --deadline-ms is longer than a paced step, so a slow controller delays the run")
         return links.enter_context(ControllerLink(controller, keys=live.keys, insecure=live.insecure, **given))
+
+    def _in_python(self, controller: str) -> "Link":
+        from sim.control.user_code import CodeLink, NamedCode
+        from sim.many_days.contenders import Contender
+        from sim.many_days.watchdog import RunWatchdog
+
+        with printing_to_stderr():
+            link = CodeLink(NamedCode(controller))
+        if self.deadline_ms is None:
+            return link
+        return RunWatchdog(link, Contender.of(link.code, self.deadline_ms).deadline_ms / 1000)
 
 
 def require_controller_form(controller: str, *others: str) -> None:

@@ -124,6 +124,8 @@ def run_lines(folder: Path) -> Iterator[str]:
     info = recording.info
     kinds = ", ".join(f"{kind}: {steps}" for kind, steps in summary["violating_steps_by_kind"].items() if steps)
     yield f"Run of {info.case}: {summary['steps']:,} steps of {info.step_s} s"
+    if recording.controller_name:
+        yield row("Controller", recording.controller_name)
     minutes = summary["plant_violation_minutes"]
     on_plant = row("On the plant", f"{minutes:,.10g} min beyond limits, added up over the limits")
     yield from guard_lines(summary, on_plant, planned=info.risk is not None)

@@ -12,7 +12,18 @@ from sim.cli.controller import ContenderOptions, ControllerOptions
 from sim.cli.guard import GuardOptions
 from sim.cli.many_days import WorkerOptions, rate_lines, showing_progress
 from sim.cli.modbus import ModbusOptions
-from sim.cli.options import CaseName, EventsFile, Folder, Json, Overwrite, PlanFile, PlanOptions, Seed, grouped
+from sim.cli.options import (
+    CaseName,
+    EventsFile,
+    Folder,
+    Json,
+    Overwrite,
+    PlanFile,
+    PlanOptions,
+    RetryFailed,
+    Seed,
+    grouped,
+)
 from sim.cli.verdicts import DaysVerdictOptions
 
 if TYPE_CHECKING:
@@ -38,6 +49,7 @@ def ensemble(
     seed: Seed = 0,
     out: Folder = None,
     overwrite: Overwrite = False,
+    retry_failed: RetryFailed = False,
     as_json: Json = False,
 ) -> None:
     """Measure a plan and a controller on many random days. Run it again to continue, or to add days."""
@@ -69,13 +81,15 @@ def ensemble(
                 seed=seed,
                 out=out,
                 overwrite=overwrite,
+                retry_failed=retry_failed,
                 progress=progress,
                 controller=contender,
                 **vars(where),
             )
         judge(summary)
         title = f"Ensemble of {loaded.name} at a risk of {summary['risk']:g}: days {days:,}, with 95% intervals"
-        lines = [title, *rate_lines(summary), row("Report", str(out / REPORT))]
+        as_planned = contender.controller is None and not loaded.script
+        lines = [title, *rate_lines(summary, as_planned=as_planned), row("Report", str(out / REPORT))]
         print(json.dumps(summary) if as_json else "\n".join(lines), flush=True)
 
 

@@ -3,12 +3,15 @@
 import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from hcng_base.errors import InputError
 from sim.cli.options import CaseName, EventsFile, Json, PlanFile, SeriesOptions, grouped
+
+if TYPE_CHECKING:
+    from scenarios.schema.case import Case
 
 
 def cases(as_json: Json = False) -> None:
@@ -41,7 +44,13 @@ def init(
     print(json.dumps({"case": str(target)}) if as_json else advice)
 
 
-def check(case: CaseName, plan_file: PlanFile = None, events: EventsFile = None, as_json: Json = False) -> None:
+def check(
+    case: CaseName,
+    plan_file: PlanFile = None,
+    events: EventsFile = None,
+    names: Annotated[bool, Option("--names", help="Also list the names of its set-points and channels.")] = False,
+    as_json: Json = False,
+) -> None:
     """Check a case, and list every fault in it. Warn of shortages and cut-off parts, and note what is ignored."""
     from scenarios.checks.cautions import cautions
     from scenarios.checks.notes import case_notes
@@ -59,15 +68,27 @@ def check(case: CaseName, plan_file: PlanFile = None, events: EventsFile = None,
     counts |= {key: len(entries) for key, entries in loaded.script.items()}
     notes = case_notes(loaded)
     warnings = cautions(loaded)
+    named = _names(loaded) if names else {}
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     if as_json:
-        print(json.dumps({"name": loaded.name, **counts, "warnings": warnings, "notes": notes}))
+        print(json.dumps({"name": loaded.name, **counts, "warnings": warnings, "notes": notes, **named}))
     else:
         verdict = "can run, but see the warnings" if warnings else "is valid"
         print(f"{loaded.name} {verdict}: " + ", ".join(f"{key} {count}" for key, count in counts.items() if count))
         for note in notes:
             print(f"Note: {note}")
+        for key, its_names in named.items():
+            print("\n  ".join([f"{key}:", *its_names]))
+
+
+def _names(case: "Case") -> dict[str, list[str]]:
+    from sim.cli.compiling import compile_notice
+    from sim.engine.simulation import Simulation
+
+    with compile_notice():
+        simulation = Simulation(case, deviation="zero")
+    return {"setpoints": simulation.setpoint_names, "channels": simulation.info.channels.names}
 
 
 @grouped

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from hcng_base.notebook import figure
-from hcng_base.wording import first_few
+from hcng_base.wording import distinct_reasons, first_few
 from sim.cli.output import printing_to_stderr
 
 if TYPE_CHECKING:
@@ -64,14 +64,16 @@ def _controller_lines(summary: dict[str, Any]) -> Iterator[str]:
     if failed := [day for day in summary["days_not_simulated"] if day["status"] == "failed"]:
         days = first_few([str(day["day"]) for day in failed], 5)
         yield row("Failed days", f"{len(failed):,} ({days}): they violate in every step, and are in no other figure")
-        yield row("", failed[0]["reason"])
+        reasons = distinct_reasons((f"day {day['day']}", day["reason"]) for day in failed)
+        yield from (row("", reason) for reason in reasons)
     if summary["fallback_steps"]:
         yield row("Fallback", f"{summary['fallback_steps']:,} steps had no usable answer from the controller")
     if summary["unknown_setpoints"]:
         yield row("Warning", f"{summary['unknown_setpoints']:,} set-points named no actuator, and did nothing")
 
 
-def rate_lines(summary: dict[str, Any], *first_rates: str) -> Iterator[str]:
+def rate_lines(summary: dict[str, Any], *first_rates: str, as_planned: bool) -> Iterator[str]:
+    """The risk bounds only days that are `as_planned`: under the affine policy, with no events or sensor faults."""
     from monitoring.guard_counts import guard_acts
     from monitoring.report.rates import period_name
     from sim.cli.display import guard_lines, row
@@ -85,7 +87,7 @@ def rate_lines(summary: dict[str, Any], *first_rates: str) -> Iterator[str]:
     when = "its steps" if worst is None else f"steps from {period_name(summary['periods'][worst])}"
     yield rate_row("Violations", summary, "violation_rate", "steps")
     yield rate_row("Worst period", summary, "worst_period_violation_rate", when)
-    if not guard_acts(summary):
+    if as_planned and not guard_acts(summary):
         yield row("", f"this is the rate that the risk of {summary['risk']:g} bounds; few days leave it uncertain")
     yield rate_row("Days", summary, "day_violation_rate", "days have a violation")
     yield rate_row("Physical", summary, "physical_violation_rate", "steps break a limit other than a reserve")

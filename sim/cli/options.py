@@ -24,6 +24,7 @@ CONTROLLERS = ("affine", "none")
 CaseName = Annotated[str, Argument(metavar="CASE", help="A bundled case's name, or a TOML file.", show_default=False)]
 Json = Annotated[bool, Option("--json", help="Print the summary alone, as JSON.")]
 Folder = Annotated[Path | None, Option("--out", "-o", metavar="DIR", help="By default a new folder under runs/.")]
+RetryFailed = Annotated[bool, Option("--retry-failed", help="Run again the days on which the controller failed.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the results that the folder holds.")]
 PlanFile = Annotated[Path | None, Option("--plan", metavar="FILE", help="A stored plan to follow.")]
 EventsFile = Annotated[Path | None, Option("--events", metavar="FILE", help="Events and sensor faults to add.")]

@@ -12,12 +12,24 @@ from typing import Annotated, Any
 from typer import Context, Option
 
 from hcng_base.errors import InputError
+from hcng_base.wording import distinct_reasons
 from sim.cli.controller import ContenderOptions, ControllerOptions
 from sim.cli.ensemble import folder_plan
 from sim.cli.guard import GuardOptions
 from sim.cli.many_days import WorkerOptions, showing_progress
 from sim.cli.modbus import ModbusOptions
-from sim.cli.options import CaseName, EventsFile, Folder, Json, Overwrite, PlanFile, PlanOptions, Seed, grouped
+from sim.cli.options import (
+    CaseName,
+    EventsFile,
+    Folder,
+    Json,
+    Overwrite,
+    PlanFile,
+    PlanOptions,
+    RetryFailed,
+    Seed,
+    grouped,
+)
 from sim.cli.verdicts import EachRunVerdictOptions
 
 _LISTED = 10
@@ -56,6 +68,7 @@ def outages(
     seed: Seed = 0,
     out: Folder = None,
     overwrite: Overwrite = False,
+    retry_failed: RetryFailed = False,
     as_json: Json = False,
 ) -> None:
     """Try each single outage in turn, and rank them by harm. Run it again to continue, or to add some."""
@@ -97,6 +110,7 @@ def outages(
                 seed=seed,
                 out=out,
                 overwrite=overwrite,
+                retry_failed=retry_failed,
                 progress=progress,
                 controller=contender,
                 rerun=partial(_run_command, out.absolute(), options),
@@ -125,8 +139,6 @@ def _controller_options(
     file, colon, name = who.controller.rpartition(":")
     if file.endswith(".py"):
         who = replace(who, controller=f"{Path(file).expanduser().absolute()}{colon}{name}")
-    if "://" not in who.controller:
-        remote = replace(remote, deadline_ms=None)  # a single run waits for Python code as long as it takes
     flags = {option.name: option.opts[0] for option in context.command.params}
     words = []
     for group in (who, remote, rig, safety):
@@ -160,8 +172,8 @@ def _lines(summary: dict[str, Any], folder: Path) -> Iterator[str]:
     yield row("Harm", harms_text(summary["totals"]))
     if counts := guard_text(summary["totals"]):
         yield row("Guard", f"{counts}, over all outages")
-    if failed := [day for day in days if day["reason"]]:
-        yield row("Failed", f"{failed[0].get('element', 'the day without an outage')}: {failed[0]['reason']}")
+    failures = [(day.get("element", "the day without an outage"), day["reason"]) for day in days if day["reason"]]
+    yield from (row("Failed", reason) for reason in distinct_reasons(failures))
     if steps := sum(day["fallback_steps"] or 0 for day in days):
         yield row("Fallback", f"{steps:,} steps had no usable answer from the controller")
     if unknown := sum(day.get("unknown_setpoints", 0) for day in days):

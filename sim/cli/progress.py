@@ -63,9 +63,12 @@ class Progress(Observer):
         self._bar.stop()
         if not (self._folder and (self._folder / "run.json").is_file()):
             return
-        if not (stored := Recording.open(self._folder).summary).get("complete"):
+        recording = Recording.open(self._folder)
+        if not (stored := recording.summary).get("complete"):
+            name = recording.controller_name
             log.warning(
                 "Stopped after %s steps; %s holds %s, marked incomplete. `hcng-sim resume` continues the run, "
-                "given that folder and, once more, any pacing, link and pass criteria",
+                "given that folder and, once more, %sany pacing, link and pass criteria",
                 *(summary["steps"], self._folder, "them" if "steps" in stored else "those that could be written"),
+                f"its --controller ({name}) and " if name else "",
             )

@@ -89,7 +89,7 @@ def resume(
         raise InputError(
             f"--controller is {controller!r}, but the run's is {own!r}; give FILE.py:NAME, tcp://HOST:PORT, or nothing"
         )
-    linked = "://" in str(controller) or bool(rig.modbus)
+    linked = "://" in str(controller) or bool(rig.modbus or (recording.controller_name and controller in (None, own)))
     verdict = criteria.verdict(info.case, paced=live.speed is not None, linked=linked)
 
     live.check()

@@ -38,6 +38,8 @@ class Decision(NamedTuple):
 class Link:
     """A controller that may fail to answer. Each hook does nothing unless overridden."""
 
+    controller_name = ""  # for a run's records, if the name of the link's class will not do
+
     def start(self, simulation: Simulation, paced: bool) -> None:
         """Before the first step, which after a resume is not step 1."""
 
@@ -65,6 +67,7 @@ class FunctionLink(Link):
 
     def __init__(self, controller: Controller | type) -> None:
         self._given = controller
+        self.controller_name = object_name(controller)
 
     def start(self, simulation: Simulation, paced: bool) -> None:
         """Make an instance, if a class was given."""
@@ -73,6 +76,17 @@ class FunctionLink(Link):
     def decide(self, observation: Observation) -> Decision:
         """Ask the function for its set-points."""
         return Decision(self._controller(observation))
+
+
+def object_name(controller: object) -> str:
+    """For people: that of a function or class, or of an instance's class."""
+    named: Any = controller if hasattr(controller, "__qualname__") else type(controller)
+    return named.__qualname__.rpartition("<locals>.")[2]
+
+
+def link_name(link: Link | None) -> str | None:
+    """The controller, as a run's settings name it."""
+    return None if link is None else link.controller_name or object_name(link)
 
 
 def made_for(controller: Controller | type, simulation: Simulation) -> Controller:

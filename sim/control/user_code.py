@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import logging
 import pickle
 import re
 import sys
@@ -15,14 +16,16 @@ from typing import Any
 import cloudpickle
 
 from hcng_base.errors import InputError, suggest
-from sim.control.link import Controller, ControllerError, Decision, FunctionLink, Link, made_for
+from sim.control.link import Controller, ControllerError, Decision, FunctionLink, Link, made_for, object_name
 from sim.control.user_modules import ModuleText, gather, imported_afresh, is_users_own, module_file
 from sim.engine.conditions import checked
 from sim.engine.observation import Observation
 from sim.engine.simulation import Simulation
 
+log = logging.getLogger(__name__)
 _FORMS = "FILE.py:NAME or MODULE:NAME"
 _LONGEST_REASON = 300
+_MOST_PLACES = 3
 
 AnyController = Controller | type | str | Link  # a function, a class of them, where to find either, or a link
 
@@ -103,8 +106,7 @@ class ObjectCode(ControllerCode):
     """A copy of a function, class or instance as it is now, with the globals that it uses of the user's own module."""
 
     def __init__(self, controller: Any) -> None:
-        named = controller if hasattr(controller, "__qualname__") else type(controller)
-        self.name = named.__qualname__.rpartition("<locals>.")[2]
+        self.name = object_name(controller)
         require_controller(controller, self.name)
         try:
             with _pickled_by_value(getattr(controller, "func", controller)), _untracked_classes() as tracked:
@@ -184,6 +186,7 @@ class CodeLink(Link):
 
     def __init__(self, code: ControllerCode) -> None:
         self.code = code
+        self.controller_name = code.name
         self._loaded = ExitStack()
 
     def start(self, simulation: Simulation, paced: bool) -> None:
@@ -197,6 +200,10 @@ class CodeLink(Link):
             setpoints = self._controller(observation)
         except (Exception, SystemExit) as error:
             raise ControllerError(f"the controller failed in step {observation.step}: {failure_text(error)}") from error
+        except KeyboardInterrupt as stop:
+            place = users_place(traceback.walk_tb(stop.__traceback__))
+            log.warning("The controller was at work on step %d%s", observation.step, place)
+            raise
         if setpoints is not None:
             try:
                 checked("set-point", observation.setpoints.channels, setpoints)
@@ -225,16 +232,21 @@ def as_link(controller: AnyController | ControllerCode | None) -> Link | None:
 
 
 def failure_text(error: BaseException) -> str:
-    """What was raised, and the last line of the user's own that it passed through."""
+    """What was raised, and the last lines of the user's own that it passed through."""
     said = f"{type(error).__name__}: {error}" if str(error) else type(error).__name__
     return f"{said:.{_LONGEST_REASON}}{users_place(traceback.walk_tb(error.__traceback__))}"
 
 
 def users_place(stack: Iterable[tuple[Any, int]]) -> str:
-    """Of frames and their lines, outermost first: the innermost that is the user's, as " (FILE, line N)"."""
+    """Of frames and their lines, outermost first: the user's innermost few, as " (FILE, line 9, from line 4)"."""
     places = [
-        f" ({frame.f_code.co_filename}, line {line})"
+        (frame.f_code.co_filename, line)
         for frame, line in stack
         if is_users_own(str(frame.f_globals.get("__name__")), frame.f_code.co_filename)
     ]
-    return places[-1] if places else ""
+    texts = []
+    last_file = None
+    for file, line in list(dict.fromkeys(reversed(places)))[:_MOST_PLACES]:
+        texts.append(f"line {line}" if file == last_file else f"{file}, line {line}")
+        last_file = file
+    return f" ({', from '.join(texts)})" if texts else ""

@@ -1,6 +1,6 @@
 """What stands between an agent and a run, in the environment and outside it. Nothing here needs Gymnasium."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from dispatch.plan import Plan
 from hcng_base.arrays import Floats
-from hcng_base.errors import InputError
+from hcng_base.errors import InputError, suggest
 from scenarios.forecast.outlook import Outlook
 from scenarios.schema.case import Case
 from sim.control.ranges import case_ranges
@@ -19,6 +19,8 @@ from sim.learning.choices import Choice
 from sim.learning.observations import ObservationScaler, Scaled
 
 _MOST_FORECAST_HOURS = 48
+AGENT_OPTIONS = ("actions", "readings", "forecast_hours", "hold_steps")
+ENVIRONMENT_OPTIONS = ("case", "plan", "events", "deviation", "violation_cost_per_min", "guard")
 
 
 class AgentInterface:
@@ -54,6 +56,7 @@ class AgentController:
     def __init__(self, case: Case, plan: Plan | None, agent: Callable[[Scaled], ArrayLike], **options: Any) -> None:
         if not callable(agent):
             raise InputError(f"`agent` is {agent!r:.60}; expected a function from an observation to an action")
+        require_options(options, AGENT_OPTIONS)
         self._agent = agent
         self._interface = AgentInterface(case, plan, **options)
         self._action: Floats | None = None
@@ -67,6 +70,16 @@ class AgentController:
         setpoints = seen.setpoints.vector.copy()
         departures.apply(self._action, setpoints)
         return dict(zip(departures.names, setpoints[departures.places].tolist(), strict=True))
+
+
+def require_options(given: Iterable[str], known: Sequence[str]) -> None:
+    """Raise `InputError` for an option that is not among those `known`."""
+    for name in given:
+        if name in known:
+            continue
+        if name in ENVIRONMENT_OPTIONS:
+            raise InputError(f"{name!r} is an option of the environment alone; give only {', '.join(known)}")
+        raise InputError(f"there is no option {name!r}; {suggest(name, known)}")
 
 
 def _whole_number(parameter: str, value: object, least: int, most: int) -> int:

@@ -27,7 +27,7 @@ from sim.engine.simulation import Simulation
 from sim.engine.weather import require_deviation, require_seed
 from sim.guard.guarding import Guarding
 from sim.guard.settings import Guard
-from sim.learning.agents import AgentInterface
+from sim.learning.agents import AGENT_OPTIONS, ENVIRONMENT_OPTIONS, AgentInterface, require_options
 from sim.learning.choices import Choice
 from sim.learning.observations import Scaled
 from sim.learning.rewards import CostMeter, hourly_cost
@@ -54,6 +54,7 @@ class RedispatchEnv(gymnasium.Env[Scaled, ArrayLike], gymnasium.utils.EzPickle):
         render_mode: None = None,
         **options: Choice | int | None,
     ) -> None:
+        require_options(options, (*AGENT_OPTIONS, *ENVIRONMENT_OPTIONS))
         if render_mode is not None:
             raise InputError(
                 f"`render_mode` is {render_mode!r}; nothing is drawn here, so `run` the agent for a report"

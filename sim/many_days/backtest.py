@@ -128,6 +128,7 @@ def run_backtest(
     *,
     out: str | Path | None = None,
     overwrite: bool = False,
+    retry_failed: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: ProgressCallback | None = None,
@@ -145,6 +146,7 @@ def run_backtest(
     A day with no plan violates in every step, and so does one on which the `controller` fails, as in `run_ensemble`.
     A day whose data are missing is counted, but enters no rate. `guard` is as in `run`.
     With `out`, each day is stored in that folder as it finishes, and a second call adds only the days that it lacks.
+    With `retry_failed`, it also runs again the days on which the controller failed.
     `reword` is applied to the reason why a day was not simulated, in the summary, the table and the report.
     """
     require_loaded(case)
@@ -172,6 +174,7 @@ def run_backtest(
     keys = [date.isoformat() for date in dates]
     with open_journal(folder, inputs, overwrite) as journal:
         Simulation(case, deviation="zero").step()  # compiles the plant's kernels once, before any worker needs them
+        journal.review_failed(keys, retry_failed)
         try:
             pool.fill(journal, job, keys, progress, _DAYS_WORTH_A_WORKER, job.lost)
         finally:

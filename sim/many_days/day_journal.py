@@ -4,7 +4,7 @@ import hashlib
 import json
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
@@ -25,6 +25,7 @@ SUMMARY = "summary.json"
 TABLE = "days.csv"
 REPORT = "report.html"
 RESULTS = (SUMMARY, TABLE, REPORT, JOURNAL)
+FAILED = "failed"  # the status of a day that its controller did not finish
 REMEDY = "choose another folder, or add `overwrite=True` to start again"
 
 Record = dict[str, Any]  # what is kept of one day. Its `day` is a number in an ensemble and a date in a backtest
@@ -58,6 +59,25 @@ class DayJournal:
     def add(self, record: Record) -> None:
         self.write(record)
         self.records[record["day"]] = record
+
+    def review_failed(self, days: Iterable[DayKey], retry: bool) -> list[DayKey]:
+        """Say that those of the `days` that failed are kept, or else forget them and return them, to be run again.
+
+        A day's old line stays in the file, and holds until a later one replaces it.
+        """
+        failed = [day for day in days if day in self.records and self.records[day]["status"] == FAILED]
+        if not retry:
+            if failed:
+                log.warning(
+                    "Warning: days that failed earlier are kept as failed (%s). If the cause is gone, add "
+                    "`retry_failed=True` to run just those again",
+                    f"{len(failed):,}",
+                )
+            return []
+        log.info("Failed days to run again: %s", f"{len(failed):,}")
+        for day in failed:
+            del self.records[day]
+        return failed
 
     def write(self, content: dict[str, Any]) -> None:
         if self._file:

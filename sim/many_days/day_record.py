@@ -11,14 +11,14 @@ from monitoring.frames import Frame, Observer, RunInfo, Violation, steps_beyond
 from monitoring.guard_counts import guard_total
 from sim.control.link import ControllerError
 from sim.engine.simulation import Simulation
+from sim.engine.stock import closing_stock
 from sim.many_days.contenders import Contender
-from sim.many_days.day_journal import Record
+from sim.many_days.day_journal import FAILED, Record
 
 # A step's mark has a bit for each kind of limit that it broke, in the order of `KINDS`, and these two.
 OUTSIDE_BAND, DAYLIGHT = 1 << 16, 1 << 17
 ANY_KIND = OUTSIDE_BAND - 1
 NOT_SIMULATED = 1 << 15  # among the kinds' bits, but of no kind: marks each step of a day that has no plan, or failed
-FAILED = "failed"  # the status of a day that its controller did not finish
 MISHAPS = ("fallback_steps", "unknown_setpoints")  # counts that a record has only if they are not zero
 _BAND = ("system/renewables/error_mw", "system/plan/band_low_mw", "system/plan/band_high_mw")
 _ROUNDING_MW = 1e-6  # a band that is clipped to the sites' range ends exactly where the error does
@@ -67,6 +67,7 @@ def simulate_day(
         **{key: summary[key] for key in OUTCOMES},
         **{key: summary[key] for key in (*MISHAPS, "unknown_steps") if summary.get(key)},
         **guard_total([summary]),
+        **closing_stock(simulation),
         "marks": pack_marks(marks),
         "broken": _steps_by_limit(notes.episodes, info.step_s),
         "curves": {name: _pack_curve(curve) for name, curve in zip(curves, sampled.T, strict=True)},

@@ -62,6 +62,7 @@ def run_ensemble(
     seed: int = 0,
     out: str | Path | None = None,
     overwrite: bool = False,
+    retry_failed: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: ProgressCallback | None = None,
@@ -72,6 +73,7 @@ def run_ensemble(
     """Simulate a plan on independent random days, each from the plan's starting state, and return the summary.
 
     With `out`, each day is stored in that folder as it finishes, and a second call adds only the days that it lacks.
+    With `retry_failed`, it also runs again the days on which the controller failed.
     A `controller` is made afresh for each day. A day on which it raises, or takes over `deadline_ms` for an answer,
     violates in every step. With `guard`, a safety filter stands between the controller and the plant.
     """
@@ -92,6 +94,7 @@ def run_ensemble(
             plan.save(folder / PLAN_FILE)
         earlier = next((record for record in journal.records.values() if "curves" in record), None)
         job = _RandomDay(case, plan, seed, list(earlier["curves"]) if earlier else _telling_channels(pilot), contender)
+        journal.review_failed(range(days), retry_failed)
         try:
             pool.fill(journal, job, range(days), progress, _DAYS_WORTH_A_WORKER, job.lost)
         finally:

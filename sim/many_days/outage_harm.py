@@ -12,8 +12,8 @@ from monitoring.report.outages_page import HARMS, harms_text
 from sim.control.link import ControllerError
 from sim.engine.simulation import Simulation
 from sim.many_days.contenders import Contender
-from sim.many_days.day_journal import Record
-from sim.many_days.day_record import FAILED, OUTCOMES
+from sim.many_days.day_journal import FAILED, Record
+from sim.many_days.day_record import OUTCOMES
 
 if TYPE_CHECKING:
     from pandas import DataFrame

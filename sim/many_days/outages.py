@@ -28,6 +28,7 @@ from sim.engine.weather import require_deviation, require_seed
 from sim.guard.settings import Guard
 from sim.many_days.contenders import Contender
 from sim.many_days.day_journal import (
+    FAILED,
     JOURNAL,
     REPORT,
     SUMMARY,
@@ -38,7 +39,6 @@ from sim.many_days.day_journal import (
     plan_digest,
     require_usable,
 )
-from sim.many_days.day_record import FAILED
 from sim.many_days.outage_harm import (
     OutagesSummary,
     day_figures,
@@ -182,6 +182,7 @@ def run_outages(
     seed: int = 0,
     out: str | Path | None = None,
     overwrite: bool = False,
+    retry_failed: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: ProgressCallback | None = None,
@@ -194,6 +195,7 @@ def run_outages(
 
     Each element is taken out at each of `at_s`, by default halfway through the day, for `for_s` seconds. `elements`
     chooses some by name, with * for any text. With `out`, a second call adds only the outages that the folder lacks.
+    With `retry_failed`, it also runs again the days on which the controller failed.
     The results then say how to record each day in full: in Python, unless `rerun(events_file)` words it otherwise.
     With `guard`, every day is guarded, the one without an outage too.
     """
@@ -213,6 +215,7 @@ def run_outages(
     with open_journal(folder, inputs, overwrite) as journal:
         if folder:
             _store_inputs(folder, job, overwrite)
+        journal.review_failed([_BASELINE, *job.outages], retry_failed)
         try:
             pool.fill(journal, job, [_BASELINE, *job.outages], progress, _DAYS_WORTH_A_WORKER, job.lost)
         finally:

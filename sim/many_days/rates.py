@@ -9,8 +9,8 @@ import numpy as np
 from hcng_base.arrays import Floats
 from monitoring.frames import KINDS
 from monitoring.guard_counts import guard_total
-from sim.many_days.day_journal import Record
-from sim.many_days.day_record import ANY_KIND, DAYLIGHT, FAILED, MISHAPS, OUTSIDE_BAND, marks_of, step_periods
+from sim.many_days.day_journal import FAILED, Record
+from sim.many_days.day_record import ANY_KIND, DAYLIGHT, MISHAPS, OUTSIDE_BAND, marks_of, step_periods
 from sim.many_days.intervals import mean_interval, rate_interval, worst_rate_interval
 
 PHYSICAL = ANY_KIND & ~(1 << KINDS.index("reserve"))

@@ -8,12 +8,15 @@ guarded day that timer runs only while the controller is at work.
 
 import ctypes
 import faulthandler
+import queue
 import sys
 import threading
 import time
 import traceback
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from contextlib import suppress
+from functools import partial
 from math import inf
 from typing import Any, TypeVar
 
@@ -39,6 +42,7 @@ class Watchdog(Link):
 
     def __init__(self, link: Link, deadline_s: float, *, guarded: bool = False) -> None:
         self._link = link
+        self.controller_name = link.controller_name
         self._guarded = guarded
         self._timer_lock = threading.Lock()
         self._deadline_s = deadline_s
@@ -83,6 +87,9 @@ class Watchdog(Link):
         thread = threading.Thread(target=_fulfil, args=(outcome, run_day), name="hcng-day", daemon=True)
         self._prolong_life()
         thread.start()
+        return self._await(outcome, thread)
+
+    def _await(self, outcome: Future[Result], thread: threading.Thread) -> Result:
         assert thread.ident
         try:
             while not outcome.done():
@@ -115,6 +122,33 @@ class Watchdog(Link):
         return ControllerError(
             f"the controller gave no answer for step {self._step} within {self._deadline_s:g} s{place}"
         )
+
+
+class RunWatchdog(Watchdog):
+    """For a single run, which needs no `watch`. Only the controller has a thread, so the records are closed as ever."""
+
+    def start(self, simulation: Simulation, paced: bool) -> None:
+        self._calls: queue.SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None] = queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._serve, name="hcng-controller", daemon=True)
+        self._thread.start()
+        self._ask(partial(super().start, simulation, paced))
+
+    def decide(self, observation: Observation) -> Decision:
+        return self._ask(partial(super().decide, observation))
+
+    def finish(self) -> dict[str, Any]:
+        self._calls.put(None)
+        return super().finish()
+
+    def _ask(self, call: Callable[[], Result]) -> Result:
+        outcome: Future[Result] = Future()
+        self._calls.put((outcome, call))
+        return self._await(outcome, self._thread)
+
+    def _serve(self) -> None:
+        with suppress(_GivenUp):
+            while asked := self._calls.get():
+                _fulfil(*asked)
 
 
 def _fulfil(outcome: Future[Result], call: Callable[[], Result]) -> None:

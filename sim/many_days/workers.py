@@ -19,8 +19,7 @@ from sim.control.link import Link
 from sim.control.user_code import ControllerCode
 from sim.many_days.cluster import Cluster
 from sim.many_days.contenders import Contender
-from sim.many_days.day_journal import DayJournal, DayKey, Record
-from sim.many_days.day_record import FAILED
+from sim.many_days.day_journal import FAILED, DayJournal, DayKey, Record
 from sim.many_days.processes import Processes, WorkerLostError
 from sim.runs.interrupts import Interrupts
 
@@ -64,10 +63,12 @@ class Workers:
         lost: Callable[[Any, str], Record] | None = None,
         *,
         work: str = "Days to run",
+        label: Callable[[DayKey], str] = str,
     ) -> None:
         """Add each day that is missing as soon as it is finished. A signal never cuts an entry short.
 
-        `lost(day, reason)` gives the record of a day on which a user's code ends its worker. `work` is for the log.
+        `lost(day, reason)` gives the record of a day on which a user's code ends its worker.
+        `work`, and the `label` of a day, are for the log.
         """
         missing = [day for day in days if day not in journal.records]
         finished = len(days) - len(missing)
@@ -82,8 +83,12 @@ class Workers:
         def keep(record: Record) -> None:
             nonlocal finished
             journal.add(record)
-            if record.get("status") == FAILED and next(failures) < _FAILURES_LOGGED:
-                log.warning("Warning: day %s is lost: %s", record["day"], record["reason"])
+            if record.get("status") == FAILED:
+                earlier = next(failures)
+                if earlier < _FAILURES_LOGGED:
+                    log.warning("Warning: day %s is lost: %s", label(record["day"]), record["reason"])
+                elif earlier == _FAILURES_LOGGED:
+                    log.warning("Warning: further lost days are not logged; the results list them all")
             finished += 1
             tell(finished, len(days))
 

@@ -12,8 +12,11 @@ from monitoring.guard_counts import RESERVES_CAVEAT, guard_acts, guard_text
 from monitoring.records.judging import full_summary
 from monitoring.records.recording import Recording
 from monitoring.report.comparison_page import write_comparison_page
+from scenarios.loading import load_case
+from sim.engine.stock import stock_mwh
 from sim.runs import folders
 from sim.runs.disturbances import different_disturbances
+from sim.runs.input_files import CASE_FILE
 
 SCORES = ("violation_rate", "max_hvf", "unserved_gas_mwh", "unserved_power_mwh", "cost", "fallback_steps")
 _RANKING_SCORES = ("plant_violation_minutes", "unserved_cost", "total_cost")
@@ -36,8 +39,11 @@ def compare(
     names = [name for name in a.info_at(0).channels.names if name in b.info_at(0).channels.places]
     gaps: dict[str, dict[str, Any]] = {}
     first_s = None
+    stocks_mwh: list[float | None] = [None, None]
     if a.info.step_s == b.info.step_s:
-        gaps, first_s = _gaps(a, b, names)
+        gaps, first_s, last_frames = _gaps(a, b, names)
+        if a.info.steps == b.info.steps:
+            stocks_mwh = [_stock_mwh(run, names, frame) for run, frame in zip((a, b), last_frames, strict=True)]
         weather = max(filter(_is_weather, gaps), key=lambda name: gaps[name]["gap"], default=None)
         if weather and gaps[weather]["gap"] > _WEATHER_TOLERANCE_MW:
             drawn = f" ({_weather(a)} against {_weather(b)})" if _weather(a) != _weather(b) else ""
@@ -60,6 +66,7 @@ def compare(
         "same_disturbance": not differences,
         "disturbance_differences": differences,
         "scores": {key: _pair(scores_a[key], scores_b[key]) for key in keys},
+        "stock_mwh": _pair(*stocks_mwh),
         "cautions": [*_cautions("A", a, scores_a), *_cautions("B", b, scores_b)],
         "violating_steps_by_kind": {kind: _pair(steps, kinds_b.get(kind, 0)) for kind, steps in kinds_a.items()},
         "first_difference_s": first_s,
@@ -80,6 +87,11 @@ def _free_page(out: Path, overwrite: bool) -> Path:
 
 
 def _finished(folder: Path) -> Recording:
+    if Path(folder, "days.jsonl").is_file() and not Path(folder, "run.json").is_file():
+        raise InputError(
+            f"{folder}: holds many days, and `compare` takes two single runs; to compare controllers on the same days, "
+            "list them in a file for `campaign` (see docs/campaigns.md)"
+        )
     recording = Recording.open(folder)
     if not recording.summary.get("complete"):
         raise InputError(f"{folder}: the run is incomplete, so its totals cannot be compared; resume it, or run again")
@@ -92,6 +104,17 @@ def _scores(run: Recording) -> dict[str, Any]:
     summary = full_summary(run)
     unserved_cost = summary["unserved_cost"]
     return summary | {"total_cost": None if unserved_cost is None else summary["cost"] + unserved_cost}
+
+
+def _stock_mwh(run: Recording, names: list[str], values: Floats) -> float | None:
+    """From the values of the named channels. It is unknown if the folder lacks its case, or a gas's line pack."""
+    channels = run.info.channels
+    frame = np.full(len(channels), np.nan)
+    frame[[channels.places[name] for name in names]] = values
+    try:
+        return stock_mwh(load_case(run.folder / CASE_FILE), channels, frame)
+    except InputError:
+        return None
 
 
 def _cautions(label: str, run: Recording, scores: dict[str, Any]) -> Iterator[str]:
@@ -131,14 +154,19 @@ def _aligned(a: Recording, b: Recording, names: list[str]) -> Iterator[tuple[Flo
             rows_a, rows_b = rows_a[count:], rows_b[count:]
 
 
-def _gaps(a: Recording, b: Recording, names: list[str]) -> tuple[dict[str, dict[str, Any]], int | None]:
-    """For each channel that differs, its largest gap, when, and as a share of its size; and when any first differs."""
+def _gaps(a: Recording, b: Recording, names: list[str]) -> tuple[dict[str, dict[str, Any]], int | None, list[Floats]]:
+    """For each channel that differs, its largest gap, when, and as a share of its size.
+
+    Also when any first differs, and each run's values in the last frame that both have.
+    """
     largest = np.zeros(len(names))
     size = np.zeros(len(names))
     steps = np.zeros(len(names), int)
     done = 0
     first_s = None
+    last_frames = [np.full(len(names), np.nan)] * 2
     for rows_a, rows_b in _aligned(a, b, names):
+        last_frames = [rows_a[-1], rows_b[-1]]
         unequal = ((rows_a != rows_b) & ~(np.isnan(rows_a) & np.isnan(rows_b))).any(axis=1)
         if first_s is None and unequal.any():
             first_s = (done + int(unequal.argmax())) * a.info.step_s
@@ -157,4 +185,4 @@ def _gaps(a: Recording, b: Recording, names: list[str]) -> tuple[dict[str, dict[
         }
         for k in np.flatnonzero(largest)
     }
-    return gaps, first_s
+    return gaps, first_s, last_frames

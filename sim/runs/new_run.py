@@ -12,6 +12,7 @@ from monitoring.records.recording import JOURNAL_FILE, RAW_FRAMES
 from monitoring.report import write_report
 from scenarios.forecast.history import RealDay
 from scenarios.schema.case import Case
+from sim.control.link import link_name
 from sim.control.user_code import AnyController, as_link
 from sim.engine.simulation import Simulation
 from sim.guard.guarding import Guarding
@@ -68,6 +69,7 @@ def run(
     chosen_guard = Guard.of(guard)
     guarding = Guarding(chosen_guard, simulation, speed and case.time.step_s / speed) if chosen_guard else None
     settings = {"deviation": _describe(deviation), "seed": seed, "days": int(days), "speed": speed, "overrun": overrun}
+    settings["controller"] = link_name(link)
     kept = FramesInMemory() if keep_frames else None
     observers = [*observers, kept] if kept else observers
     with new_records(out, overwrite, simulation, settings, chosen_guard) as records:

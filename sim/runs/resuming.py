@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from hcng_base.errors import InputError
 from monitoring.frames import Frame, Observer, Violation
@@ -12,8 +13,9 @@ from monitoring.limits.judge import Judge
 from monitoring.records.judging import judge_again, judged
 from monitoring.records.recorder import ResumingRecorder
 from monitoring.records.recording import Recording, Stage
-from sim.control.link import Decision
+from sim.control.link import Decision, Link, link_name
 from sim.control.user_code import AnyController, as_link
+from sim.engine.observation import Observation
 from sim.guard.guarding import Guarding
 from sim.runs.checkpoints import restore_checkpoint
 from sim.runs.folder_lock import locked
@@ -25,6 +27,7 @@ from sim.runs.run_summary import RunSummary
 from sim.runs.stored_run import CORRECTIONS, StoredRun
 
 log = logging.getLogger(__name__)
+_THEN = ", then "
 
 
 def resume(
@@ -52,13 +55,14 @@ def resume(
         ended = _catch_up(stored, stages)
         unrecorded = _take_journalled_steps(stored)
         ended += (violation for frame in unrecorded for violation in frame.events if violation.end_s is not None)
+        recording = _with_controller(recording, link)
         recorder = ResumingRecorder(recording, stages, [frame.vector for frame in unrecorded], ended)
         if stages != recording.stages:
             _warn_of_earlier_release(stored)
         log.info("Resuming after step %s", f"{simulation.frame.step:,}")
         guarding = _guard_as_it_was(stored, speed)
-        if link is None and not simulation.done and any(map(_is_a_controllers, _decisions_so_far(stored))):
-            log.warning("Warning: the run had a controller and now has none, so its remaining steps go without one")
+        if link is None and not simulation.done:
+            link = _stand_in(stored)
         with keeping_records(folder, recorder) as records:
             loop = Loop(simulation, controller=link, guarding=guarding, pacer=pacer, observers=observers, **records)
             summary = loop.run(
@@ -76,6 +80,43 @@ def open_unfinished(folder: Path) -> Recording:
     if recording.summary.get("complete"):
         raise InputError(f"{folder}: holds a finished run, so there is nothing to resume; `replay` runs it again")
     return recording
+
+
+class _Absent(Link):
+    """Stands in for a run's controller that was not given again, so that each step without it is counted."""
+
+    def __init__(self) -> None:
+        self._steps = 0
+
+    def decide(self, observation: Observation) -> Decision:
+        self._steps += 1
+        return Decision(fallback="absent")
+
+    def finish(self) -> dict[str, Any]:
+        return {"controller": {"fallback_steps_by_reason": {"absent": self._steps}}}
+
+
+def _stand_in(stored: StoredRun) -> Link | None:
+    """Warns if the run had a controller. Of a folder that names none, only the journal can tell."""
+    if name := stored.recording.controller_name:
+        log.warning(
+            "Warning: the run had a controller and now has none, so its remaining steps go without %r and count as "
+            "fallback steps. To keep it, resume with `controller`",
+            name,
+        )
+        return _Absent()
+    if any(map(_is_a_controllers, _decisions_so_far(stored))):
+        log.warning("Warning: the run had a controller and now has none, so its remaining steps go without one")
+    return None
+
+
+def _with_controller(recording: Recording, link: Link | None) -> Recording:
+    """If another controller takes over, the settings name both. Those that never recorded one stay as they are."""
+    name = link_name(link)
+    earlier = recording.controller_name or "none"
+    if name is None or "controller" not in recording.settings or earlier.rpartition(_THEN)[2] == name:
+        return recording
+    return replace(recording, settings=recording.settings | {"controller": earlier + _THEN + name})
 
 
 def _decisions_so_far(stored: StoredRun) -> Iterator[Decision]:

@@ -8,10 +8,10 @@ import numpy as np
 
 from hcng_base.arrays import Floats
 from monitoring.frames import Violation, plant_limits, steps_beyond
-from plant_models.gas.properties import H2_MJ_KG, carried_gas, gas_names, supplied_gases
 from scenarios.schema.exercise import Override
 from scenarios.schema.script import Event
 from sim.engine.simulation import Simulation
+from sim.engine.stock import gas_price_per_mwh, stock_mwh_kg
 
 
 @dataclass(frozen=True)
@@ -48,9 +48,8 @@ class Player:
         self._start = simulation.snapshot()
         self._before = simulation.summary()
         self._counted = {(limit.kind, limit.channel.name) for limit in plant_limits(info.limits)}
-        self._stock_mwh_kg = _stock_mwh_kg(simulation)
-        prices = [float(source.price_per_mwh.at(np.array([end_s]))[0]) for source in case.gas.sources]
-        self._gas_price_per_mwh = sum(prices) / max(len(prices), 1)
+        self._stock_mwh_kg = stock_mwh_kg(case, info.channels)
+        self._gas_price_per_mwh = gas_price_per_mwh(case, end_s)
         gas = [("load", "power_mw"), ("load", "unserved_mw")]
         power = [("system", "load_mw"), ("system", "shortfall_mw")]
         self._demands = [k for k, (kind, _, quantity) in enumerate(info.channels) if (kind, quantity) in gas + power]
@@ -86,15 +85,3 @@ class Player:
             demand_mwh=float(np.nansum(frames[1:, self._demands])) * step_s / 3600,
             cost=cost + self._gas_price_per_mwh * (drawn_mwh + gas_mwh),
         )
-
-
-def _stock_mwh_kg(simulation: Simulation) -> Floats:
-    """For each channel: the heating value of the line pack or store that it measures, or else zero."""
-    gas = carried_gas(simulation.case)
-    channels = simulation.info.channels
-    hhv_mj_kg = np.zeros(len(channels))
-    hhv_mj_kg[channels.where("station", "store_kg")] = H2_MJ_KG
-    if gas.nodes:
-        for name, row in zip(gas_names(gas), supplied_gases(gas), strict=True):
-            hhv_mj_kg[channels.place(f"gas/{name}/linepack_kg")] = row["j_mol"] / row["kg_mol"] / 1e6
-    return hhv_mj_kg / 3600

@@ -2,7 +2,7 @@
 
 import pytest
 
-from monitoring.report.campaign_wording import FIGURES
+from monitoring.report.campaign_wording import FIGURES, mean_text, passing_text
 from sim.campaigns.differences import compare_controllers
 
 
@@ -50,3 +50,23 @@ def test_the_interval_of_a_rate_stays_within_what_is_possible():
 def test_a_day_that_both_failed_is_unknown():
     cost = compared([None], [None])["differences"]["cost"]
     assert (cost["change"], cost["change_ci95"], cost["tied"], cost["unknown"]) == (None, None, 0, 1)
+
+
+@pytest.mark.parametrize(("drained", "reversible"), [(2.0, ["cost"]), (0.01, []), (-2.0, [])])
+def test_a_saving_that_was_taken_from_stock_is_owned_up_to(drained, reversible):
+    old = [day | {"stock_mwh": 10.0, "stock_worth": 100.0} for day in days([5] * 30)]
+    new = [day | {"stock_mwh": 10 - drained / 10, "stock_worth": 100 - drained} for day in days([4] * 30)]
+    comparison = compare_controllers("old", "new", {"old": old, "new": new}, same=False)
+    assert comparison["stock"]["change_mwh"] == pytest.approx(-drained / 10)
+    assert comparison["stock"]["could_reverse"] == reversible
+    assert ("could reverse the finding in cost" in comparison["sentence"]) == bool(reversible)
+
+
+def test_a_figure_says_how_many_days_it_rests_on():
+    assert "The 2 days known for both cannot tell" in compared([5] * 5, [4, 4, None, None, None])["sentence"]
+    assert "in cost, on the 29 days known for both" in compared([3] * 30, [4] * 29 + [None])["sentence"]
+    means = {"cost": 4.0, "violation_rate": 0.6}
+    controller = {"daily_means": means, "days": 5, "days_failed": 3, "days_not_simulated": [{}] * 3, "checks": [{}]}
+    assert mean_text(controller, "cost") == "4 (2 of 5 days)"
+    assert "days" not in mean_text(controller, "violation_rate")
+    assert passing_text(controller) == "no criteria"

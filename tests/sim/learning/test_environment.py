@@ -209,7 +209,7 @@ def test_unknown_readings_become_zero_and_are_counted(demo):
 
 
 def test_a_failed_solver_leaves_all_finite_and_is_owned_up_to(make, pipeline, monkeypatch):
-    monkeypatch.setattr("plant_models.gas.network.GasNetwork.step", lambda network: False)
+    monkeypatch.setattr("plant_models.gas.network.GasNetwork.step", lambda network, step_s: False)
     env = make(pipeline, None)
     env.reset(seed=0)
     observation, reward, _, _, info = env.step([0])

@@ -219,7 +219,8 @@ def test_a_paced_run_stores_each_frame_before_it_waits(pipeline, tmp_path, monke
 
 def test_resuming_without_the_controller_says_so(stopped, cli):
     done = cli("resume", stopped, "--json")
-    assert (done.summary["steps"], done.summary["fallback_steps"]) == (120, 7)
+    assert (done.summary["steps"], done.summary["fallback_steps"]) == (120, 7 + 71)
+    assert done.summary["controller"]["fallback_steps_by_reason"] == {"absent": 71}
     assert "had a controller and now has none" in done.err
     assert replay(stopped)["identical"]
 
