@@ -238,3 +238,15 @@ def test_a_program_takes_every_day_in_turn_and_ties_with_the_same_law_in_python(
     for scenario in summary["scenarios"]:
         assert [it["tied"] for it in scenario["comparisons"][0]["differences"].values()] == [2] * 6
     assert sum(row["folder"] is not None for row in summary.rows) == 4
+
+
+@pytest.mark.slow
+def test_only_the_failed_days_are_retried(write, simulated, tmp_path, caplog):
+    file = write({"needy": "'needy.py:read'", "plan": "'affine'"}, more="days = 1")
+    gains = tmp_path / "gains.txt"
+    file.with_name("needy.py").write_text(f"def read(seen):\n    open({str(gains)!r}).close()\n")
+    assert run_campaign(file, out=tmp_path / "out", workers=1)["days_failed"] == 1
+    assert "day calm/needy/0 is lost" in caplog.text
+    gains.touch()
+    assert run_campaign(file, out=tmp_path / "out", workers=1, retry_failed=True)["days_failed"] == 0
+    assert simulated == ["calm/needy/0", "calm/plan/0", "calm/needy/0"]

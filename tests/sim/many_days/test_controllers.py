@@ -141,10 +141,10 @@ def require_lost(summary, affine, days, reason):
 @pytest.mark.parametrize(
     ("name", "reason"),
     [
-        ("raises", "step 72: ZeroDivisionError: division by zero ({}/failing.py, line 14)"),
+        ("raises", "step 72: ZeroDivisionError: division by zero ({}/failing.py, line 14, from line 5)"),
         ("exits", "step 72: SystemExit"),
         ("misspells", "did you mean 'station/electrolyser/power_mw'"),
-        ("sleeps", "no answer for step 72 within 0.3 s ({}/failing.py, line 17)"),
+        ("sleeps", "no answer for step 72 within 0.3 s ({}/failing.py, line 17, from line 5)"),
         ("spins", "no answer for step 72"),
     ],
 )

@@ -61,6 +61,7 @@ def test_a_crashed_run_does_not_pass_by_resuming_without_its_controller(run_with
     assert "mine.py:crashes" in Path("day/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_hung_run_names_its_line_keeps_its_records_and_can_change_controller(run_with, cli):
     hung = run_with("hangs", "-o", "day", "--deadline-ms", 100)
     assert (hung.status, "step 3 within 0.1 s" in hung.err, "mine.py, line" in hung.err) == (2, True, True)
@@ -73,6 +74,7 @@ def test_ctrl_c_names_the_controllers_line(run_with):
     assert "mine.py, line 12" in run_with("stopped", "-o", "day").err
 
 
+@pytest.mark.slow
 def test_compare_shows_the_line_pack_that_was_drained(run_with, cli, short):
     cli("run", short, "--plan", "plan.json", "-o", "a")
     run_with("lower", "-o", "b")
@@ -94,6 +96,7 @@ def test_stock_counts_each_store_once(short):
     assert stock_mwh(case, channels, np.full(len(channels), np.nan)) is None
 
 
+@pytest.mark.slow
 def test_failed_days_are_kept_until_they_are_retried(cli, short):
     Path("needy.py").write_text("def read(seen):\n    open('gains.txt').close()\n")
     command = ("ensemble", short, "--plan", "plan.json", "--controller", "needy.py:read", "--workers", 1, "-o", "days")
