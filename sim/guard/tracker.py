@@ -15,9 +15,9 @@ _LEAST_NOISE = 1e-6  # of the reading
 class Tracker:
     """Estimates a slowly moving value for each of some sensors, each from its own readings.
 
-    The noise is the running median of the values' second differences, which a ramp or a single jump leaves alone. A
-    reading that repeats the last one exactly is no news. If it does so while it is expected to move, the sensor is lost or
-    stuck, and the estimate fades back to `usual`.
+    The noise is the running median of the values' second differences, which a ramp or a single jump leaves alone. If a
+    reading repeats the last one exactly while it is expected to move, the sensor is lost or stuck. Its estimate then
+    fades back to `usual`.
     """
 
     def __init__(self, count: int, usual: float) -> None:
