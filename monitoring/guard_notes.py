@@ -112,7 +112,6 @@ class GuardTally:
         self.steps = Counter[str]()  # by state
         self.interventions = 0  # each is an unbroken stretch of changed steps
         self._threatened: set[str] = set()
-        self._unaverted: set[str] = set()
         self._acting = False
 
     def add(self, note: GuardNote) -> None:
@@ -122,7 +121,6 @@ class GuardTally:
         self._acting = acting
         self.steps[note.state] += 1
         self._threatened.update(threat.channel for threat in note.threats)
-        self._unaverted.update(it.channel for it in note.threats if not it.averted and it.breaks_s <= note.time_s)
 
     def summary(self) -> dict[str, Any]:
         """As docs/guard.md lists it."""
@@ -133,5 +131,4 @@ class GuardTally:
             "failed_steps": self.steps[FAILED],
             "late_steps": self.steps[LATE],
             "threatened": sorted(self._threatened),
-            "not_held": sorted(self._unaverted),
         }

@@ -112,8 +112,8 @@ def guard_lines(summary: dict[str, Any], on_plant: str, *, planned: bool = True)
     yield row("Guard", guard_text(summary))
     if threatened := summary["guard"].get("threatened"):
         yield row("", f"threatened: {first_few(threatened, _LISTED)}")
-    if acts and (not_held := summary["guard"].get("not_held")):
-        yield row("", f"not held: {first_few(not_held, _LISTED)}")
+    if acts and summary["guard"]["interventions"]:
+        yield row("", "it takes what is amiss to last, and keeps no reserve for its end or for a further event")
     if acts and planned:
         yield row("", RESERVES_CAVEAT)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hcng_base.arrays import Floats, Ints
+from hcng_base.arrays import Flags, Floats, Ints
 from monitoring.frames import Frame
 from plant_models.channels import Channels
 from plant_models.inputs import IN_SERVICE, Input
@@ -44,6 +44,7 @@ class Estimator:
         self._sized = np.array(list(shown), int)  # the conditions that a measured channel shows
         self._sizes = _Sensors(list(shown.values()), channels, twin.info.channels)
         self._factors = Tracker(len(shown), usual=1.0)
+        self._starved_steps = np.zeros(len(shown), int)  # on end, in which a demand rose to all that could be served
         sites = twin.forecasts.sites
         self._is_demand = (self._sized < sites.start) | (self._sized >= sites.stop)
         kinds = np.array([inputs[place].kind.name for place in shown])
@@ -79,7 +80,9 @@ class Estimator:
         changed = (np.abs(found - assumed) > _WORTH_A_SECOND_STEP * assumed) & self._is_demand
         if changed.any():
             self._step_again()
-            self._allow_for_shedding(np.where(changed & (found > assumed), found - assumed, 0.0))
+        rises = np.where(changed & (found > assumed), found - assumed, 0.0)
+        starved = self._allow_for_shedding(rises) if rises.any() else False
+        self._starved_steps = (self._starved_steps + 1) * starved
         self._stuck_finder.update(frame.vector, self._readings, self._step_again)
         self._note_offsets(frame)
         leaks_kg_s = self._twin.plant.leaks_kg_s
@@ -113,20 +116,20 @@ class Estimator:
         self.state = twin.state()
         return self._readings
 
-    def _allow_for_shedding(self, rises: Floats) -> None:
+    def _allow_for_shedding(self, rises: Floats) -> Flags:
         """Meters show the load that was served. If a demand rose to all that can be served, it may be higher still.
 
-        It is then taken to have risen twice as far. Once more is supplied, the next reading corrects that.
+        It is then taken to have risen twice as far, and further in each step that bears this out. Once enough is
+        supplied, the next reading corrects that. Returns which demands these are.
         """
-        if not rises.any():
-            return
         found = self._conditions[self._sized]
         self._conditions[self._sized] = found * np.where(rises > 0, 1 + _LEAST_HIDDEN, 1.0)
         starved = (self._starved_by & self._watched.broken(self._step_again())).any(axis=1) & (rises > 0)
-        hidden = np.where(starved, np.maximum(rises, _LEAST_HIDDEN * found), 0.0)
+        hidden = np.where(starved, np.maximum(rises, _LEAST_HIDDEN * (1 + self._starved_steps) * found), 0.0)
         self._conditions[self._sized] = found + hidden
         self._factors.estimates[starved] *= 1 + hidden[starved] / found[starved]
         self._step_again()
+        return starved
 
     def _sizes_shown(self, frame: Frame) -> Floats:
         """condition = assumed × measured / twin's, followed as a factor on the forecast.

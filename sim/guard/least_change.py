@@ -25,10 +25,17 @@ _SMALL_ENTRY = 1e-4  # of its row's largest
 
 
 def least_change(
-    look: LookAhead, effects: LeverEffects, start: Prediction, last: Floats, severity: Floats
+    look: LookAhead,
+    effects: LeverEffects,
+    start: Prediction,
+    last: Floats,
+    severity: Floats,
+    frozen: Flags | None = None,
 ) -> Correction | None:
-    """`last` holds the set-points of the last step. None if the solver fails."""
+    """`last` holds the set-points of the last step. Those that are `frozen` stay as in `start`. None if it fails."""
     programme = _Programme(look, effects, start, last, severity)
+    if frozen is not None:
+        programme.freeze(frozen)
     return programme.solve()
 
 
@@ -59,6 +66,10 @@ class _Programme:
         self._lowest = (np.minimum(least, np.minimum(resting, begun)) - resting) / width
         self._highest = (np.maximum(most, np.maximum(resting, begun)) - resting) / width
         self._last = last[places]
+
+    def freeze(self, setpoints: Flags) -> None:
+        levers = setpoints[self._places]
+        self._lowest[levers] = self._highest[levers] = -self._from_start[levers]
 
     def solve(self) -> Correction | None:
         included = np.zeros(self._beyond.shape, bool)
@@ -105,8 +116,9 @@ class _Programme:
         guessed = np.ones(self._anchor.shape, bool)
         guessed[effects.refined] = False
         prices += TRAVEL_PRICE * np.tile(guessed.ravel(), 2)  # in place of the rows of their travel
-        room = np.concatenate([self._highest.ravel(), -self._lowest.ravel()])
-        _add_columns(highs, prices, room)
+        most = np.concatenate([self._highest.ravel(), -self._lowest.ravel()]).clip(min=0)
+        least = np.concatenate([self._lowest.ravel(), -self._highest.ravel()]).clip(min=0)
+        _add_columns(highs, prices, most, least)
 
         self._add_ramps(highs)
         self._add_travel(highs, effects.refined)
@@ -162,9 +174,9 @@ class _Programme:
         _add_rows(highs, np.hstack([rows, -rows, unmended]), np.full(len(rows), -np.inf), most)
 
 
-def _add_columns(highs: highspy.Highs, costs: Floats, most: Floats) -> None:
+def _add_columns(highs: highspy.Highs, costs: Floats, most: Floats, least: Floats | float = 0.0) -> None:
     none = np.zeros(0, np.int32)
-    highs.addCols(len(costs), costs, np.zeros(len(costs)), most, 0, none, none, np.zeros(0))
+    highs.addCols(len(costs), costs, np.zeros(len(costs)) + least, most, 0, none, none, np.zeros(0))
 
 
 def _add_rows(highs: highspy.Highs, rows: Floats, least: Floats, most: Floats) -> None:

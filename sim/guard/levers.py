@@ -6,11 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hcng_base.arrays import Floats, Ints
+from monitoring.frames import LOWER, UPPER
+from monitoring.limits.of_case import case_limits
 from plant_models.channels import Channels
 from plant_models.inputs import Input, setpoint_layout
 from scenarios.schema.case import Case
+from scenarios.schema.declaration import Span
 from sim.control.ranges import case_ranges
 
+_UNJUDGED_SHARE = 0.1
 _HANDING_BACK_PER_MIN = 0.04  # of a set-point's range
 
 
@@ -45,13 +49,14 @@ class Levers:
         layout = setpoint_layout(case)
         self._inputs = inputs = layout.inputs
         self.channels = layout.channels
-        ranges = case_ranges(case)
+        ranges = _working_ranges(case, inputs)
         self._low, self._high = _columns([entry.declared.span(entry.element) for entry in inputs])
         self._least, self._most = _columns([ranges.get(name, (-inf, inf)) for name in layout.channels.names])
         self.width = np.where(np.isfinite(self._most), self._most - self._least, 1.0)
         self.falling_per_min, self.rising_per_min = _columns([_ramps(entry) for entry in inputs])
         self.whole = np.array([entry.declared.moves != "freely" for entry in inputs], bool)
         self.commanded = np.array([not entry.declared.automatic(entry.element) for entry in inputs], bool)
+        self.holding = np.array([entry.declared.shown_by is not None for entry in inputs], bool)  # as a voltage
         movable = np.array([entry.declared.moves != "on_off" for entry in inputs], bool)
         self.places = np.flatnonzero(self.commanded & movable & np.isfinite(self._most))
 
@@ -86,6 +91,22 @@ class Levers:
                     (least[k, place], most[k, place]), element
                 )
         return least, most
+
+
+def _working_ranges(case: Case, inputs: list[Input]) -> dict[str, Span]:
+    """Those of the case. But a pressure or voltage that is held where no limit is set stays near its own values."""
+    ranges = case_ranges(case)
+    limited = {(limit.channel.name, limit.side) for limit in case_limits(case, Channels([]))}
+    for entry in inputs:
+        if entry.declared.shown_by and entry.profile:
+            shown = entry.declared.shown_by(entry.element)
+            near = (1 - _UNJUDGED_SHARE) * min(entry.profile.value), (1 + _UNJUDGED_SHARE) * max(entry.profile.value)
+            low, high = ranges.get(entry.channel.name, near)
+            low = low if (shown, LOWER) in limited else min(near[0], high)
+            high = high if (shown, UPPER) in limited else max(near[1], low)
+            if low < high:
+                ranges[entry.channel.name] = low, high
+    return ranges
 
 
 def _ramps(entry: Input) -> tuple[float, float]:

@@ -117,7 +117,7 @@ class LookAhead:
         self.engaged = engaged
         self.given_up = given_up
         allowed = np.clip(alone, self.threshold - 0.5, self.threshold)
-        allowed = np.where(self.watched.judged, allowed, np.maximum(alone, -1.0))
+        allowed = np.where(self.watched.sheer, np.clip(alone, -1.0, allowed), allowed)
         target = np.where(engaged, -self.watched.margin, allowed)
         self.target = np.where(given_up, np.maximum(1.01 * alone, allowed), target)
 

@@ -45,6 +45,8 @@ class CorrectionSearch:
         self._effects = LeverEffects(look, best)
         look.aim(look.engaged, np.zeros_like(look.engaged))
         hopeful = self._descend(look, best, last)
+        if (look.unmended(hopeful) & (look.watched.rank != SUPPLY)).any():
+            hopeful = self._press_on(look, hopeful, last)
         self._unmended = look.unmended(hopeful)
         self._broke_then = hopeful.broken[0]
         self.given_up = self._unmended & (look.watched.rank != SUPPLY)
@@ -64,6 +66,23 @@ class CorrectionSearch:
             if best.broken[:, ~rated & ~look.given_up].any():
                 best = self._step(look, best, last, look.severity(best) * np.where(rated, _YIELDING, 1))
             if not best.broken.any() or before - self._merit(look, best) < _WORTH_A_ROUND_MIN:
+                break
+        return best
+
+    def _press_on(self, look: LookAhead, best: Prediction, last: Floats) -> Prediction:
+        """Before a limit is given up: follow the programme's answers even through worse ones, until they settle.
+
+        Held voltages and pressures stay as they are, since a large move of one is far from linear.
+        """
+        assert self._effects
+        tried = best
+        for _ in range(_MOST_ROUNDS + 1):
+            aim = least_change(look, self._effects, tried, last, look.severity(tried), frozen=look.levers.holding)
+            if aim is None:
+                break
+            before, tried = tried, look.predict(aim)
+            best = self.best(look, [best, tried])
+            if not best.broken.any() or np.allclose(tried.excess, before.excess, rtol=0.05, atol=0.5):
                 break
         return best
 

@@ -41,6 +41,8 @@ class Watched:
         self.rank = np.array([_RANKS.get(limit.kind, RATING) for limit in limits])
         self.unserved = np.array([limit.kind == "unserved" for limit in limits])
         self._can_have_margin = np.array([limit.kind not in _NEVER_NEGATIVE for limit in limits])
+        # Beyond a store's end or a balancing unit's range something is cut at once, so their tolerance is not used.
+        self.sheer = ~self.judged | np.array([limit.channel.quantity == "asked_mw" for limit in limits])
         self.element_kinds = np.array([limit.channel.kind for limit in limits])
         self._cost_place = places["system/plant/cost_per_h"]
 

@@ -115,7 +115,7 @@ def test_a_limit_that_nothing_can_hold_is_left_alone_and_said_so():
     case = pipeline({"kind": "supply_loss", "target": "source/supply", "start_s": 600}, hours=2)
     summary, _, notes = guarded(case)
     assert summary["plant_violation_minutes"] == run(case)["plant_violation_minutes"] > 0
-    assert (summary["guard"]["changed_steps"], TOWN in summary["guard"]["not_held"]) == (0, True)
+    assert (summary["guard"]["changed_steps"], TOWN in summary["guard"]["threatened"]) == (0, True)
     assert notes[-1].text.endswith("no move is found that helps")
 
 
@@ -244,3 +244,16 @@ def test_it_tells_a_stuck_unit_from_a_stuck_sensor(fault, dear_is_called):
     _, frames, _ = guarded(case)
     last = frames.iloc[-10]
     assert (last["unit/dear/power_mw"] > 250, last["system/plant/shortfall_mw"]) == (dear_is_called, 0)
+
+
+def test_a_pressure_with_no_limits_stays_near_the_cases_own():
+    case = change_case(pipeline(SURGE, hours=2), {"gas.nodes.entry": {}})
+    _, frames, _ = guarded(case)
+    assert 50 < frames["node/entry/pressure_bar"].max() <= 55 + 1e-6
+
+
+def test_a_line_is_relieved_although_the_balancing_unit_must_then_give_all_that_it_has():
+    changes = {"units.dear.bus": 4, "units.dear.power_mw": 400, "units.cheap.power_mw": 0, "units.dear.cost_per_mwh": 5}
+    summary, frames, _ = guarded(change_case(grid({"kind": "trip", "target": "branch/0-4", "start_s": 600}), changes))
+    assert (summary["plant_violation_minutes"], summary["unserved_power_mwh"]) == (1, 0)
+    assert frames["unit/slack/power_mw"].iloc[-10] == pytest.approx(700, abs=8)
