@@ -1,6 +1,7 @@
 """What `run_ensemble` and `run_backtest` return."""
 
 from collections.abc import Sequence
+from math import nan
 from typing import TYPE_CHECKING, Any
 
 from hcng_base.notebook import Overview, ReadableDict, by_time, chosen_table, figure
@@ -32,7 +33,8 @@ class DaysSummary(ReadableDict):
     def _days(self) -> "DataFrame":
         import pandas as pd
 
-        days = pd.DataFrame(self._day_rows).set_index("day")
+        rows = [{key: nan if value is None else value for key, value in row.items()} for row in self._day_rows]
+        days = pd.DataFrame(rows).set_index("day")
         if not pd.api.types.is_integer_dtype(days.index):
             days.index = pd.to_datetime(days.index)
         return days
