@@ -163,7 +163,7 @@ class Plant:
     def snapshot(self) -> PlantState:
         """A copy of the state after the last step."""
         arrays = self._switches.positions() | self._state_views()
-        return PlantState(self._fingerprint, {name: np.array(view) for name, view in arrays.items()}, self._elements)
+        return PlantState(self._fingerprint, {name: view.copy() for name, view in arrays.items()}, self._elements)
 
     def restore(self, state: PlantState) -> None:
         """Go to a state of the same case. The switches come first, since the size of the grid's state follows them."""

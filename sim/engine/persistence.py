@@ -59,4 +59,6 @@ class Persistence:
 
 
 def _ratio(above: Floats, below: Floats, otherwise: float) -> Floats:
-    return np.divide(above, below, out=np.full(len(above), otherwise), where=below != 0)
+    ratio = np.empty(len(above))
+    ratio.fill(otherwise)
+    return np.divide(above, below, out=ratio, where=below != 0)

@@ -145,7 +145,7 @@ class Estimator:
             if (shown > assumed).any() and (broken := self._watched.broken(self._readings)).any():
                 shown = np.where((self._starved_by & broken).any(axis=1), np.minimum(shown, assumed), shown)
             self._factors.update(read, forecast, np.maximum(shown, 0.0) / forecast)
-        return np.where(forecast > 0, self._factors.estimates * forecast, np.nan_to_num(np.maximum(shown, 0.0)))
+        return np.where(forecast > 0, self._factors.estimates * forecast, np.fmax(shown, 0.0))
 
     def _note_offsets(self, frame: Frame) -> None:
         """A reading may be late, so only its distance from all of the twin's recent values counts."""
